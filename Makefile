@@ -1,0 +1,45 @@
+EXTENSION = knn
+EXTVERSION = 0.1.0
+MODULE_big = knn
+PG_CONFIG ?= pg_config
+
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
+
+# The install script is these parts, in this order.
+SQL_PARTS = $(sort $(wildcard sql/extension/[0-9]*.sql))
+DATA_built = sql/extension/knn--$(EXTVERSION).sql
+
+REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
+REGRESS_OPTS = --load-extension=knn
+ISOLATION = $(sort $(basename $(notdir $(wildcard specs/*.spec))))
+ISOLATION_OPTS = --load-extension=knn
+
+# Without contraction, every kernel rounds alike: see src/kernels/kernels.h.
+PG_CFLAGS = -Wextra -Wno-unused-parameter -ffp-contract=off -fno-math-errno $(if $(WERROR),-Werror)
+PG_CPPFLAGS = -Isrc
+SHLIB_LINK = -lm -ldl
+
+# The JIT would inline bitcode that was compiled without the flags above.
+override with_llvm = no
+
+include mk/commands.mk
+
+# The commands above install PostgreSQL's headers, so they must start without them.
+ifneq ($(filter-out $(COMMANDS),$(or $(MAKECMDGOALS),all)),)
+.DEFAULT_GOAL := all
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+include $(PGXS)
+
+# Only these files may use these instructions; src/kernels/dispatch.c asks the processor first.
+ifeq ($(host_cpu),x86_64)
+AVX512 = -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma
+src/kernels/avx2.o: CFLAGS += -mavx2 -mfma
+src/kernels/avx512.o: CFLAGS += $(AVX512)
+src/kernels/avx512_vnni.o: CFLAGS += $(AVX512) -mavx512vnni
+endif
+
+$(OBJS): $(wildcard src/*.h src/*/*.h)
+
+$(DATA_built): $(SQL_PARTS)
+	cat $^ > $@
+endif

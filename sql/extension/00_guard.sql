@@ -1,0 +1,2 @@
+\echo Use "CREATE EXTENSION knn" to load this file. \quit
+
