@@ -23,7 +23,28 @@ typedef struct KnnVector
 /* Detoasts a datum, and raises an error if its length and its width disagree. */
 extern KnnVector *knn_vector_from_datum(Datum datum);
 
+/* Argument n of an SQL function.  PG_FREE_IF_COPY releases it. */
+#define KNN_GETARG_VECTOR(n) knn_vector_from_datum(PG_GETARG_DATUM(n))
+
+/* The width of a datum, found without fetching or decompressing its values. */
+extern int knn_vector_datum_dims(Datum datum);
+
+/* Allocates a vector whose values the caller fills in.  Raises an error for an impossible width. */
+extern KnnVector *knn_vector_new(int dims);
+
+/* Raises an error that names the first element that is NaN or infinite. */
+extern void knn_check_finite(const KnnVector *vector);
+
+/* The same for a computed vector, in which an infinity means that float4 overflowed. */
+extern void knn_check_overflow(const KnnVector *vector);
+
+/* Raises an error unless the width meets the type modifier.  Any width meets a negative one. */
+extern void knn_check_typmod(int dims, int32 typmod);
+
 /* Raises an error that names both widths unless they are equal. */
 extern void knn_check_same_dims(int a, int b);
+
+/* Reads any of the text forms, or raises an error that names the cause and the position. */
+extern KnnVector *knn_vector_from_text(const char *string, size_t length);
 
 #endif

@@ -1,0 +1,45 @@
+/*
+ * vector_parser.h
+ *	  The text forms of a vector.  Needs only the C library, so it can be run outside the server.
+ */
+#ifndef KNN_VECTOR_PARSER_H
+#define KNN_VECTOR_PARSER_H
+
+#include <stddef.h>
+
+typedef enum KnnParseCause
+{
+	KNN_PARSE_OK,
+	KNN_PARSE_EMPTY,
+	KNN_PARSE_TOO_MANY,
+	KNN_PARSE_MISSING_ELEMENT,
+	KNN_PARSE_NOT_A_NUMBER,
+	KNN_PARSE_NULL,
+	KNN_PARSE_NAN,
+	KNN_PARSE_INFINITE,
+	KNN_PARSE_OUT_OF_RANGE,
+	KNN_PARSE_ELLIPSIS,
+	KNN_PARSE_DECIMAL_COMMA,
+	KNN_PARSE_LEADING_ZERO,
+	KNN_PARSE_MIXED_SEPARATORS,
+	KNN_PARSE_SEMICOLON,
+	KNN_PARSE_SEVERAL_ROWS,
+	KNN_PARSE_NESTED,
+	KNN_PARSE_UNCLOSED_QUOTE,
+	KNN_PARSE_UNCLOSED_BRACKET,
+	KNN_PARSE_WRONG_BRACKET,
+	KNN_PARSE_TRAILING_TEXT
+} KnnParseCause;
+
+typedef struct KnnParseResult
+{
+	KnnParseCause cause;
+	size_t position; /* of the fault, in bytes from 0; the text's length if it ends too soon */
+	int count;		 /* values stored; a faulty element is the one after them */
+} KnnParseResult;
+
+/* Reads from 1 to capacity finite values.  The text needs no terminator, and may be any bytes. */
+extern KnnParseResult knn_parse_vector(const char *text, size_t length, float *values,
+									   int capacity);
+
+#endif
