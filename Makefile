@@ -30,6 +30,9 @@ ifneq ($(filter-out $(COMMANDS),$(or $(MAKECMDGOALS),all)),)
 PGXS := $(shell $(PG_CONFIG) --pgxs)
 include $(PGXS)
 
+# A server that was built with GCC 14 hands down a warning that older compilers refuse.
+override CFLAGS := $(filter-out -Wmissing-variable-declarations,$(CFLAGS))
+
 # Only these files may use these instructions; src/kernels/dispatch.c asks the processor first.
 ifeq ($(host_cpu),x86_64)
 AVX512 = -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma
