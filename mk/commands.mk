@@ -1,2 +1,8 @@
 # Commands that set the machine up for themselves and run on a throwaway cluster.
-COMMANDS =
+# Make exports the variables given on its command line, which is how the scripts get them.
+COMMANDS = test lint
+
+.PHONY: $(COMMANDS)
+
+test lint:
+	@scripts/$@.sh

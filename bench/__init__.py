@@ -1,0 +1,1 @@
+"""Measures knn beside its peers. docs/benchmarks.md gives the method."""

@@ -1,0 +1,136 @@
+# Installs what is missing: Debian's packages on the machine, PyPI's in the checkout's cache.
+# shellcheck shell=bash
+
+VENV=$PWD/.cache/venv
+
+as_root() {
+	if ((EUID == 0)); then
+		"$@"
+	else
+		sudo "$@"
+	fi
+}
+
+is_installed() {
+	[[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) == installed ]]
+}
+
+apt_updated=
+
+apt_update() {
+	[[ $apt_updated ]] && return
+	((EUID == 0)) || command -v sudo >/dev/null ||
+		die "packages are missing ($*), and installing them takes root or sudo"
+	# One unreachable source fails the update, though the others may have all that we need.
+	as_root apt-get update -qq || say "apt-get update failed; going on with the lists at hand"
+	apt_updated=yes
+}
+
+apt_guards=()
+
+# add_apt_guard FILE MODE TEXT: a file that lasts for one installation, unless it exists already.
+add_apt_guard() {
+	[[ -e $1 || -L $1 ]] && return
+	apt_guards+=("$1")
+	printf '%b\n' "$3" | as_root install -D -m "$2" /dev/stdin "$1"
+}
+
+remove_apt_guards() {
+	((${#apt_guards[@]} == 0)) || as_root rm -f "${apt_guards[@]}"
+	apt_guards=()
+}
+
+at_exit remove_apt_guards
+
+apt_install() {
+	local options=(-y -qq --no-install-recommends --no-upgrade --no-remove
+		-o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0)
+	local plan
+
+	plan=$(apt-get install --simulate "${options[@]}" "$@") || die "apt cannot install $*"
+	if grep -Eq '^Inst postgresql-[0-9]+ \[' <<<"$plan"; then
+		die "installing $* would upgrade this machine's PostgreSQL server;" \
+			"do that when it suits you, or set PG_CONFIG to another installation"
+	fi
+
+	# Left alone, Debian's server package creates a cluster and starts every cluster there is.
+	if grep -Eq '^Inst postgresql-([0-9]+|common) ' <<<"$plan"; then
+		add_apt_guard /etc/postgresql-common/createcluster.d/knn.conf 644 \
+			'create_main_cluster = false'
+		add_apt_guard /usr/sbin/policy-rc.d 755 '#!/bin/sh\nexit 101'
+	fi
+	as_root env DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1 \
+		apt-get install "${options[@]}" "$@" </dev/null
+	remove_apt_guards
+}
+
+# need_packages NAME...
+need_packages() {
+	local name missing=()
+
+	if ! command -v apt-get >/dev/null; then
+		say "This is not Debian; assuming that it has the equivalents of: $*"
+		return
+	fi
+	for name; do
+		is_installed "$name" || missing+=("$name")
+	done
+	((${#missing[@]})) || return 0
+	say "Installing ${missing[*]}"
+	apt_update "${missing[@]}"
+	apt_install "${missing[@]}"
+}
+
+newest_installed_server() {
+	dpkg-query -W -f '${db:Status-Status} ${Package}\n' 'postgresql-[0-9]*' 2>/dev/null |
+		sed -nE 's/^installed postgresql-([0-9]+)$/\1/p' | sort -n | tail -n 1 || true
+}
+
+# Makes PG_CONFIG the full path of an installation that has a server and its headers:
+# the one asked for, else Debian's newest installed server, else Debian's default.
+need_postgres() {
+	local major path
+
+	if [[ ! ${PG_CONFIG:-} ]] && command -v apt-get >/dev/null; then
+		major=$(newest_installed_server)
+		if ((${major:-0} < 15)); then
+			apt_update postgresql
+			major=$(apt-cache depends postgresql | sed -nE 's/.* postgresql-([0-9]+)$/\1/p')
+			((${major:-0} >= 15)) || die "apt offers no PostgreSQL 15 or later; set PG_CONFIG"
+		fi
+		PG_CONFIG=/usr/lib/postgresql/$major/bin/pg_config
+	fi
+	PG_CONFIG=${PG_CONFIG:-pg_config}
+
+	path=$("$PG_CONFIG" --bindir 2>/dev/null) || path=${PG_CONFIG%/*}
+	if [[ $path =~ ^/usr/lib/postgresql/([0-9]+)/bin$ ]]; then
+		major=${BASH_REMATCH[1]}
+		need_packages "postgresql-$major" "postgresql-server-dev-$major"
+	fi
+	need_packages gcc make libc6-dev libopenblas-dev liblapacke-dev
+
+	path=$("$PG_CONFIG" --bindir 2>/dev/null) || die "cannot run PG_CONFIG ($PG_CONFIG)"
+	PG_CONFIG=$path/pg_config
+	[[ -x $path/postgres ]] || die "there is no server in $path"
+	[[ -f $("$PG_CONFIG" --includedir-server)/postgres.h ]] ||
+		die "the installation in $path has no server headers"
+}
+
+# need_python [NAME...]: these packages of scripts/requirements.txt, or all of them, in $VENV.
+need_python() {
+	local list=scripts/requirements.txt python=/usr/bin/python3 stamp
+
+	stamp=$VENV/installed-$(echo "$VENV $*" | cat - "$list" | cksum | cut -d ' ' -f 1)
+	[[ -e $stamp && -x $VENV/bin/python ]] && return
+
+	need_packages python3 python3-venv
+	say "Installing Python packages in ${VENV#"$PWD"/}"
+	[[ -x $python ]] || python=python3
+	"$VENV/bin/python" -m pip --version &>/dev/null || "$python" -m venv --clear "$VENV"
+	if (($#)); then
+		"$VENV/bin/python" -m pip install --quiet --constraint "$list" "$@"
+	else
+		"$VENV/bin/python" -m pip install --quiet --requirement "$list"
+	fi
+	touch "$stamp"
+}

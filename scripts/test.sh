@@ -1,0 +1,176 @@
+#!/bin/bash
+# make test [ONLY="SUITE-OR-FILE..."] [PG_CONFIG=PATH]
+#
+# The suites are unit (t/unit/*.c), regress (sql/*.sql), isolation (specs/*.spec), tap (t/*.pl)
+# and python (bench/tests/test_*.py).  Results and logs are left in out/test.
+
+source "$(dirname "$0")/lib/common.sh"
+source scripts/lib/packages.sh
+source scripts/lib/sandbox.sh
+shopt -s nullglob
+
+OUT=out/test
+unit=() regress=() isolation=() tap=() python=()
+passed=0 failed=0 skipped=0
+
+select_tests() {
+	local word
+
+	for word; do
+		case ${word#./} in
+		unit) select_tests t/unit/*.c ;;
+		regress) select_tests sql/*.sql ;;
+		isolation) select_tests specs/*.spec ;;
+		tap) select_tests t/*.pl ;;
+		python) select_tests bench/tests/test_*.py ;;
+		t/unit/*.c) unit+=("$word") ;;
+		sql/*.sql) regress+=("$(basename "$word" .sql)") ;;
+		specs/*.spec) isolation+=("$(basename "$word" .spec)") ;;
+		t/*.pl) tap+=("$word") ;;
+		bench/tests/*.py) python+=("$word") ;;
+		*) die "ONLY takes unit, regress, isolation, tap, python and test files, not $word" ;;
+		esac
+		[[ $word != */* || -f $word ]] || die "there is no test $word"
+	done
+}
+
+in_build() {
+	(cd "$SANDBOX/build" && as_server_user "$@")
+}
+
+# keep FOLDER PATH...: copy those of the paths that exist out of the sandbox.
+keep() {
+	local folder=$OUT/$1 path
+
+	shift
+	mkdir -p "$folder"
+	for path; do
+		[[ ! -e $path ]] || cp -R "$path" "$folder"
+	done
+}
+
+run_tap_programs() {
+	local counts=$SANDBOX/run/counts p=0 f=1 s=0
+
+	rm -f "$counts"
+	if in_build perl - "$counts" "$@" <scripts/count_tap.pl; then
+		read -r p f s <"$counts"
+	fi
+	passed=$((passed + p)) failed=$((failed + f)) skipped=$((skipped + s))
+}
+
+build_unit_tests() {
+	local source
+
+	for source in "${unit[@]}"; do
+		(cd "$SANDBOX/build" && "${CC:-gcc}" -O2 -g -Wall -Wextra -Werror -ffp-contract=off \
+			-Isrc -o "${source%.c}" "$source" src/kernels/*.o -lm)
+	done
+}
+
+# run_installcheck SUITE VARIABLE NAME...: through PGXS, as a packager would.
+run_installcheck() {
+	local suite=$1 variable=$2 build=$SANDBOX/build log=$OUT/$1/run.log name status=0 ok bad
+
+	shift 2
+	mkdir -p "$OUT/$suite"
+	# pg_regress gives up at a missing expected file; an empty one fails that test alone.
+	in_build mkdir -p expected
+	for name; do
+		in_build touch "expected/$name.out"
+	done
+	in_build make -s installcheck PG_CONFIG="$SANDBOX_BIN/pg_config" REGRESS= ISOLATION= \
+		"$variable=$*" 2>&1 | tee "$log" || status=$?
+
+	# The first pattern is PostgreSQL 15's.
+	ok=$(grep -Ec '\.\.\. ok |^ok ' "$log" || true)
+	bad=$(($# - ok))
+	((status == 0 || bad > 0)) || bad=1
+	passed=$((passed + ok)) failed=$((failed + bad))
+
+	[[ $suite == regress ]] || build=$build/output_iso
+	keep "$suite" "$build"/results/* "$build/regression.diffs" "$SANDBOX/run/server.log"
+	if ((bad)); then
+		[[ ! -f $build/regression.diffs ]] || head -n 300 "$build/regression.diffs"
+		grep -E -A 3 'PANIC|TRAP|terminated by signal' "$SANDBOX/run/server.log" || true
+	fi
+}
+
+run_tap() {
+	local tests log before=$failed
+
+	tests=$(dirname "$("$SANDBOX_BIN/pg_config" --pgxs)")/../test
+	if [[ ! -f $tests/perl/PostgreSQL/Test/Cluster.pm ]]; then
+		echo "skipped: this installation of PostgreSQL has no TAP modules"
+		skipped=$((skipped + ${#tap[@]}))
+		return
+	fi
+
+	# PostgreSQL 15 reads TESTDIR; later versions read the two after it.
+	PERL5LIB=$tests/perl:$SANDBOX/build/t/lib PG_REGRESS=$tests/regress/pg_regress \
+		TESTDIR=$SANDBOX/build TESTDATADIR=$SANDBOX/build/tmp_check \
+		TESTLOGDIR=$SANDBOX/build/tmp_check/log TMPDIR=$SANDBOX/run run_tap_programs "${tap[@]}"
+
+	keep tap "$SANDBOX"/build/tmp_check/log/*
+	((failed > before)) || return 0
+	for log in "$OUT"/tap/regress_log_*; do
+		if grep -Eq 'not ok |Bail out|# Looks like|# Tests were run|# No tests' "$log"; then
+			echo "--- the end of $log"
+			tail -n 30 "$log"
+		fi
+	done
+}
+
+run_python() {
+	local log=$OUT/python.log status=0 bad
+
+	"$VENV/bin/python" -m pytest -q -rpfE --no-header -p no:cacheprovider "${python[@]}" \
+		>"$log" 2>&1 || status=$?
+	grep -v '^PASSED ' "$log"
+	bad=$(grep -Ec '^(FAILED|ERROR) ' "$log" || true)
+	((status == 0 || bad > 0)) || bad=1
+	passed=$((passed + $(grep -c '^PASSED ' "$log" || true))) failed=$((failed + bad))
+}
+
+# shellcheck disable=SC2086 # ONLY is a list of words and patterns.
+select_tests ${ONLY:-unit regress isolation tap python}
+rm -rf "$OUT"
+mkdir -p "$OUT"
+
+if [[ ${unit[*]}${regress[*]}${isolation[*]}${tap[*]} ]]; then
+	need_postgres
+	need_packages perl libipc-run-perl
+	create_sandbox WERROR=1
+	build_unit_tests
+	give_to_server_user "$SANDBOX/build"
+fi
+if [[ ${unit[*]} ]]; then
+	say "Unit tests"
+	run_tap_programs "${unit[@]%.c}"
+fi
+if [[ ${regress[*]}${isolation[*]} ]]; then
+	start_cluster 'fsync = off'
+fi
+if [[ ${regress[*]} ]]; then
+	say "Regression tests"
+	run_installcheck regress REGRESS "${regress[@]}"
+fi
+if [[ ${isolation[*]} ]]; then
+	say "Isolation tests"
+	run_installcheck isolation ISOLATION "${isolation[@]}"
+fi
+if [[ ${tap[*]} ]]; then
+	say "TAP tests"
+	run_tap
+fi
+if [[ ${python[*]} ]]; then
+	need_python pytest numpy h5py
+	say "Python tests"
+	run_python
+fi
+
+((failed == 0)) || say "Results, differences and logs are in $OUT"
+summary="$passed passed, $failed failed"
+((skipped == 0)) || summary+=", $skipped skipped"
+echo "$summary"
+((failed == 0 && passed + skipped > 0))
