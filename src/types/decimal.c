@@ -34,10 +34,40 @@ digit_at(const char *p, const char *end)
 	return p < end && *p >= '0' && *p <= '9';
 }
 
+/* Reads eight bytes as digits, all at once.  Returns false if any is something else. */
+static inline bool
+read_eight_digits(const char *p, uint64_t *number)
+{
+	const uint64_t each_byte = UINT64_C(0x0101010101010101);
+	const unsigned char *b = (const unsigned char *) p;
+
+	/* The first byte is the lowest in any byte order.  Compilers make one load of this. */
+	uint64_t x = (uint64_t) b[0] | (uint64_t) b[1] << 8 | (uint64_t) b[2] << 16 |
+				 (uint64_t) b[3] << 24 | (uint64_t) b[4] << 32 | (uint64_t) b[5] << 40 |
+				 (uint64_t) b[6] << 48 | (uint64_t) b[7] << 56;
+
+	/* Digits become 0 to 9, the only bytes that stay below 16 when 6 is added. */
+	x ^= '0' * each_byte;
+	if ((x | (x + 6 * each_byte)) & (0xf0 * each_byte))
+		return false;
+
+	/* Join neighbours into pairs, then into fours, then into one. */
+	x = (x * 10 + (x >> 8)) & UINT64_C(0x00ff00ff00ff00ff);
+	x = (x * 100 + (x >> 16)) & UINT64_C(0x0000ffff0000ffff);
+	*number = (x * 10000 + (x >> 32)) & UINT64_C(0xffffffff);
+	return true;
+}
+
 /* Appends a run of digits to a significand, and counts those that do not fit. */
 static inline const char *
 read_digits(const char *p, const char *end, uint64_t *significand, int64_t *dropped)
 {
+	uint64_t eight;
+
+	for (; end - p >= 8 && *significand < SIGNIFICAND_LIMIT / 10000000 &&
+		   read_eight_digits(p, &eight);
+		 p += 8)
+		*significand = *significand * 100000000 + eight;
 	for (; digit_at(p, end); p++)
 	{
 		if (*significand < SIGNIFICAND_LIMIT)
