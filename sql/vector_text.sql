@@ -1,0 +1,101 @@
+-- Text input and output of knn_vector.
+\pset format unaligned
+\pset fieldsep ' | '
+
+CREATE FUNCTION pg_temp.read(input text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	detail text;
+BEGIN
+	RETURN input::knn_vector;
+EXCEPTION WHEN OTHERS THEN
+	GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL;
+	RETURN format('%s %s. %s', SQLSTATE, SQLERRM, detail);
+END $$;
+
+-- Every bracket, separator, quote and spelling goes with every other.
+SELECT pg_temp.read(format(bracket, quote || array_to_string(numbers, quote || gap || quote) || quote)),
+	count(*)
+FROM unnest(ARRAY['[%s]', '{%s}', '(%s)', '%s', '[[%s]]', '{{%s}}', '[(%s)]', '[[[%s]]]',
+		E' \t[ %s\r\n]\n', E'\xef\xbb\xbf[%s]']) bracket,
+	unnest(ARRAY[',', ', ', ' , ', E',\n  ', ' ', '   ', E'\t', E'\n', E'\r\n ']) gap,
+	unnest(ARRAY['', '"', '''']) quote,
+	(VALUES (ARRAY['1', '2.5', '3']), (ARRAY['1.0E0', '+2.5', '3.']),
+		(ARRAY['.1e1', '25e-1', '3.000000000000000000000e+00'])) spelling (numbers)
+GROUP BY 1;
+
+-- NumPy wraps a row over lines.
+SELECT E'[1.  2.5\n 3. ]'::knn_vector;
+
+-- Uneven spacing and padding are fine while they have one meaning.
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'7', '1,5', '[1,2.5, 3]', '[1,2, 3.5]', '[1,2,3, 4]', '[1,-2, 3]', '[1e1,2, 3]', '["1","5", "2"]',
+	'[01,02,10]', '[1, 02]', '[" 1 ", 2]']) input;
+
+-- Faults of syntax
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'', '[]', '{ }', '[[]]', '[1,,3]', '[,1]', '[1,2,]', '1,2,', '[1,2', '[[1,2]', '[1,2)', '1,2]',
+	'[1,2]]', '[1,2] x', '[1,2],', '[1,x]', '[0x10]', '[0x1p3]', '[1e]', '[1e+]', '[1.2.3]', '[1-2]',
+	'[- 1]', '[--1]', '[.]', '[1_000]', '[1.5f]', '[info]', '["1]', '["1'']', '["1 2"]', '["1""2"]',
+	'[""]', '{1:2}', 'array([1, 2])']) input;
+
+-- Values that a vector cannot hold
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'[1,NaN]', '[1 -nan]', '["NaN"]', '[inf]', '[1,-Infinity]', '{1,NULL}', '[null]', '[1, None]',
+	'[1,3.5e38]', '[-1e99999999999999999999999]']) input;
+
+-- Text that would be misread if it were accepted
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'[1. 2. ... 9.]', '[1, 2, ..., 9]', '[1,2...9]',
+	'[1,5; 2,5]', '[1; 2,5]', '[1,5 2,5]', '[1 2,5 3]', '[1,5, 2,5]', '[1, 2,5, 3]', '[1,5e-3, 2]',
+	'["1,5","2,5"]', '[0,05,0,12]', '[1,250.5, 3.5]', '[1 000 2 000]', '[1.5, 2 3]',
+	'[[1,2],[3,4]]', '[[1 2] [3 4]]', '{{1},{2}}', '[1,2][3,4]', '[1 2; 3 4]', '[1,[2]]',
+	'[[[[[[[1]]]]]]]']) input;
+SELECT pg_temp.read(E'1 2\n3 4');
+SELECT pg_temp.read(E'1.5,2.5\n3.5,4.5');
+
+-- A message stays short however long the input is, and has a hint where one helps.
+SELECT pg_temp.read('[' || repeat('1.5,', 5000) || 'oops' || repeat(',1.5', 5000) || ']');
+SELECT pg_temp.read(repeat('[', 1000000));
+SELECT '[1. 2. ... 9.]'::text::knn_vector;
+
+-- Width
+SELECT knn_dims(('1' || repeat(',1', 15999))::knn_vector);
+SELECT pg_temp.read('1' || repeat(',1', 16000));
+
+-- The ends of the range, and values at or just off half way between two float4 values
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'3.4028235e38', '340282356779733661637539395458142568447', '340282356779733661637539395458142568448',
+	'1.17549435e-38', '1e-45', '7.1e-46', '7e-46', '1e-99999999999999999999999', '0e99999', '-0',
+	'16777217', '16777217.0000000001', '16777219', '16777218.9999999999', '7.038531e-26']) input;
+SELECT ('16777217.' || repeat('0', 500) || '1')::knn_vector AS late_digit,
+	('0.' || repeat('0', 500) || '25e501')::knn_vector AS leading_zeros,
+	('25' || repeat('0', 500) || 'e-501')::knn_vector AS trailing_zeros;
+
+-- At every magnitude, input rounds as real does, and output is real's shortest form.
+SELECT count(*), count(*) FILTER (WHERE (number::knn_vector::real[])[1] <> number::real) AS misread,
+	count(*) FILTER (WHERE number::knn_vector::text <> format('[%s]', number::real)) AS misprinted,
+	count(*) FILTER (WHERE number::knn_vector::text::knn_vector <> number::knn_vector) AS changed
+FROM generate_series(1, 20000) i,
+	format('%s.%se%s', i % 9 + 1, left(translate(md5(i::text), 'abcdef', ''), i % 23), i % 82 - 44) number;
+
+-- Output does not depend on the session.
+SET extra_float_digits = -3;
+SELECT '[0.1,1.2345678,-1.17549435e-38,1e10]'::knn_vector;
+RESET extra_float_digits;
+
+-- The type modifier
+CREATE TEMP TABLE sized (v knn_vector(3), many knn_vector(2)[]);
+SELECT format_type(atttypid, atttypmod), attstorage FROM pg_attribute
+WHERE attrelid = 'sized'::regclass AND attnum > 0 ORDER BY attnum;
+INSERT INTO sized VALUES ('[1,2,3]', '{"[1,2]","[3,4]"}') RETURNING *;
+INSERT INTO sized (v) VALUES ('[1,2]');
+INSERT INTO sized (many) VALUES ('{"[1,2]","[3]"}');
+COPY sized (v) FROM stdin;
+[1,2,3,4]
+\.
+SELECT v::knn_vector(2) FROM sized;
+\set VERBOSITY sqlstate
+SELECT NULL::knn_vector(0);
+SELECT NULL::knn_vector(16001);
+SELECT NULL::knn_vector(2, 3);
+SELECT NULL::knn_vector(wide);
