@@ -1,8 +1,8 @@
 # Commands that set the machine up for themselves and run on a throwaway cluster.
 # Make exports the variables given on its command line, which is how the scripts get them.
-COMMANDS = test lint
+COMMANDS = bench lint test
 
 .PHONY: $(COMMANDS)
 
-test lint:
+$(COMMANDS):
 	@scripts/$@.sh

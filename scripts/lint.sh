@@ -41,7 +41,6 @@ check_tidy() {
 
 check_python() {
 	# mypy reads the types of everything that the benchmark imports.
-	# shellcheck disable=SC2119
 	need_python
 	"$VENV/bin/ruff" check --quiet || failures+=("ruff check")
 	"$VENV/bin/ruff" format --quiet --diff || failures+=("ruff format")

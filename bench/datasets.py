@@ -1,0 +1,69 @@
+"""The data sets, cut to the size of the run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bench import minilm
+from bench.errors import BenchError
+from bench.metrics import METRICS, Metric, Vectors
+from bench.options import MIN_ROWS, Options
+from bench.readers import VectorFile, read_idx_images, read_vectors
+
+FASHION = Path("/usr/share/datasets/fashion-mnist")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    metric: Metric
+    rows: Vectors
+    queries: Vectors
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.rows.shape[1])
+
+
+class AbsentError(BenchError):
+    """A data set that the user has to supply is not there; the run goes on without it."""
+
+
+def load_named(name: str, options: Options) -> Dataset:
+    if name == "fashion":
+        rows = read_idx_images(FASHION / "train-images-idx3-ubyte.gz")
+        queries = read_idx_images(FASHION / "t10k-images-idx3-ubyte.gz")
+        return _cut(name, VectorFile(rows, queries), "l2", options)
+    if name == "glove":
+        path = options.data_dir / "glove-100.npz"
+        if not path.exists():
+            raise AbsentError(f"there is no {path}; set DATA_DIR to the folder that has it")
+        return _cut(name, read_vectors(path), "cosine", options)
+    return _cut(name, minilm.load(options.cache / "minilm.npz", options.rows), "cosine", options)
+
+
+def load_file(path: Path, options: Options) -> Dataset:
+    file = read_vectors(path)
+    metric = options.metric or file.metric or "l2"
+    if metric not in METRICS:
+        raise BenchError(f"{path} is for the distance {metric}; set METRIC to one of ours")
+    # With its suffix, the name cannot be taken for one of the sets that have targets.
+    return _cut(path.name, file, metric, options)
+
+
+def _cut(name: str, file: VectorFile, metric: str, options: Options) -> Dataset:
+    rows, queries = file.rows, file.queries
+    if queries is None:
+        count = min(options.queries, max(1, len(rows) // 10))
+        held_out = np.random.default_rng(0).choice(len(rows), count, replace=False)
+        rows, queries = np.delete(rows, held_out, axis=0), rows[held_out]
+    if metric == "cosine":
+        # Nothing is nearest to a zero vector.
+        queries = queries[queries.any(axis=1)]
+    if len(rows) < MIN_ROWS or len(queries) == 0:
+        raise BenchError(
+            f"{name} gives {len(rows)} rows and {len(queries)} queries;"
+            f" the benchmark needs at least {MIN_ROWS} and 1"
+        )
+    return Dataset(name, METRICS[metric], rows[: options.rows], queries[: options.queries])

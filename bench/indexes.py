@@ -1,0 +1,53 @@
+"""The indexes that the benchmark can build."""
+
+from dataclasses import dataclass
+
+from bench.metrics import Metric
+
+
+@dataclass(frozen=True)
+class Width:
+    """The setting by which an approximate index trades speed for recall."""
+
+    setting: str
+    lowest: int
+    highest: int
+
+
+@dataclass(frozen=True)
+class Index:
+    name: str
+    method: str
+    extension: str = "knn"
+    column_type: str = "knn_vector"
+    options: str = ""
+    # None for an exact index.
+    width: Width | None = None
+    max_dimensions: int = 16_000
+
+    @property
+    def is_ours(self) -> bool:
+        return self.extension == "knn"
+
+    def definition(self, metric: Metric) -> str:
+        options = f" WITH ({self.options})" if self.options else ""
+        return f"USING {self.method} (v {self.extension}_{metric.name}_ops){options}"
+
+
+KNN_SCAN = Index("knn_scan", "knn_scan")
+
+HNSW = Index(
+    "pgvector HNSW",
+    "hnsw",
+    extension="vector",
+    column_type="vector",
+    width=Width("hnsw.ef_search", 10, 1000),
+    max_dimensions=2000,
+)
+
+PAPER_VARIANTS = (
+    Index("no abandoning", "knn_scan", options="abandon = off, transform = none"),
+    Index("abandoning", "knn_scan", options="transform = none"),
+    Index("variance order", "knn_scan", options="transform = variance"),
+    Index("PCA", "knn_scan", options="transform = pca"),
+)

@@ -1,0 +1,86 @@
+"""WordNet's glosses, embedded with all-MiniLM-L6-v2."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from bench.errors import BenchError
+from bench.metrics import Vectors, normalized
+from bench.readers import VectorFile, read_vectors
+
+WORDNET = Path("/usr/share/wordnet")
+# The ONNX export of sentence-transformers/all-MiniLM-L6-v2, which spares us PyTorch.
+MODEL = "Xenova/all-MiniLM-L6-v2"
+DIMENSIONS = 384
+MAX_TOKENS = 256
+BATCH = 64
+QUERIES = 1000
+
+
+def load(cache: Path, row_limit: int | None) -> VectorFile:
+    """Embedding everything takes minutes, so it is kept, and a quick run embeds only its rows."""
+    if cache.exists():
+        return read_vectors(cache)
+    glosses = _glosses()
+    order = np.random.default_rng(0).permutation(len(glosses))
+    if row_limit is not None:
+        order = order[: QUERIES + row_limit]
+    vectors = embed([glosses[i] for i in order])
+    rows, queries = vectors[QUERIES:], vectors[:QUERIES]
+    if len(order) == len(glosses):
+        cache.parent.mkdir(parents=True, exist_ok=True)
+        partial = cache.with_suffix(".partial.npz")
+        np.savez(partial, train=rows, test=queries)
+        partial.replace(cache)
+    return VectorFile(rows, queries)
+
+
+def _glosses() -> list[str]:
+    if not WORDNET.is_dir():
+        raise BenchError(f"{WORDNET} is missing; Debian's wordnet-base has it")
+    return [
+        line.partition("|")[2].strip()
+        for part in ("noun", "verb", "adj", "adv")
+        for line in (WORDNET / f"data.{part}").read_text("latin-1").splitlines()
+        # The indented lines are the licence.
+        if not line.startswith(" ")
+    ]
+
+
+def embed(texts: list[str]) -> Vectors:
+    # These are slow to import, and most runs find the cache.
+    from huggingface_hub import hf_hub_download
+    from onnxruntime import InferenceSession
+    from tokenizers import Tokenizer
+
+    try:
+        tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
+        model = InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
+    except OSError as error:
+        raise BenchError(f"cannot download {MODEL} from huggingface.co: {error}") from error
+    tokenizer.no_padding()
+    tokenizer.enable_truncation(MAX_TOKENS)
+    tokens = [encoding.ids for encoding in tokenizer.encode_batch(texts)]
+
+    # A batch of one length needs no padding, which makes the model's pooling a plain mean.
+    by_length = defaultdict(list)
+    for position, ids in enumerate(tokens):
+        by_length[len(ids)].append(position)
+
+    vectors = np.empty((len(texts), DIMENSIONS), np.float32)
+    done = 0
+    for positions in by_length.values():
+        for start in range(0, len(positions), BATCH):
+            batch = positions[start : start + BATCH]
+            ids = np.array([tokens[position] for position in batch], np.int64)
+            inputs = {
+                "input_ids": ids,
+                "attention_mask": np.ones_like(ids),
+                "token_type_ids": np.zeros_like(ids),
+            }
+            vectors[batch] = model.run(None, inputs)[0].mean(axis=1)
+        done += len(positions)
+        print(f"\r   embedded {done:,} of {len(texts):,} glosses", end="", flush=True)
+    print()
+    return normalized(vectors)

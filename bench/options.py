@@ -1,0 +1,69 @@
+"""What a run is asked to do. scripts/bench.sh turns make's variables into these arguments."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench.metrics import METRICS
+
+SETS = ("fashion", "glove", "minilm")
+PARTS = ("query", "radius", "build", "insert", "grown", "paper")
+PEERS = ("hnsw", "seqscan", "faiss")
+MIN_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Options:
+    socket: str = ""
+    sets: Sequence[str] = ()
+    parts: Sequence[str] = PARTS
+    peers: Sequence[str] = PEERS
+    data: Path | None = None
+    metric: str | None = None
+    data_dir: Path = Path("../shared/data")
+    rows: int | None = None
+    queries: int = 500
+    rounds: int = 5
+    cache: Path = Path(".cache/data")
+    out: Path = Path("out/bench")
+
+
+def parse_options(arguments: Sequence[str] | None = None) -> Options:
+    parser = argparse.ArgumentParser(prog="make bench", argument_default=argparse.SUPPRESS)
+    parser.add_argument("--socket", required=True, help="socket folder of a throwaway cluster")
+    parser.add_argument("--sets", type=_some_of(SETS))
+    parser.add_argument("--parts", type=_some_of(PARTS))
+    parser.add_argument("--peers", type=_some_of((*PEERS, "none")))
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--metric", choices=METRICS)
+    parser.add_argument("--data-dir", type=Path)
+    parser.add_argument("--rows", type=_at_least(MIN_ROWS))
+    parser.add_argument("--queries", type=_at_least(1))
+    parser.add_argument("--rounds", type=_at_least(1))
+    parser.add_argument("--out", type=Path)
+    given = vars(parser.parse_args(arguments))
+    if "data" not in given:
+        if "metric" in given:
+            parser.error("METRIC goes with DATA; the named sets have their own")
+        given.setdefault("sets", SETS)
+    return Options(**given)
+
+
+def _some_of(choices: Sequence[str]) -> Callable[[str], list[str]]:
+    def parse(text: str) -> list[str]:
+        words = text.replace(",", " ").split()
+        if not words or not set(words) <= set(choices):
+            raise argparse.ArgumentTypeError(f"{text!r} is not among {', '.join(choices)}")
+        return list(dict.fromkeys(words))
+
+    return parse
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number of at least {minimum}")
+        return int(text)
+
+    return parse

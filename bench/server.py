@@ -1,0 +1,148 @@
+"""Connections, tables and indexes on the throwaway cluster."""
+
+import itertools
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import psycopg
+
+from bench.indexes import Index
+from bench.metrics import Metric, Vectors
+
+Connection = psycopg.Connection[tuple[Any, ...]]
+
+COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+COPY_TRAILER = b"\xff\xff"
+COPY_ROWS = 4096
+
+# Generous for HNSW's edges and bookkeeping, so that its graph is built in memory.
+BUILD_BYTES_PER_ROW = 2048
+MIN_BUILD_MB = 256
+
+
+def _vector_layout(dimensions: int) -> np.dtype[np.void]:
+    """The binary form that knn_vector shares with pgvector."""
+    return np.dtype([("dimensions", ">i2"), ("zero", ">i2"), ("values", ">f4", (dimensions,))])
+
+
+def encode_vectors(vectors: Vectors) -> np.ndarray[Any, np.dtype[np.void]]:
+    encoded = np.zeros(len(vectors), _vector_layout(vectors.shape[1]))
+    encoded["dimensions"] = vectors.shape[1]
+    encoded["values"] = vectors
+    return encoded
+
+
+def _encode_copy_rows(vectors: Vectors, first_id: int) -> bytes:
+    layout = _vector_layout(vectors.shape[1])
+    fields = [("fields", ">i2"), ("id_size", ">i4"), ("id", ">i8"), ("v_size", ">i4")]
+    rows = np.zeros(len(vectors), np.dtype([*fields, ("v", layout)]))
+    rows["fields"], rows["id_size"], rows["v_size"] = 2, 8, layout.itemsize
+    rows["id"] = np.arange(first_id, first_id + len(vectors))
+    rows["v"] = encode_vectors(vectors)
+    return rows.tobytes()
+
+
+def build_settings(rows: Vectors) -> dict[str, str]:
+    """The same for every index."""
+    megabytes = (rows.nbytes + len(rows) * BUILD_BYTES_PER_ROW) >> 20
+    return {
+        "maintenance_work_mem": f"{max(megabytes, MIN_BUILD_MB)}MB",
+        "max_parallel_maintenance_workers": str(len(os.sched_getaffinity(0)) - 1),
+        # Wide vectors are toasted, which leaves a heap that looks too small to share out.
+        "min_parallel_table_scan_size": "0",
+    }
+
+
+@dataclass(frozen=True)
+class Table:
+    """Has the columns id and v, and at most one index on v, so the planner has no other."""
+
+    name: str
+
+    @property
+    def index_name(self) -> str:
+        return f"{self.name}_v"
+
+
+class Server:
+    """On leaving a with block, closes its connections and drops its tables."""
+
+    def __init__(self, socket: str) -> None:
+        self._socket = socket
+        self._connections: list[Connection] = []
+        self._tables: list[Table] = []
+        self._numbers = itertools.count()
+        self._own = self.connect({})
+
+    def __enter__(self) -> "Server":
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if error_type is None:
+            for table in self._tables:
+                self.execute(f"DROP TABLE {table.name}")
+        for connection in self._connections:
+            connection.close()
+
+    def connect(self, settings: Mapping[str, str]) -> Connection:
+        connection = psycopg.connect(
+            host=self._socket,
+            user="postgres",
+            dbname="postgres",
+            options=" ".join(f"-c {name}={value}" for name, value in settings.items()),
+            autocommit=True,
+        )
+        connection.add_notice_handler(lambda notice: print(f"   server: {notice.message_primary}"))
+        self._connections.append(connection)
+        return connection
+
+    def execute(self, statement: str) -> None:
+        self._own.execute(statement)
+
+    def value(self, query: str) -> Any:
+        row = self._own.execute(query).fetchone()
+        return None if row is None else row[0]
+
+    def extension_version(self, name: str) -> str | None:
+        version = self.value(f"SELECT extversion FROM pg_extension WHERE extname = '{name}'")
+        return None if version is None else str(version)
+
+    def create_extension_if_available(self, name: str) -> None:
+        if self.value(f"SELECT true FROM pg_available_extensions WHERE name = '{name}'"):
+            self.execute(f"CREATE EXTENSION IF NOT EXISTS {name}")
+
+    def create_table(self, column_type: str, dimensions: int) -> Table:
+        table = Table(f"t{next(self._numbers)}")
+        self.execute(f"CREATE TABLE {table.name} (id bigint, v {column_type}({dimensions}))")
+        self._tables.append(table)
+        return table
+
+    def load(self, table: Table, vectors: Vectors, first_id: int = 0) -> None:
+        """Copies the rows in, numbered by position, then vacuums and analyzes."""
+        with self._own.cursor().copy(f"COPY {table.name} FROM STDIN (FORMAT binary)") as copy:
+            copy.write(COPY_HEADER)
+            for start in range(0, len(vectors), COPY_ROWS):
+                copy.write(_encode_copy_rows(vectors[start : start + COPY_ROWS], first_id + start))
+            copy.write(COPY_TRAILER)
+        self.execute(f"VACUUM ANALYZE {table.name}")
+
+    def create_index(
+        self, table: Table, index: Index, metric: Metric, settings: Mapping[str, str]
+    ) -> float:
+        """Returns the seconds that it took."""
+        # The load left the table in the operating system's cache only, with writes outstanding.
+        self.execute(f"SELECT sum(v {metric.operator} v) FROM {table.name}")
+        self.execute("CHECKPOINT")
+        with self.connect(settings) as connection:
+            start = time.perf_counter()
+            connection.execute(
+                f"CREATE INDEX {table.index_name} ON {table.name} {index.definition(metric)}"
+            )
+            return time.perf_counter() - start
+
+    def index_bytes(self, table: Table) -> int:
+        return int(self.value(f"SELECT pg_table_size('{table.index_name}')"))

@@ -1,0 +1,93 @@
+"""Queries through SQL, with as little of the client in the time as Python allows."""
+
+import struct
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from psycopg.pq import ExecStatus, Format
+from psycopg.pq.abc import PGresult
+
+from bench.errors import BenchError
+from bench.metrics import Doubles, Metric, Vectors
+from bench.server import Connection, Table, encode_vectors
+from bench.timing import Searcher
+from bench.truth import K
+
+STATEMENT = "search"
+
+
+class SqlSearcher(Searcher):
+    """The nearest K rows or, given radii, those within them. Needs a connection to itself."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        table: Table,
+        metric: Metric,
+        queries: Vectors,
+        radii: Doubles | None = None,
+        *,
+        indexed: bool,
+    ) -> None:
+        self.connection = connection
+        self._index_name = table.index_name if indexed else None
+        self._literals = f"'{queries[0].tolist()}'"
+        encoded = encode_vectors(queries)
+        parameters = [[encoded[i : i + 1].tobytes()] for i in range(len(queries))]
+
+        distance = f"v {metric.operator} $1"
+        if radii is None:
+            self._sql = f"SELECT id FROM {table.name} ORDER BY {distance} LIMIT {K}"
+        else:
+            self._sql = f"SELECT id FROM {table.name} WHERE {distance} < $2"
+            self._literals += f", '{float(radii[0])}'"
+            for values, radius in zip(parameters, radii, strict=False):
+                values.append(struct.pack(">d", radius))
+
+        name, libpq = STATEMENT.encode(), connection.pgconn
+        self._check(libpq.prepare(name, self._sql.encode()), ExecStatus.COMMAND_OK)
+        formats = [int(Format.BINARY)] * len(parameters[0])
+        self.calls = [
+            partial(libpq.exec_prepared, name, values, formats, int(Format.BINARY))
+            for values in parameters
+        ]
+        # Early, to spare the user a long run of the wrong plan.
+        self.verify()
+
+    def ids(self, reply: PGresult) -> list[int]:
+        self._check(reply, ExecStatus.TUPLES_OK)
+        return [int.from_bytes(reply.get_value(row, 0) or b"") for row in range(reply.ntuples)]
+
+    def verify(self) -> list[str]:
+        # EXECUTE shows the statement's own plan, also once the server has made that generic.
+        explain = f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) EXECUTE {STATEMENT}({self._literals})"
+        plan = self.connection.execute(explain).fetchall()[0][0][0]["Plan"]
+        nodes = list(_nodes(plan))
+        kinds = [node["Node Type"] for node in nodes]
+        if self._index_name is None:
+            intended = "Seq Scan" in kinds and not any(node["Parallel Aware"] for node in nodes)
+        else:
+            intended = any(
+                node.get("Index Name") == self._index_name
+                and ("Order By" in node or "Index Cond" in node)
+                for node in nodes
+            )
+        if not intended:
+            raise BenchError(
+                f"WRONG PLAN: {self._sql} should use {self._index_name or 'a serial scan'},"
+                f" but runs as {' > '.join(kinds)}"
+            )
+        if plan["Shared Read Blocks"]:
+            return ["reads pages from outside shared buffers; raise SHARED_BUFFERS"]
+        return []
+
+    def _check(self, reply: PGresult, expected: ExecStatus) -> None:
+        if reply.status != expected:
+            raise BenchError(f"{self._sql}: {reply.error_message.decode().strip()}")
+
+
+def _nodes(plan: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    yield plan
+    for child in plan.get("Plans", ()):
+        yield from _nodes(child)

@@ -1,0 +1,98 @@
+"""Times contenders against each other, on a machine whose speed drifts."""
+
+import gc
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bench.errors import BenchError
+from bench.results import Latency
+from bench.truth import Answers
+
+# A full scan costs the same whatever the query, so a few tell its mean.
+SCAN_QUERIES = 20
+MIN_QUERIES_FOR_P99 = 100
+
+
+class Searcher(ABC):
+    """Something that answers the queries of a data set, in their order."""
+
+    # One per query, with the arguments bound, so that the timed loop does nothing else.
+    calls: Sequence[Callable[[], Any]]
+
+    @abstractmethod
+    def ids(self, reply: Any) -> list[int]:
+        """The rows in what a call returned."""
+
+    def verify(self) -> list[str]:
+        """Raises if the calls do not do the intended work. Returns lesser doubts as notes."""
+        return []
+
+    def answers(self) -> Answers:
+        return [self.ids(call()) for call in self.calls]
+
+
+@dataclass(frozen=True)
+class Contender:
+    workload: str
+    name: str
+    searcher: Searcher
+    recall: Callable[[Answers], float]
+    # Whether a wrong answer ends the run.
+    must_be_exact: bool = False
+    detail: str = ""
+
+
+def race(contenders: Sequence[Contender], rounds: int) -> list[Latency]:
+    """Warms each up while measuring its recall, then gives each one's median round."""
+    recalls = [_checked_recall(contender) for contender in contenders]
+    times: list[list[list[int]]] = [[] for _ in contenders]
+    for _ in range(rounds):
+        for contender, own in zip(contenders, times, strict=True):
+            own.append(_time_round(contender.searcher))
+    return [_summary(*each) for each in zip(contenders, recalls, times, strict=True)]
+
+
+def _checked_recall(contender: Contender) -> float:
+    recall = contender.recall(contender.searcher.answers())
+    if contender.must_be_exact and recall < 1:
+        raise BenchError(
+            f"WRONG ANSWERS: {contender.name} must be exact, but its recall"
+            f" in the part {contender.workload} is {recall:.6f}"
+        )
+    return recall
+
+
+def _time_round(searcher: Searcher) -> list[int]:
+    clock = time.perf_counter_ns
+    nanoseconds, replies = [], []
+    gc.disable()
+    try:
+        for call in searcher.calls:
+            start = clock()
+            reply = call()
+            nanoseconds.append(clock() - start)
+            replies.append(reply)
+    finally:
+        gc.enable()
+    # An error is a fast reply too.
+    for reply in replies:
+        searcher.ids(reply)
+    return nanoseconds
+
+
+def _summary(contender: Contender, recall: float, rounds: list[list[int]]) -> Latency:
+    median = sorted(rounds, key=sum)[len(rounds) // 2]
+    enough = len(median) >= MIN_QUERIES_FOR_P99
+    return Latency(
+        mean_ms=float(np.mean(median)) / 1e6,
+        p99_ms=float(np.percentile(median, 99)) / 1e6 if enough else None,
+        round_means_ms=[float(np.mean(each)) / 1e6 for each in rounds],
+        queries=len(median),
+        recall=recall,
+        detail=contender.detail,
+    )

@@ -1,0 +1,93 @@
+"""The right answers in float64, and how near an index came to them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bench.datasets import Dataset
+from bench.metrics import Doubles
+
+K = 10
+RADIUS_ROWS = 50
+
+# A matrix product picks this many rows per query; their distances are then computed properly.
+CANDIDATES = 2 * RADIUS_ROWS
+QUERY_BLOCK = 32
+ROW_BLOCK = 512
+
+# Contenders sum in float32, so distances nearer than this count as tied.
+RELATIVE_TIE = 1e-5
+# Cosines and inner products cancel: their error follows the norms, not the result.
+NORM_TIE = 2e-6
+
+Answers = Sequence[Sequence[int]]
+
+
+class Truth:
+    def __init__(self, data: Dataset) -> None:
+        self._data = data
+        rows = data.rows.astype(np.float64)
+        self._norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        ids, distances = [], []
+        for query, scores in zip(data.queries, self._scores(rows), strict=True):
+            near = np.argpartition(scores, CANDIDATES - 1)[:CANDIDATES]
+            exact = data.metric.distances(rows[near], query)
+            order = np.argsort(exact)
+            ids.append(near[order])
+            distances.append(exact[order])
+        self.ids = np.array(ids)
+        self.distances = np.array(distances)
+        self.radii: Doubles = self.distances[:, RADIUS_ROWS - 1 : RADIUS_ROWS + 1].mean(axis=1)
+
+    def nearest_recall(self, answers: Answers) -> float:
+        """The share of the K places filled by a row as near as the true K-th."""
+        hits = 0
+        for query, answer in enumerate(answers):
+            kth = self.distances[query, K - 1]
+            found = self._distances(query, list(set(answer)))
+            hits += int((found <= kth + self._tie(query, kth)).sum())
+        return hits / (K * len(answers))
+
+    def radius_recall(self, answers: Answers) -> float:
+        """The share of the rows inside the radius found. A false or repeated hit voids a query."""
+        total = 0.0
+        for query, answer in enumerate(answers):
+            radius = self.radii[query]
+            tie = self._tie(query, radius)
+            outside = self._distances(query, answer) > radius + tie
+            if outside.any() or len(set(answer)) < len(answer):
+                continue
+            wanted = self.ids[query][self.distances[query] < radius - tie]
+            total += float(np.isin(wanted, answer).mean()) if len(wanted) else 1.0
+        return total / len(answers)
+
+    def _distances(self, query: int, ids: Sequence[int]) -> Doubles:
+        return self._data.metric.distances(self._data.rows[list(ids)], self._data.queries[query])
+
+    def _tie(self, query: int, distance: float) -> float:
+        if self._data.metric.name == "cosine":
+            return NORM_TIE
+        if self._data.metric.name == "ip":
+            largest = self._norms[self.ids[query]].max()
+            return float(NORM_TIE * largest * np.linalg.norm(self._data.queries[query]))
+        return RELATIVE_TIE * distance
+
+    def _scores(self, rows: Doubles) -> Iterator[Doubles]:
+        """For each query, a number per row that rises with the distance."""
+        metric, queries = self._data.metric, self._data.queries.astype(np.float64)
+        if metric.name == "l1":
+            blocks = np.split(rows, range(ROW_BLOCK, len(rows), ROW_BLOCK))
+            for query in queries:
+                yield np.concatenate([metric.distances(block, query) for block in blocks])
+            return
+        for start in range(0, len(queries), QUERY_BLOCK):
+            products = queries[start : start + QUERY_BLOCK] @ rows.T
+            if metric.name == "l2":
+                scores = self._norms**2 - 2 * products
+            elif metric.name == "cosine":
+                # A zero row gives NaN, which NumPy too sorts last.
+                with np.errstate(invalid="ignore"):
+                    scores = -products / self._norms
+            else:
+                scores = -products
+            yield from scores
