@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import faiss
@@ -48,6 +49,11 @@ def faiss_contenders(data: Dataset, truth: Truth) -> list[Contender]:
     return contenders
 
 
+def _level_counts(dimensions: int) -> list[int]:
+    """Levels have one width, so a count that would leave some empty is lowered."""
+    return sorted({ceil(dimensions / ceil(dimensions / count)) for count in PANORAMA_LEVELS})
+
+
 def _fastest_panorama(
     rows: Vectors, queries: Vectors, inner_product: bool, truth: Truth
 ) -> list[Contender]:
@@ -60,7 +66,7 @@ def _fastest_panorama(
     metric = faiss.METRIC_INNER_PRODUCT if inner_product else faiss.METRIC_L2
 
     indexes, candidates = [], []
-    for levels in (each for each in PANORAMA_LEVELS if each <= dimensions):
+    for levels in _level_counts(dimensions):
         panorama = faiss.IndexFlatPanorama(dimensions, metric, levels, PANORAMA_BATCH)
         panorama.add(rotated)
         # Rotating the query is part of a search, as it is of ours.
@@ -72,8 +78,6 @@ def _fastest_panorama(
         candidates.append(
             Contender("query", FAISS_PANORAMA, searcher, truth.nearest_recall, detail=detail)
         )
-    if not candidates:
-        return []
 
     # If none is exact the nearest is shown, and the targets pass over it.
     latencies = race(candidates, TUNING_ROUNDS)

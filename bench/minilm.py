@@ -1,5 +1,6 @@
 """WordNet's glosses, embedded with all-MiniLM-L6-v2."""
 
+import sys
 from collections import defaultdict
 from pathlib import Path
 
@@ -69,6 +70,7 @@ def embed(texts: list[str]) -> Vectors:
         by_length[len(ids)].append(position)
 
     vectors = np.empty((len(texts), DIMENSIONS), np.float32)
+    print(f"   embedding {len(texts):,} glosses")
     done = 0
     for positions in by_length.values():
         for start in range(0, len(positions), BATCH):
@@ -81,6 +83,6 @@ def embed(texts: list[str]) -> Vectors:
             }
             vectors[batch] = model.run(None, inputs)[0].mean(axis=1)
         done += len(positions)
-        print(f"\r   embedded {done:,} of {len(texts):,} glosses", end="", flush=True)
-    print()
+        if sys.stdout.isatty():
+            print(f"   {done / len(texts):.0%}", end="\r", flush=True)
     return normalized(vectors)

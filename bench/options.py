@@ -30,7 +30,11 @@ class Options:
 
 
 def parse_options(arguments: Sequence[str] | None = None) -> Options:
-    parser = argparse.ArgumentParser(prog="make bench", argument_default=argparse.SUPPRESS)
+    parser = argparse.ArgumentParser(
+        prog="make bench",
+        usage="%(prog)s [VARIABLE=VALUE...]; docs/benchmarks.md lists the variables",
+        argument_default=argparse.SUPPRESS,
+    )
     parser.add_argument("--socket", required=True, help="socket folder of a throwaway cluster")
     parser.add_argument("--sets", type=_some_of(SETS))
     parser.add_argument("--parts", type=_some_of(PARTS))
