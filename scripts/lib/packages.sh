@@ -42,16 +42,13 @@ remove_apt_guards() {
 
 at_exit remove_apt_guards
 
+APT_OPTIONS=(-y -qq --no-install-recommends --no-upgrade --no-remove
+	-o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0)
+
 apt_install() {
-	local options=(-y -qq --no-install-recommends --no-upgrade --no-remove
-		-o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0)
 	local plan
 
-	plan=$(apt-get install --simulate "${options[@]}" "$@") || die "apt cannot install $*"
-	if grep -Eq '^Inst postgresql-[0-9]+ \[' <<<"$plan"; then
-		die "installing $* would upgrade this machine's PostgreSQL server;" \
-			"do that when it suits you, or set PG_CONFIG to another installation"
-	fi
+	plan=$(apt-get install --simulate "${APT_OPTIONS[@]}" "$@") || die "apt cannot install $*"
 
 	# Left alone, Debian's server package creates a cluster and starts every cluster there is.
 	if grep -Eq '^Inst postgresql-([0-9]+|common) ' <<<"$plan"; then
@@ -60,7 +57,7 @@ apt_install() {
 		add_apt_guard /usr/sbin/policy-rc.d 755 '#!/bin/sh\nexit 101'
 	fi
 	as_root env DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1 \
-		apt-get install "${options[@]}" "$@" </dev/null
+		apt-get install "${APT_OPTIONS[@]}" "$@" </dev/null
 	remove_apt_guards
 }
 
@@ -86,6 +83,48 @@ newest_installed_server() {
 		sed -nE 's/^installed postgresql-([0-9]+)$/\1/p' | sort -n | tail -n 1 || true
 }
 
+# Whether these packages can be installed with every server left at its version.
+spares_servers() {
+	local plan
+
+	plan=$(apt-get install --simulate "${APT_OPTIONS[@]}" "$@" 2>/dev/null) &&
+		! grep -Eq '^Inst postgresql-([0-9]+|common) \[' <<<"$plan"
+}
+
+# unpack_postgres MAJOR FOLDER: Debian's packages as plain files, unknown to dpkg.
+unpack_postgres() {
+	local partial=$2.partial archive
+
+	say "Unpacking PostgreSQL $1 in ${2#"$PWD"/}, since its headers would upgrade your server"
+	rm -rf "$partial"
+	mkdir -p "$partial"
+	(cd "$partial" && apt-get download -qq -o APT::Sandbox::User=root libpq5 \
+		"postgresql-$1" "postgresql-client-$1" "postgresql-server-dev-$1")
+	for archive in "$partial"/*.deb; do
+		dpkg-deb --extract "$archive" "$partial"
+		rm "$archive"
+	done
+	mv "$partial" "$2"
+}
+
+# need_debian_postgres MAJOR.  Apt offers headers only for its newest release of the server.
+need_debian_postgres() {
+	local packages=("postgresql-$1" "postgresql-server-dev-$1") copy=$PWD/.cache/postgresql-$1
+
+	is_installed "${packages[0]}" && is_installed "${packages[1]}" && return
+	if [[ ! -d $copy ]]; then
+		apt_update "${packages[@]}"
+		if ! is_installed "${packages[0]}" || spares_servers "${packages[@]}"; then
+			need_packages "${packages[@]}"
+			return
+		fi
+		unpack_postgres "$1" "$copy"
+	fi
+	PG_CONFIG=$copy/usr/lib/postgresql/$1/bin/pg_config
+	LD_LIBRARY_PATH=$("$PG_CONFIG" --libdir)${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}
+	export LD_LIBRARY_PATH
+}
+
 # Makes PG_CONFIG the full path of an installation that has a server and its headers:
 # the one asked for, else Debian's newest installed server, else Debian's default.
 need_postgres() {
@@ -103,9 +142,8 @@ need_postgres() {
 	PG_CONFIG=${PG_CONFIG:-pg_config}
 
 	path=$("$PG_CONFIG" --bindir 2>/dev/null) || path=${PG_CONFIG%/*}
-	if [[ $path =~ ^/usr/lib/postgresql/([0-9]+)/bin$ ]]; then
-		major=${BASH_REMATCH[1]}
-		need_packages "postgresql-$major" "postgresql-server-dev-$major"
+	if command -v apt-get >/dev/null && [[ $path =~ ^/usr/lib/postgresql/([0-9]+)/bin$ ]]; then
+		need_debian_postgres "${BASH_REMATCH[1]}"
 	fi
 	need_packages gcc make libc6-dev libopenblas-dev liblapacke-dev
 
