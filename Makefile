@@ -15,7 +15,8 @@ ISOLATION = $(sort $(basename $(notdir $(wildcard specs/*.spec))))
 ISOLATION_OPTS = --load-extension=knn
 
 # Without contraction, every kernel rounds alike: see src/kernels/kernels.h.
-PG_CFLAGS = -Wextra -Wno-unused-parameter -ffp-contract=off -fno-math-errno $(if $(WERROR),-Werror)
+PG_CFLAGS = -ffp-contract=off -fno-math-errno -ftree-vectorize
+PG_CFLAGS += -Wextra -Wno-unused-parameter $(if $(WERROR),-Werror)
 PG_CPPFLAGS = -Isrc
 SHLIB_LINK = -lm -ldl
 
@@ -33,12 +34,14 @@ include $(PGXS)
 # A server that was built with GCC 14 hands down a warning that older compilers refuse.
 override CFLAGS := $(filter-out -Wmissing-variable-declarations,$(CFLAGS))
 
+src/kernels/%.o: override CFLAGS += -O3
+
 # Only these files may use these instructions; src/kernels/dispatch.c asks the processor first.
 ifeq ($(host_cpu),x86_64)
 AVX512 = -mavx512f -mavx512bw -mavx512dq -mavx512vl -mfma
-src/kernels/avx2.o: CFLAGS += -mavx2 -mfma
-src/kernels/avx512.o: CFLAGS += $(AVX512)
-src/kernels/avx512_vnni.o: CFLAGS += $(AVX512) -mavx512vnni
+src/kernels/avx2.o: override CFLAGS += -mavx2 -mfma
+src/kernels/avx512.o: override CFLAGS += $(AVX512)
+src/kernels/avx512_vnni.o: override CFLAGS += $(AVX512) -mavx512vnni
 endif
 
 $(OBJS): $(wildcard src/*.h src/*/*.h)

@@ -1,46 +1,216 @@
 /*
  * portable.c
- *	  The kernels in plain C.
+ *	  The kernels in plain C: the fallback, and the reference for the others.
  */
-#include <math.h>
+#include <string.h>
 
-#include "kernels/kernels.h"
+#include "kernels/scalar.h"
 
-static double
-l2_squared(const float *a, const float *b, int n)
+static inline float
+positive(float x)
 {
-	double sum = 0;
-
-	for (int i = 0; i < n; i++)
-		sum += ((double) a[i] - b[i]) * ((double) a[i] - b[i]);
-	return sum;
+	return x > 0 ? x : 0;
 }
 
-static double
-dot(const float *a, const float *b, int n)
+static inline double
+exact_sum(KnnForm form, const float *a, const float *b, int n)
 {
-	double sum = 0;
+	double lane[SUM_LANES] = {0};
+	int i = 0;
 
-	for (int i = 0; i < n; i++)
-		sum += (double) a[i] * b[i];
-	return sum;
-}
-
-static double
-l1(const float *a, const float *b, int n)
-{
-	double sum = 0;
-
-	for (int i = 0; i < n; i++)
-		sum += fabs((double) a[i] - b[i]);
-	return sum;
+	for (; i + SUM_LANES <= n; i += SUM_LANES)
+		for (int j = 0; j < SUM_LANES; j++)
+			lane[j] += exact_term(form, a[i + j], b[i + j]);
+	for (int j = 0; i + j < n; j++)
+		lane[j] += exact_term(form, a[i + j], b[i + j]);
+	return fold_lanes(lane);
 }
 
 static KnnCosineTerms
 cosine_terms(const float *a, const float *b, int n)
 {
-	return (KnnCosineTerms){dot(a, b, n), dot(a, a, n), dot(b, b, n)};
+	return (KnnCosineTerms){exact_sum(KNN_FORM_DOT, a, b, n), exact_sum(KNN_FORM_DOT, a, a, n),
+							exact_sum(KNN_FORM_DOT, b, b, n)};
 }
 
-static const KnnKernels portable = {"portable", l2_squared, dot, l1, cosine_terms};
-const KnnKernels *knn_kernels = &portable;
+static void
+multiply(const float *matrix, int rows, const float *x, int n, float *out)
+{
+	for (int row = 0; row < rows; row++)
+		out[row] = (float) exact_sum(KNN_FORM_DOT, matrix + (size_t) row * n, x, n);
+}
+
+static float
+max_difference(const float *a, const float *b, int n)
+{
+	float largest = 0;
+
+	for (int i = 0; i < n; i++)
+		largest = fabsf(a[i] - b[i]) > largest ? fabsf(a[i] - b[i]) : largest;
+	return largest;
+}
+
+static void
+encode(const float *x, const float *anchor, float step, int n, int8_t *code)
+{
+	for (int i = 0; i < n; i++)
+		code[i] = encode_one(x[i], anchor[i], 1 / step);
+}
+
+static void
+decode(const int8_t *code, const float *anchor, float step, int n, float *x)
+{
+	for (int i = 0; i < n; i++)
+		x[i] = decode_one(code[i], anchor[i], step, 1 / step);
+}
+
+static inline KnnSum
+code_distance(KnnForm form, const float *query, const float *anchor, const int8_t *code, float step,
+			  int n)
+{
+	KnnSum sum = {0, 0};
+
+	for (int i = 0; i < n; i++)
+	{
+		float term = rough_term(form, query[i], decode_one(code[i], anchor[i], step, 1 / step));
+
+		sum.value += term;
+		sum.magnitude += fabsf(term);
+	}
+	return sum;
+}
+
+static KnnBoxDistance
+box_distance(KnnForm form, const float *query, const KnnBox *box)
+{
+	KnnBoxDistance distance = {0, 0};
+
+	for (int i = 0; i < KNN_BOX_DIMS; i++)
+	{
+		float q = query[i];
+		float nearest = q < box->low[i] ? box->low[i] : q > box->high[i] ? box->high[i] : q;
+
+		if (form == KNN_FORM_DOT)
+			nearest = q < 0 ? box->low[i] : box->high[i];
+		distance.nearest += rough_term(form, q, nearest);
+		distance.centre += rough_term(form, q, box->centre[i]);
+	}
+	return distance;
+}
+
+static void
+aim(KnnProbe *probe, const float *query, const float *centre)
+{
+	float error_squared = 0;
+
+	probe->code_unit = probe_unit(max_difference(query, centre, probe->width));
+	probe->code_sum = 0;
+	probe->norm_squared = 0;
+	for (int i = 0; i < probe->width; i++)
+	{
+		float residual = query[i] - centre[i];
+		float error;
+
+		probe->residual[i] = residual;
+		probe->code[i] = encode_one(residual, 0, 1 / probe->code_unit);
+		error = residual - (float) probe->code[i] * probe->code_unit;
+		probe->code_sum += probe->code[i];
+		probe->norm_squared += residual * residual;
+		error_squared += error * error;
+	}
+	probe->error = probe_error(error_squared, probe->norm_squared);
+}
+
+static inline int
+number_at(const uint8_t *row, int dim)
+{
+	int byte = row[dim / KNN_LINE_DIMS * KNN_LINE_BYTES + dim % 4];
+
+	return 2 * (dim % KNN_LINE_DIMS < 4 ? byte & 15 : byte >> 4) - 15;
+}
+
+static inline float
+manhattan_bound(const KnnProbe *probe, const uint8_t *row, float scale, float off)
+{
+	float sum = 0;
+
+	for (int i = 0; i < probe->width; i++)
+		sum += fabsf(probe->residual[i] - scale * (float) number_at(row, i));
+	return positive(sum * (1 - KNN_ROOT_ERROR) - off);
+}
+
+/*
+ * The row's code gives a direction.  Query and row each have a part along it, which is known,
+ * and a part off it, of which only the length is: at worst those two point the same way.
+ */
+static inline float
+directed_bound(KnnForm form, const KnnProbe *probe, const uint8_t *row, uint32_t summary,
+			   float along, float off)
+{
+	float length = sqrtf((float) ((summary >> KNN_LENGTH_SHIFT) * 8 + probe->width));
+	float along_error = ALONG_ERROR * probe->units.along;
+	float query_along;
+	float query_off;
+	float known;
+	float gap;
+	int dot = 0;
+
+	for (int i = 0; i < probe->width; i++)
+		dot += probe->code[i] * number_at(row, i);
+	query_along = (float) dot * probe->code_unit / length;
+
+	if (form == KNN_FORM_DOT)
+	{
+		known = positive(fabsf(query_along) - probe->error);
+		query_off = sqrtf(positive(probe->norm_squared * (1 + KNN_ROOT_ERROR) - known * known));
+		return -(along * (query_along + probe->error) + along_error * sqrtf(probe->norm_squared) +
+				 off * query_off * (1 + KNN_ROOT_ERROR));
+	}
+	known = fabsf(query_along) + probe->error;
+	query_off = sqrtf(positive(probe->norm_squared * (1 - KNN_ROOT_ERROR) - known * known));
+	gap = positive(fabsf(query_along - along) - (probe->error + along_error));
+	off = positive(query_off * (1 - KNN_ROOT_ERROR) - off);
+	return gap * gap + off * off;
+}
+
+static inline float
+tail_bound(KnnForm form, const KnnProbe *probe, float tail)
+{
+	float gap = positive(fabsf(tail - probe->tail) - probe->tail_error);
+
+	if (form == KNN_FORM_DOT)
+		return -(tail + probe->tail_error) * (probe->tail + probe->tail_error);
+	return form == KNN_FORM_L2 ? gap * gap : gap;
+}
+
+static inline void
+filter(KnnForm form, const KnnProbe *probe, const uint8_t *groups, int count, float *partial,
+	   uint16_t *alive)
+{
+	size_t group_bytes = knn_group_bytes(probe->width);
+
+	for (int i = 0; i < count * KNN_GROUP_ROWS; i++)
+	{
+		int group = i / KNN_GROUP_ROWS;
+		int lane = i % KNN_GROUP_ROWS;
+		const uint8_t *row = groups + group * group_bytes + (size_t) lane * 4;
+		uint32_t summary;
+		float along;
+		float off;
+		float tail;
+
+		if (!(alive[group] >> lane & 1))
+			continue;
+		memcpy(&summary, row + group_bytes - KNN_LINE_BYTES, sizeof(summary));
+		along = (float) (summary >> KNN_ALONG_SHIFT & KNN_ALONG_MAX) * probe->units.along;
+		off = (float) (summary >> KNN_OFF_SHIFT & KNN_OFF_MAX) * probe->units.off;
+		tail = (float) (summary & KNN_TAIL_MAX) * probe->units.tail;
+
+		partial[i] += form == KNN_FORM_L1 ? manhattan_bound(probe, row, along, off)
+										  : directed_bound(form, probe, row, summary, along, off);
+		if (partial[i] + tail_bound(form, probe, tail) > probe->limit)
+			alive[group] &= (uint16_t) ~(1u << lane);
+	}
+}
+
+DEFINE_KERNELS(knn_kernels_portable, "portable");

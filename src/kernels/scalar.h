@@ -1,0 +1,113 @@
+/*
+ * scalar.h
+ *	  Steps that every set of kernels must take alike.
+ */
+#ifndef KNN_SCALAR_H
+#define KNN_SCALAR_H
+
+#include <math.h>
+
+#include "kernels/kernels.h"
+
+/* Term i of a float8 sum goes to lane i % SUM_LANES. */
+#define SUM_LANES 16
+
+/* A summary's "along" is rounded to the nearest unit, after float4 sums. */
+#define ALONG_ERROR 0.52f
+
+static inline double
+fold_lanes(double *lane)
+{
+	for (int half = SUM_LANES / 2; half > 0; half /= 2)
+		for (int i = 0; i < half; i++)
+			lane[i] += lane[i + half];
+	return lane[0];
+}
+
+static inline double
+exact_term(KnnForm form, double a, double b)
+{
+	return form == KNN_FORM_L2 ? (a - b) * (a - b) : form == KNN_FORM_L1 ? fabs(a - b) : a * b;
+}
+
+static inline float
+rough_term(KnnForm form, float a, float b)
+{
+	return form == KNN_FORM_L2 ? (a - b) * (a - b) : form == KNN_FORM_L1 ? fabsf(a - b) : -a * b;
+}
+
+static inline float
+round_float(float x)
+{
+	return (x + KNN_ROUNDER) - KNN_ROUNDER;
+}
+
+static inline int8_t
+encode_one(float x, float anchor, float inverse_step)
+{
+	float code = round_float(x * inverse_step) - round_float(anchor * inverse_step);
+
+	/* Written so that NaN takes the first bound, as the vector instructions have it. */
+	code = code > -127 ? code : -127;
+	return (int8_t) (code < 127 ? code : 127);
+}
+
+static inline float
+decode_one(int8_t code, float anchor, float step, float inverse_step)
+{
+	return (round_float(anchor * inverse_step) + (float) code) * step;
+}
+
+static inline float
+probe_unit(float largest)
+{
+	return largest / 127 + KNN_NEGLIGIBLE;
+}
+
+static inline float
+probe_error(float error_squared, float norm_squared)
+{
+	return sqrtf(error_squared) + KNN_ROOT_ERROR * sqrtf(norm_squared) + KNN_NEGLIGIBLE;
+}
+
+/*
+ * Defines the table `table` from the including file's functions.  Those that take a KnnForm are
+ * instantiated per form here, so that the choice costs nothing in their loops.
+ */
+#define DEFINE_FORM(suffix, form)                                                                  \
+	static double exact_##suffix(const float *a, const float *b, int n)                            \
+	{                                                                                              \
+		return exact_sum(form, a, b, n);                                                           \
+	}                                                                                              \
+	static KnnSum code_##suffix(const float *query, const float *anchor, const int8_t *code,       \
+								float step, int n)                                                 \
+	{                                                                                              \
+		return code_distance(form, query, anchor, code, step, n);                                  \
+	}                                                                                              \
+	static void filter_##suffix(const KnnProbe *probe, const uint8_t *groups, int count,           \
+								float *partial, uint16_t *alive)                                   \
+	{                                                                                              \
+		filter(form, probe, groups, count, partial, alive);                                        \
+	}
+
+#define DEFINE_KERNELS(table, label)                                                               \
+	DEFINE_FORM(l2, KNN_FORM_L2)                                                                   \
+	DEFINE_FORM(dot, KNN_FORM_DOT)                                                                 \
+	DEFINE_FORM(l1, KNN_FORM_L1)                                                                   \
+	const KnnKernels table = {                                                                     \
+		.name = (label),                                                                           \
+		.l2_squared = exact_l2,                                                                    \
+		.dot = exact_dot,                                                                          \
+		.l1 = exact_l1,                                                                            \
+		.cosine_terms = cosine_terms,                                                              \
+		.multiply = multiply,                                                                      \
+		.max_difference = max_difference,                                                          \
+		.encode = encode,                                                                          \
+		.decode = decode,                                                                          \
+		.code_distance = {code_l2, code_dot, code_l1},                                             \
+		.box_distance = box_distance,                                                              \
+		.aim = aim,                                                                                \
+		.filter = {filter_l2, filter_dot, filter_l1},                                              \
+	}
+
+#endif

@@ -1,0 +1,275 @@
+/*
+ * Every set of kernels that this processor can run, against the portable set; and every set's
+ * level bounds against the true distances.
+ */
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "kernels/kernels.h"
+
+#define MAX_DIMS 16000
+#define ROWS 40
+#define GROUPS 3
+
+static const KnnKernels *const reference = &knn_kernels_portable;
+static const int widths[] = {1, 2, 7, 8, 15, 16, 17, 31, 33, 100, 784, 1001, MAX_DIMS};
+static const float scales[] = {1.0e-42f, 1.0e-20f, 1, 1.0e20f, 3.0e38f};
+static uint64_t seed;
+static float a[MAX_DIMS + 1];
+static float b[MAX_DIMS + 1];
+static float c[MAX_DIMS + 1];
+
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+
+static void
+fill(float *x, int n, float scale)
+{
+	for (int i = 0; i < n; i++)
+	{
+		seed = seed * 6364136223846793005u + 1442695040888963407u;
+		x[i] = ((float) (seed >> 40) / 8388608.0f - 1) * scale;
+	}
+}
+
+static bool
+near(double x, double y, double tolerance)
+{
+	return fabs(x - y) <= tolerance;
+}
+
+/* The arrays start one float in, so that no load is aligned by luck. */
+static bool
+sums_are_identical(const KnnKernels *k, int n, float scale)
+{
+	const float *x = a + 1;
+	const float *y = b + 1;
+	long double truth = 0;
+	KnnCosineTerms terms;
+
+	fill(a + 1, n, scale);
+	fill(b + 1, n, scale);
+	terms = k->cosine_terms(x, y, n);
+	for (int i = 0; i < n; i++)
+		truth += ((long double) x[i] - y[i]) * ((long double) x[i] - y[i]);
+	return near(k->l2_squared(x, y, n), (double) truth, (double) truth * 1e-12) &&
+		   k->l2_squared(x, y, n) == reference->l2_squared(x, y, n) &&
+		   k->dot(x, y, n) == reference->dot(x, y, n) && k->l1(x, y, n) == reference->l1(x, y, n) &&
+		   terms.dot == reference->dot(x, y, n) && terms.a_squared == reference->dot(x, x, n) &&
+		   terms.b_squared == reference->dot(y, y, n) &&
+		   k->max_difference(x, y, n) == reference->max_difference(x, y, n);
+}
+
+static bool
+codes_are_identical(const KnnKernels *k, int n, float scale)
+{
+	static int8_t code[2][MAX_DIMS];
+	static float decoded[2][MAX_DIMS];
+	float step = fmaxf(scale / 100, 1.0e-37f); /* too fine for the widest gaps, which clip */
+
+	fill(a, n, scale);
+	fill(b, n, scale);
+	k->encode(a, b, step, n, code[0]);
+	reference->encode(a, b, step, n, code[1]);
+	k->decode(code[0], b, step, n, decoded[0]);
+	reference->decode(code[0], b, step, n, decoded[1]);
+	for (int i = 0; i < n; i++)
+		if (code[0][i] != code[1][i] || decoded[0][i] != decoded[1][i])
+			return false;
+	return true;
+}
+
+static bool
+recoding_is_lossless(const KnnKernels *k, int n, float scale)
+{
+	static int8_t code[MAX_DIMS];
+	static float again[MAX_DIMS];
+
+	fill(a, n, 1);
+	fill(b, n, 1);
+	k->encode(a, b, 0.017f, n, code);
+	k->decode(code, b, 0.017f, n, c);
+	fill(b, n, 1);
+	k->encode(c, b, 0.017f, n, code);
+	k->decode(code, b, 0.017f, n, again);
+	return k->max_difference(a, c, n) <= 0.0086f && k->max_difference(c, again, n) == 0;
+}
+
+static double
+exact(KnnForm form, const float *x, const float *y, int n)
+{
+	if (form == KNN_FORM_DOT)
+		return -reference->dot(x, y, n);
+	return form == KNN_FORM_L2 ? reference->l2_squared(x, y, n) : reference->l1(x, y, n);
+}
+
+static bool
+rough_sums_are_within_their_error(const KnnKernels *k, int n, float scale)
+{
+	static int8_t code[MAX_DIMS];
+	int rows = MAX_DIMS / n < 7 ? MAX_DIMS / n : 7;
+	float product[7];
+	bool ok = true;
+
+	fill(a, rows * n, 1);
+	fill(b, n, 1);
+	k->multiply(a, rows, b, n, product);
+	for (int row = 0; row < rows; row++)
+		ok &= near(product[row], reference->dot(a + (size_t) row * n, b, n), knn_sum_error(n) * n);
+
+	fill(c, n, 1);
+	reference->encode(c, b, 0.02f, n, code);
+	reference->decode(code, b, 0.02f, n, c);
+	for (int form = 0; form < KNN_FORMS; form++)
+	{
+		KnnSum sum = k->code_distance[form](a, b, code, 0.02f, n);
+		KnnSum expected = reference->code_distance[form](a, b, code, 0.02f, n);
+
+		ok &= near(sum.value, exact(form, a, c, n), knn_sum_error(n) * sum.magnitude);
+		ok &= near(sum.magnitude, expected.magnitude, 2 * knn_sum_error(n) * sum.magnitude);
+	}
+	return ok;
+}
+
+static bool
+boxes_agree(const KnnKernels *k, int n, float scale)
+{
+	KnnBox box;
+	bool ok = true;
+
+	fill(a, KNN_BOX_DIMS, 2);
+	fill(box.centre, KNN_BOX_DIMS, 1);
+	for (int i = 0; i < KNN_BOX_DIMS; i++)
+	{
+		box.low[i] = box.centre[i] - 0.5f;
+		box.high[i] = box.centre[i] + 0.25f;
+	}
+	for (int form = 0; form < KNN_FORMS; form++)
+	{
+		KnnBoxDistance got = k->box_distance(form, a, &box);
+
+		ok &= near(got.nearest, reference->box_distance(form, a, &box).nearest, 1e-4);
+		ok &= near(got.centre, exact(form, a, box.centre, KNN_BOX_DIMS), 1e-4);
+		ok &= got.nearest < got.centre;
+	}
+	return ok;
+}
+
+typedef struct Level
+{
+	float value[ROWS][KNN_LEVEL_MAX_WIDTH];
+	float tail[ROWS];
+	float query[KNN_LEVEL_MAX_WIDTH];
+	uint8_t groups[GROUPS * (KNN_LEVEL_MAX_WIDTH / KNN_LINE_DIMS + 1) * KNN_LINE_BYTES];
+	KnnProbe probe;
+} Level;
+
+static const float origin[KNN_LEVEL_MAX_WIDTH];
+
+/* Trial 0 has the largest integer sums; trial 1 asks for one of the rows. */
+static void
+make_level(Level *level, KnnForm form, int width, int trial)
+{
+	const float *pointers[ROWS];
+	float work[2 * ROWS];
+	KnnLevelRows rows = {ROWS, width, pointers, origin, level->tail, 0};
+
+	memset(level, 0, sizeof(*level));
+	fill(level->query, width, 1);
+	for (int row = 0; row < ROWS; row++)
+	{
+		fill(level->value[row], width, row == 7 ? 0 : 1);
+		pointers[row] = level->value[row];
+		level->tail[row] = (float) row / ROWS;
+	}
+	for (int i = 0; i < width && trial == 0; i++)
+		level->query[i] = level->value[0][i] = 1;
+	if (trial == 1)
+		memcpy(level->query, level->value[20], sizeof(level->query));
+	level->probe.width = width;
+	level->probe.units = knn_level_encode(&rows, form == KNN_FORM_L1, work, level->groups);
+	level->probe.tail = 0.5f;
+	level->probe.tail_error = level->probe.units.tail_error;
+}
+
+static bool
+run_filter(const KnnKernels *k, Level *level, KnnForm form, double limit, int row, float *partial)
+{
+	uint16_t alive[GROUPS] = {0xffff, 0xffff, 0x00ff};
+
+	memset(partial, 0, sizeof(float) * GROUPS * KNN_GROUP_ROWS);
+	level->probe.limit = (float) limit;
+	k->aim(&level->probe, level->query, origin);
+	k->filter[form](&level->probe, level->groups, GROUPS, partial, alive);
+	return alive[row / KNN_GROUP_ROWS] >> row % KNN_GROUP_ROWS & 1;
+}
+
+/* A row survives a limit at its distance, and not one well below. */
+static bool
+level_bounds_hold(const KnnKernels *k, KnnForm form, int width, int trial)
+{
+	static Level level;
+	float partial[2][GROUPS * KNN_GROUP_ROWS];
+	bool ok = true;
+
+	make_level(&level, form, width, trial);
+	for (int row = 0; row < ROWS; row++)
+	{
+		double distance = exact(form, level.query, level.value[row], width) +
+						  exact(form, &level.probe.tail, &level.tail[row], 1);
+
+		ok &= !run_filter(k, &level, form, distance - 0.2 * width - 0.1, row, partial[0]);
+		ok &= run_filter(k, &level, form, distance + 1e-5 * width, row, partial[0]);
+		run_filter(reference, &level, form, distance, row, partial[1]);
+		ok &= near(partial[0][row], partial[1][row], 0.003 * width);
+	}
+	return ok;
+}
+
+static bool
+levels_hold(const KnnKernels *k, int n, float scale)
+{
+	bool ok = true;
+
+	for (int form = 0; form < KNN_FORMS; form++)
+		for (int width = KNN_LINE_DIMS; width <= KNN_LEVEL_MAX_WIDTH; width += 5 * KNN_LINE_DIMS)
+			ok &= level_bounds_hold(k, form, width, n % 3);
+	return ok;
+}
+
+int
+main(void)
+{
+	static const struct
+	{
+		const char *name;
+		bool (*holds)(const KnnKernels *k, int n, float scale);
+	} properties[] = {
+		{"float8 sums are identical", sums_are_identical},
+		{"byte codes are identical", codes_are_identical},
+		{"coding around another anchor loses nothing", recoding_is_lossless},
+		{"float4 sums are within their error", rough_sums_are_within_their_error},
+		{"box distances agree", boxes_agree},
+		{"level bounds agree, hold and are tight", levels_hold},
+	};
+	const KnnKernels *k;
+	int tests = 0;
+	int failed = 0;
+
+	for (int set = 0; (k = knn_kernels_available(set)) != NULL; set++)
+	{
+		for (size_t p = 0; p < COUNT(properties); p++)
+		{
+			bool ok = true;
+
+			seed = 1;
+			for (size_t w = 0; w < COUNT(widths); w++)
+				for (size_t s = 0; s < COUNT(scales); s++)
+					ok &= properties[p].holds(k, widths[w], scales[s]);
+			failed += !ok;
+			printf("%s %d - %s: %s\n", ok ? "ok" : "not ok", ++tests, k->name, properties[p].name);
+		}
+	}
+	printf("1..%d\n", tests);
+	return failed > 0;
+}
