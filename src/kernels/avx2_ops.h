@@ -37,7 +37,8 @@ static inline void
 store_bytes(int8_t *p, Floats x)
 {
 	Ints ints = _mm256_cvtps_epi32(x);
-	__m128i words = _mm_packs_epi32(_mm256_castsi256_si128(ints), _mm256_extracti128_si256(ints, 1));
+	__m128i words =
+		_mm_packs_epi32(_mm256_castsi256_si128(ints), _mm256_extracti128_si256(ints, 1));
 
 	_mm_storel_epi64((void *) p, _mm_packs_epi16(words, words));
 }

@@ -9,7 +9,7 @@ const KnnKernels *knn_kernels = &knn_kernels_portable;
 const KnnKernels *
 knn_kernels_available(int i)
 {
-	const KnnKernels *usable[4];
+	const KnnKernels *usable[KNN_MAX_KERNEL_SETS];
 	int count = 0;
 
 #ifdef __x86_64__

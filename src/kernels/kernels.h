@@ -121,6 +121,8 @@ knn_sum_error(int n)
 /* The kernels in use. */
 extern const KnnKernels *knn_kernels;
 
+#define KNN_MAX_KERNEL_SETS 4
+
 /* The i-th set that this processor can run, fastest first and portable last; then NULL. */
 extern const KnnKernels *knn_kernels_available(int i);
 

@@ -1,0 +1,256 @@
+/*
+ * batch_scan.c
+ *	  Drives an exact scan as a series of growing batches.
+ *
+ * An index is never told the LIMIT, so the first batch is sized by what this connection's recent
+ * scans of the index consumed.  Each later batch comes from a new pass that skips the rows
+ * already returned.  Nothing else is carried over: no pin, and no view of the index.  So the
+ * method may move rows and reuse pages between passes, and a pass may always start again.
+ *
+ * Rows added meanwhile may be nearer than what has been returned, and a returned row's slot may
+ * be reused.  Neither matters, because the scan's MVCC snapshot cannot see such rows.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/relscan.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+#include "utils/snapmgr.h"
+
+#include "am/batch_scan.h"
+#include "am/cache.h"
+#include "am/keys.h"
+#include "compat.h"
+#include "stats.h"
+
+#define FEWEST_NEAREST 4
+#define DEFAULT_NEAREST 16
+#define MOST_EXPECTED 2048
+#define GROWTH 8
+
+typedef struct BatchScan
+{
+	KnnBatchSearch search;
+	MemoryContext scan_context; /* lasts until the next rescan */
+	MemoryContext pass_context;
+	KnnKeys keys;
+	KnnValueKind kind; /* of the rows in the batch */
+	bool started;
+	KnnBatch batch;
+	int64 position;
+	int64 consumed;
+	double last_lower;
+} BatchScan;
+
+IndexScanDesc
+knn_batch_scan_begin(Relation index, int conditions, int orderings, KnnBatchSearch search)
+{
+	IndexScanDesc scan = RelationGetIndexScan(index, conditions, orderings);
+	BatchScan *state = palloc0(sizeof(BatchScan));
+
+	state->search = search;
+	state->scan_context =
+		AllocSetContextCreate(CurrentMemoryContext, "knn scan", ALLOCSET_DEFAULT_SIZES);
+	state->pass_context =
+		AllocSetContextCreate(CurrentMemoryContext, "knn search", ALLOCSET_DEFAULT_SIZES);
+	knn_keys_prepare(scan);
+	scan->opaque = state;
+	return scan;
+}
+
+/* Rises at once and falls slowly, since a second pass costs more than a larger first one. */
+static void
+remember_consumption(IndexScanDesc scan)
+{
+	BatchScan *state = scan->opaque;
+
+	if (state->keys.ordered && state->consumed > 0)
+	{
+		KnnIndexCache *cache = knn_index_cache(scan->indexRelation);
+
+		cache->expected_rows =
+			(int) Min(MOST_EXPECTED, Max(state->consumed, cache->expected_rows * 3 / 4));
+	}
+}
+
+static void
+rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orderings,
+	   int ordering_count)
+{
+	BatchScan *state = scan->opaque;
+	MemoryContext before;
+
+	remember_consumption(scan);
+	MemoryContextReset(state->scan_context);
+	before = MemoryContextSwitchTo(state->scan_context);
+	knn_keys_read(scan, conditions, orderings, &state->keys);
+	MemoryContextSwitchTo(before);
+
+	state->kind = KNN_VALUE_POINT;
+	state->started = false;
+	state->batch = (KnnBatch){0};
+	state->position = 0;
+	state->consumed = 0;
+	state->last_lower = -INFINITY;
+}
+
+static void
+run_pass(IndexScanDesc scan, const KnnPoint *query, KnnBatch *batch)
+{
+	BatchScan *state = scan->opaque;
+	MemoryContext before = MemoryContextSwitchTo(state->pass_context);
+
+	/* The array can be thrice this.  Growing with the scan keeps the passes few. */
+	batch->most = Max((int64) work_mem * 1024 / (int64) sizeof(KnnCandidate) / 3, state->consumed);
+	batch->nearest = Min(batch->nearest, batch->most);
+	for (;; knn_counters.restarts++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		MemoryContextReset(state->pass_context);
+		knn_batch_begin(batch);
+		knn_counters.searches++;
+		if (state->search(scan->indexRelation, query, state->kind, batch))
+			break;
+	}
+	knn_batch_finish(batch);
+	MemoryContextSwitchTo(before);
+}
+
+static KnnTidSet *
+add_rows(BatchScan *state, KnnTidSet *set, const KnnBatch *batch)
+{
+	if (set == NULL)
+		set = knn_tidset_create(state->scan_context);
+	for (int64 i = 0; i < batch->count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		knn_tidset_add(set, batch->rows[i].tid);
+	}
+	return set;
+}
+
+/* The rows that may be inside a radius around another query, unless they are too many. */
+static KnnTidSet *
+find_allowed_rows(IndexScanDesc scan)
+{
+	BatchScan *state = scan->opaque;
+	KnnBatch batch = {.radius = state->keys.other_radius};
+
+	if (state->keys.other_query.kind != KNN_VALUE_POINT)
+		return NULL;
+	run_pass(scan, &state->keys.other_query, &batch);
+	return batch.partial ? NULL : add_rows(state, NULL, &batch);
+}
+
+static void
+start(IndexScanDesc scan)
+{
+	BatchScan *state = scan->opaque;
+	int expected = knn_index_cache(scan->indexRelation)->expected_rows;
+
+	if (!IsMVCCSnapshot(scan->xs_snapshot) || scan->xs_want_itup)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("index \"%s\" serves only ordinary index and bitmap scans",
+							   RelationGetRelationName(scan->indexRelation))));
+	pgstat_count_index_scan(scan->indexRelation);
+	(void) knn_count_search(scan);
+
+	state->batch.radius = state->keys.radius;
+	state->batch.allowed = find_allowed_rows(scan);
+	if (state->keys.ordered && state->keys.query.kind == KNN_VALUE_POINT)
+		state->batch.nearest = expected > 0 ? Max(expected, FEWEST_NEAREST) : DEFAULT_NEAREST;
+	state->started = true;
+}
+
+/* Replaces the batch with the next, which may be empty.  False at the end of the scan. */
+static bool
+next_batch(IndexScanDesc scan)
+{
+	BatchScan *state = scan->opaque;
+	KnnBatch *batch = &state->batch;
+
+	if (state->keys.empty)
+		return false;
+	if (!state->started)
+		start(scan);
+	else if (batch->partial)
+	{
+		batch->returned = add_rows(state, batch->returned, batch);
+		batch->nearest *= GROWTH;
+	}
+	else if (state->kind < state->keys.last_kind)
+	{
+		state->kind++;
+		batch->nearest = 0;
+	}
+	else
+		return false;
+
+	run_pass(scan, &state->keys.query, batch);
+	state->position = 0;
+	return true;
+}
+
+static bool
+get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	BatchScan *state = scan->opaque;
+	const KnnCandidate *row;
+
+	while (state->position == state->batch.count)
+		if (!next_batch(scan))
+			return false;
+	row = &state->batch.rows[state->position++];
+	state->consumed++;
+
+	/* A later pass can bound a row more loosely, but it lay beyond every earlier limit. */
+	state->last_lower = Max(state->last_lower, row->lower);
+	knn_keys_return(scan, &state->keys, row->tid, state->kind,
+					(KnnBounds){state->last_lower, row->upper});
+	return true;
+}
+
+static int64
+get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
+{
+	BatchScan *state = scan->opaque;
+
+	while (next_batch(scan))
+	{
+		for (int64 i = 0; i < state->batch.count; i++)
+		{
+			KnnCandidate *row = &state->batch.rows[i];
+
+			CHECK_FOR_INTERRUPTS();
+			tbm_add_tuples(bitmap, &row->tid, 1,
+						   knn_keys_need_recheck(scan, &state->keys, row->upper));
+		}
+		state->consumed += state->batch.count;
+	}
+	knn_counters.rows_returned += state->consumed;
+	return state->consumed;
+}
+
+static void
+end_scan(IndexScanDesc scan)
+{
+	BatchScan *state = scan->opaque;
+
+	remember_consumption(scan);
+	MemoryContextDelete(state->pass_context);
+	MemoryContextDelete(state->scan_context);
+	pfree(state);
+}
+
+void
+knn_batch_scan_install(IndexAmRoutine *routine)
+{
+	routine->amrescan = rescan;
+	routine->amgettuple = get_tuple;
+	routine->amgetbitmap = get_bitmap;
+	routine->amendscan = end_scan;
+}

@@ -1,0 +1,80 @@
+/*
+ * info.c
+ *	  knn_index_info(): builds the JSON that a method dictates.
+ */
+#include "postgres.h"
+
+#include "commands/defrem.h"
+#include "lib/stringinfo.h"
+#include "miscadmin.h"
+#include "utils/fmgrprotos.h"
+#include "utils/json.h"
+#include "utils/rel.h"
+
+#include "am/inspect.h"
+
+struct KnnInfo
+{
+	StringInfoData json;
+};
+
+static void
+begin_value(KnnInfo *info, const char *key)
+{
+	if (info->json.len > 0 && strchr("[{", info->json.data[info->json.len - 1]) == NULL)
+		appendStringInfoChar(&info->json, ',');
+	if (key != NULL)
+	{
+		escape_json(&info->json, key);
+		appendStringInfoChar(&info->json, ':');
+	}
+}
+
+void
+knn_info_integer(KnnInfo *info, const char *key, int64 value)
+{
+	begin_value(info, key);
+	appendStringInfo(&info->json, INT64_FORMAT, value);
+}
+
+void
+knn_info_string(KnnInfo *info, const char *key, const char *value)
+{
+	begin_value(info, key);
+	escape_json(&info->json, value);
+}
+
+void
+knn_info_begin(KnnInfo *info, const char *key, char bracket)
+{
+	begin_value(info, key);
+	appendStringInfoChar(&info->json, bracket);
+}
+
+void
+knn_info_end(KnnInfo *info, char bracket)
+{
+	appendStringInfoChar(&info->json, bracket);
+}
+
+PG_FUNCTION_INFO_V1(knn_index_info);
+Datum
+knn_index_info(PG_FUNCTION_ARGS)
+{
+	KnnInspection target = knn_inspection_open(PG_GETARG_OID(0));
+	KnnInfo info;
+
+	initStringInfo(&info.json);
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		resetStringInfo(&info.json);
+		knn_info_begin(&info, NULL, '{');
+		knn_info_string(&info, "method", get_am_name(target.index->rd_rel->relam));
+		knn_info_integer(&info, "format_version", target.method->format.version);
+		knn_info_string(&info, "distance", knn_space_of(target.index)->name);
+	} while (!target.method->describe(target.index, &info));
+	knn_info_end(&info, '}');
+	knn_inspection_close(&target);
+	return DirectFunctionCall1(jsonb_in, CStringGetDatum(info.json.data));
+}

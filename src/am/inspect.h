@@ -1,0 +1,41 @@
+/*
+ * inspect.h
+ *	  What the functions that look inside an index share, and what they offer the methods.
+ */
+#ifndef KNN_INSPECT_H
+#define KNN_INSPECT_H
+
+#include "am/method.h"
+#include "space/space.h"
+
+typedef struct KnnInspection
+{
+	Relation heap;
+	Relation index;
+	const KnnMethod *method;
+} KnnInspection;
+
+/* Opens one of our indexes for a caller who may read all of its table, or raises an error. */
+extern KnnInspection knn_inspection_open(Oid index);
+extern void knn_inspection_close(KnnInspection *inspection);
+
+/* For knn_check(). */
+typedef struct KnnCheck KnnCheck;
+
+/*
+ * The method calls this for each live entry, with no page locked.  It returns true, and the
+ * row's value, if the heap is being checked too and the row is visible; the value lasts until
+ * the next call.
+ */
+extern bool knn_check_entry(KnnCheck *check, BlockNumber block, ItemPointerData tid,
+							KnnPoint *value);
+
+/* For knn_index_info().  A key is NULL inside an array. */
+typedef struct KnnInfo KnnInfo;
+
+extern void knn_info_integer(KnnInfo *info, const char *key, int64 value);
+extern void knn_info_string(KnnInfo *info, const char *key, const char *value);
+extern void knn_info_begin(KnnInfo *info, const char *key, char bracket);
+extern void knn_info_end(KnnInfo *info, char bracket);
+
+#endif

@@ -1,0 +1,106 @@
+/*
+ * keys.c
+ *	  From scan keys to one search, and from its rows back to the executor.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/genam.h"
+#include "utils/float.h"
+#include "utils/rel.h"
+
+#include "am/keys.h"
+#include "space/ball.h"
+#include "stats.h"
+
+static bool
+same_point(const KnnPoint *a, const KnnPoint *b)
+{
+	return a->dims == b->dims && memcmp(a->values, b->values, sizeof(float) * a->dims) == 0;
+}
+
+static void
+read_condition(Relation index, ScanKey key, KnnKeys *keys)
+{
+	KnnBall ball;
+	KnnPoint centre;
+
+	if ((key->sk_flags & SK_ISNULL) ||
+		!knn_ball_from_datum(key->sk_argument, index->rd_opcintype[0], &ball))
+	{
+		keys->empty = true;
+		return;
+	}
+	centre = knn_point_from_datum(keys->query.space, ball.centre, false);
+	keys->last_kind = Min(keys->last_kind, KNN_VALUE_NAN);
+	if (isnan(ball.radius))
+	{
+		keys->recheck = true;
+		return;
+	}
+	keys->last_kind = KNN_VALUE_POINT;
+
+	if (centre.kind == KNN_VALUE_NAN)
+		keys->empty = true;
+	else if (keys->query.kind == KNN_VALUE_NULL || same_point(&keys->query, &centre))
+	{
+		keys->query = centre;
+		keys->radius = Min(keys->radius, ball.radius);
+	}
+	else
+	{
+		keys->recheck = true;
+		keys->other_query = centre;
+		keys->other_radius = ball.radius;
+	}
+}
+
+void
+knn_keys_read(IndexScanDesc scan, ScanKey conditions, ScanKey orderings, KnnKeys *keys)
+{
+	const KnnSpace *space = knn_space_of(scan->indexRelation);
+
+	if (conditions != NULL && scan->numberOfKeys > 0)
+		memmove(scan->keyData, conditions, sizeof(ScanKeyData) * scan->numberOfKeys);
+	if (orderings != NULL && scan->numberOfOrderBys > 0)
+		memmove(scan->orderByData, orderings, sizeof(ScanKeyData) * scan->numberOfOrderBys);
+
+	*keys = (KnnKeys){.last_kind = KNN_VALUE_NULL, .radius = INFINITY};
+	keys->ordered = scan->numberOfOrderBys > 0 && !(scan->orderByData[0].sk_flags & SK_ISNULL);
+	keys->query = knn_point_from_datum(
+		space, keys->ordered ? scan->orderByData[0].sk_argument : (Datum) 0, !keys->ordered);
+	keys->other_query = knn_point_from_datum(space, (Datum) 0, true);
+	for (int i = 0; i < scan->numberOfKeys; i++)
+		read_condition(scan->indexRelation, &scan->keyData[i], keys);
+}
+
+void
+knn_keys_prepare(IndexScanDesc scan)
+{
+	scan->xs_orderbyvals = palloc0(sizeof(Datum) * scan->numberOfOrderBys);
+	scan->xs_orderbynulls = palloc0(sizeof(bool) * scan->numberOfOrderBys);
+}
+
+void
+knn_keys_return(IndexScanDesc scan, const KnnKeys *keys, ItemPointerData tid, KnnValueKind kind,
+				KnnBounds bounds)
+{
+	bool measured = kind == KNN_VALUE_POINT && keys->query.kind == KNN_VALUE_POINT;
+
+	knn_counters.rows_returned++;
+	scan->xs_heaptid = tid;
+	scan->xs_recheck = knn_keys_need_recheck(scan, keys, measured ? bounds.upper : INFINITY);
+	if (scan->numberOfOrderBys == 0)
+		return;
+
+	/* Of later ORDER BY keys nothing is known: the executor computes them and sorts the ties. */
+	for (int i = 0; i < scan->numberOfOrderBys; i++)
+	{
+		scan->xs_orderbyvals[i] = Float8GetDatum(-INFINITY);
+		scan->xs_orderbynulls[i] = kind == KNN_VALUE_NULL;
+	}
+	scan->xs_orderbyvals[0] = Float8GetDatum(measured ? bounds.lower : get_float8_nan());
+	scan->xs_orderbynulls[0] |= !keys->ordered;
+	scan->xs_recheckorderby = true;
+}

@@ -1,0 +1,45 @@
+/*
+ * keys.h
+ *	  What a scan's keys ask for.
+ */
+#ifndef KNN_KEYS_H
+#define KNN_KEYS_H
+
+#include "access/relscan.h"
+
+#include "space/space.h"
+
+typedef struct KnnKeys
+{
+	bool empty;				/* no row can match */
+	KnnValueKind last_kind; /* rows of later kinds cannot */
+
+	/* What to search around: the first ORDER BY's query, else a radius's.  NULL kind if none. */
+	KnnPoint query;
+	bool ordered;  /* by that query */
+	double radius; /* the least of those around that query, or infinity */
+	bool recheck;  /* there are conditions besides that radius */
+
+	/* A radius around some other query, or a NULL kind. */
+	KnnPoint other_query;
+	double other_radius;
+} KnnKeys;
+
+/* Copies amrescan's arguments into the scan, and reads them. */
+extern void knn_keys_read(IndexScanDesc scan, ScanKey conditions, ScanKey orderings, KnnKeys *keys);
+
+/* Gives a new scan the arrays that knn_keys_return() fills. */
+extern void knn_keys_prepare(IndexScanDesc scan);
+
+/* Hands a row to the executor, with bounds on its distance from the query. */
+extern void knn_keys_return(IndexScanDesc scan, const KnnKeys *keys, ItemPointerData tid,
+							KnnValueKind kind, KnnBounds bounds);
+
+/* Whether the executor must test the conditions on such a row. */
+static inline bool
+knn_keys_need_recheck(IndexScanDesc scan, const KnnKeys *keys, double upper)
+{
+	return keys->recheck || (scan->numberOfKeys > 0 && !(upper < keys->radius));
+}
+
+#endif

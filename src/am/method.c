@@ -1,0 +1,71 @@
+/*
+ * method.c
+ *	  The list of our access methods, and their common properties.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "miscadmin.h"
+#include "postmaster/autovacuum.h"
+#include "utils/rel.h"
+
+#include "am/method.h"
+#include "compat.h"
+#include "space/space.h"
+
+#define MAX_METHODS 8
+
+static const KnnMethod *methods[MAX_METHODS];
+static int method_count;
+
+void
+knn_method_register(const KnnMethod *method)
+{
+	Assert(method_count < MAX_METHODS);
+	methods[method_count++] = method;
+	method->define();
+}
+
+const KnnMethod *
+knn_method_of(Relation index)
+{
+	for (int i = 0; i < method_count && index->rd_indam != NULL; i++)
+		if (index->rd_indam->ambuild == methods[i]->build)
+			return methods[i];
+	return NULL;
+}
+
+static bool
+get_property(Oid index, int column, IndexAMProperty property, const char *name, bool *result,
+			 bool *isnull)
+{
+	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
+		return false;
+	*result = true;
+	return true;
+}
+
+IndexAmRoutine *
+knn_method_routine(const KnnMethod *method)
+{
+	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
+
+	routine->amstrategies = KNN_STRATEGIES;
+	routine->amsupport = KNN_PROCS;
+	routine->amcanorderbyop = true;
+	routine->amoptionalkey = true;
+	routine->amusemaintenanceworkmem = true;
+	routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
+	routine->ambuild = method->build;
+	routine->amproperty = get_property;
+	routine->amvalidate = knn_validate;
+	return routine;
+}
+
+size_t
+knn_maintenance_memory(void)
+{
+	bool own_setting = knn_is_autovacuum_worker() && autovacuum_work_mem != -1;
+
+	return (size_t) (own_setting ? autovacuum_work_mem : maintenance_work_mem) * 1024;
+}

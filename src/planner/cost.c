@@ -1,0 +1,38 @@
+/*
+ * cost.c
+ *	  The part of amcostestimate that all methods share.
+ */
+#include "postgres.h"
+
+#include "optimizer/optimizer.h"
+#include "utils/selfuncs.h"
+
+#include "compat.h"
+#include "planner/planner.h"
+
+/* Far above what disabling a plan adds, and still finite when multiplied by rows. */
+#define NEVER 1.0e50
+
+void
+knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,
+				  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
+{
+	IndexOptInfo *index = path->indexinfo;
+	List *conditions = get_quals_from_indexclauses(path->indexclauses);
+
+	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(index, conditions),
+										  (int) index->rel->relid, JOIN_INNER, NULL);
+	*correlation = 0;
+	*pages = index->pages;
+
+	/* With no key the planner wants an index-only scan, as for count(*), which we cannot do. */
+	if (conditions == NIL && path->indexorderbys == NIL)
+	{
+		*startup = *total = NEVER;
+		knn_disable_path(&path->path);
+		return;
+	}
+	*startup = model.search + index_other_operands_eval_cost(root, conditions) +
+			   index_other_operands_eval_cost(root, path->indexorderbys);
+	*total = *startup + model.per_row * clamp_row_est(*selectivity * index->rel->tuples);
+}

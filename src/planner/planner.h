@@ -1,0 +1,27 @@
+/*
+ * planner.h
+ *	  What makes the planner use our indexes.
+ */
+#ifndef KNN_PLANNER_H
+#define KNN_PLANNER_H
+
+#include "nodes/pathnodes.h"
+
+/* Opening one of our indexes loads the library, in time for a connection's first query. */
+extern void knn_planner_install(void);
+
+/* Adds paths that use conditions like "value <-> query < radius" as index conditions. */
+extern void knn_add_radius_paths(PlannerInfo *root, RelOptInfo *rel);
+
+/* What a method's amcostestimate knows of itself. */
+typedef struct KnnCostModel
+{
+	Cost search;  /* before the first row */
+	Cost per_row; /* in the index, for each row returned */
+} KnnCostModel;
+
+extern void knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,
+							  Cost *total, Selectivity *selectivity, double *correlation,
+							  double *pages);
+
+#endif

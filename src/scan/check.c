@@ -1,0 +1,185 @@
+/*
+ * check.c
+ *	  knn_check() for knn_scan.
+ *
+ * Beyond the structure, it searches for each row in its own cluster: a box or a level that rules
+ * the row out at its own distance is damaged.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "utils/memutils.h"
+
+#include "scan/cursor.h"
+#include "scan/filter.h"
+#include "scan/meta.h"
+#include "scan/scan.h"
+#include "scan/usage.h"
+
+typedef struct Checker
+{
+	Relation index;
+	const KnnSpace *space;
+	KnnCheck *check;
+	ScanMeta meta;
+	KnnReader reader;
+	float *values;
+	MemoryContext row_context;
+} Checker;
+
+static void
+check_pages_are_distinct(Checker *checker)
+{
+	KnnExtents used = scan_used_pages(&checker->reader, &checker->meta).extents;
+
+	for (int i = 1; i < used.count && !checker->reader.lost; i++)
+		if (used.items[i].first < used.items[i - 1].first + used.items[i - 1].count)
+			knn_corrupt(checker->index, used.items[i].first, "The page is listed twice.");
+}
+
+static void
+check_against_heap(Checker *checker, const ScanCursor *cursor, BlockNumber block)
+{
+	int dims = (int) checker->meta.head.dims;
+	const ScanRow *row = &cursor->row;
+	KnnPoint truth;
+
+	if (!knn_check_entry(checker->check, block, row->tid, &truth))
+		return;
+	if (truth.kind != row->kind || (truth.kind != KNN_VALUE_NULL && truth.dims != dims) ||
+		(truth.kind == KNN_VALUE_POINT &&
+		 knn_space_gap(checker->space, truth.values, checker->values, dims) >
+			 row->error * 1.000001))
+		knn_corrupt(checker->index, block, "The entry for row (%u,%u) does not match the table.",
+					ItemPointerGetBlockNumber(&row->tid), row->tid.ip_posid);
+}
+
+static void
+check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *basis)
+{
+	int dims = (int) checker->meta.head.dims;
+	const ScanCluster *cluster = &cursor->entry.cluster;
+	const KnnStream *stream = &cursor->directory.stream;
+	int row = cursor->next_row - 1;
+	double norm = sqrt(knn_kernels->dot(checker->values, checker->values, dims));
+	KnnPoint query = {checker->space, KNN_VALUE_POINT, dims, checker->values, norm};
+	double reach = cursor->row.error;
+	ScanSurvivors survivors;
+	ScanAim aim;
+	double guess;
+	float limit;
+
+	if (!scan_aim(&aim, basis, &checker->reader, &query) || !aim.usable)
+		return;
+	if (aim.form == KNN_FORM_DOT)
+		reach = norm * (reach - norm * (1 - 1e-10));
+	limit = scan_filter_limit(&aim, cluster, reach);
+	if (scan_filter_box(&aim, &cursor->entry, &guess) > limit)
+		knn_corrupt(checker->index,
+					knn_stream_block(stream, cursor->directory.offset - sizeof(ScanEntry)),
+					"A cluster's box does not hold row (%u,%u).",
+					ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
+
+	scan_survivors_reset(&survivors, cluster->rows);
+	memset(survivors.alive, 0, sizeof(survivors.alive));
+	survivors.alive[row / KNN_GROUP_ROWS] = 1 << row % KNN_GROUP_ROWS;
+	if (!scan_filter_levels(&aim, &checker->reader, stream, cluster, limit, &survivors) &&
+		!checker->reader.lost)
+		knn_corrupt(checker->index,
+					knn_stream_block(stream, scan_line_offset(cluster->level_line[0])),
+					"The levels that start here do not match row (%u,%u).",
+					ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
+	knn_reader_unlock(&checker->reader);
+}
+
+static void
+check_rows(Checker *checker, ScanCursor *cursor, const ScanBasis *basis, uint64 rows, uint64 dead)
+{
+	uint64 live = 0;
+
+	for (; scan_cursor_next(cursor); live++)
+	{
+		MemoryContext before;
+
+		scan_cursor_check_values(cursor);
+		if (cursor->row.kind == KNN_VALUE_POINT)
+			memcpy(checker->values, cursor->values, sizeof(float) * checker->meta.head.dims);
+		knn_reader_unlock(&checker->reader);
+		check_against_heap(checker, cursor,
+						   knn_stream_block(&cursor->directory.stream, cursor->tid_offset));
+
+		before = MemoryContextSwitchTo(checker->row_context);
+		if (basis != NULL && cursor->entry.cluster.filtered)
+			check_row_is_found(checker, cursor, basis);
+		MemoryContextSwitchTo(before);
+		MemoryContextReset(checker->row_context);
+	}
+	scan_cursor_close(cursor);
+
+	/* Vacuum marks rows before it counts them. */
+	if (!checker->reader.lost && (live + cursor->dead != rows || cursor->dead < dead))
+		knn_corrupt(checker->index, KNN_META_BLOCK, "A count of rows is wrong.");
+}
+
+static void
+check_pending(Checker *checker, const ScanPending *pending)
+{
+	const KnnChain *chain = &pending->chain;
+	ScanCursor cursor;
+
+	scan_cursor_open_pending(&cursor, &checker->reader, pending, (int) checker->meta.head.dims,
+							 true);
+	if (!checker->reader.lost && chain->bytes > 0 &&
+		knn_stream_block(&cursor.directory.stream, chain->bytes - 1) != chain->tail)
+		knn_corrupt(checker->index, KNN_META_BLOCK, "The pending list ends elsewhere.");
+	check_rows(checker, &cursor, NULL, pending->rows, 0);
+}
+
+static void
+check_segment(Checker *checker, const ScanSegment *segment)
+{
+	int dims = (int) checker->meta.head.dims;
+	ScanBasis *basis = NULL;
+	ScanCursor cursor;
+
+	if (segment->run.owner >= checker->meta.head.next_job)
+		knn_corrupt(checker->index, KNN_META_BLOCK, "The job numbers are out of order.");
+	if (segment->basis.owner != 0)
+		basis = scan_basis_open(&checker->reader, &segment->basis, dims, true);
+	scan_cursor_open_segment(&cursor, &checker->reader, segment, dims, true);
+	check_rows(checker, &cursor, basis, segment->rows, segment->dead);
+	if (basis != NULL && basis->matrix != NULL)
+		pfree(basis->matrix);
+}
+
+bool
+scan_check(Relation index, KnnCheck *check)
+{
+	Checker *checker = palloc(sizeof(Checker));
+	const ScanMeta *meta = &checker->meta;
+	bool done;
+
+	checker->index = index;
+	checker->space = knn_space_of(index);
+	checker->check = check;
+	checker->row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES);
+
+	/* Merges would have a long check start again and again.  On a standby they still can. */
+	scan_lock(index, SCAN_LOCK_MERGE);
+	scan_lock(index, SCAN_LOCK_SEAL);
+	scan_meta_read(index, &checker->meta);
+	checker->values = palloc(sizeof(float) * meta->head.dims);
+	knn_reader_begin(&checker->reader, index);
+	check_pages_are_distinct(checker);
+	check_pending(checker, &meta->head.sealing);
+	check_pending(checker, &meta->head.pending);
+	scan_unlock(index, SCAN_LOCK_SEAL);
+
+	for (int i = (int) meta->head.segment_count - 1; i >= 0 && !checker->reader.lost; i--)
+		check_segment(checker, &meta->segments[i]);
+	done = scan_reader_end(&checker->reader);
+	scan_unlock(index, SCAN_LOCK_MERGE);
+	return done;
+}

@@ -1,0 +1,213 @@
+/*
+ * cursor.c
+ *	  Reads directories and rows in storage order, trusting none of their counts.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "scan/cursor.h"
+
+static void
+damaged(const ScanDirectory *directory, uint64 offset, const char *detail)
+{
+	knn_corrupt(directory->reader->index, knn_stream_block(&directory->stream, offset), "%s",
+				detail);
+}
+
+void
+scan_directory_open(ScanDirectory *directory, KnnReader *reader, const ScanSegment *segment,
+					int dims)
+{
+	*directory = (ScanDirectory){
+		.reader = reader,
+		.segment = segment,
+		.dims = dims,
+		.next_line = segment->directory,
+		.left = segment->clusters,
+	};
+	if (!reader->lost && knn_run_open(reader, &segment->run, &directory->stream) &&
+		segment->clusters > (uint64) segment->run.pages * KNN_PAYLOAD_BYTES / sizeof(ScanEntry))
+		knn_corrupt(reader->index, KNN_META_BLOCK, "A segment has more clusters than fit it.");
+}
+
+static bool
+start_chunk(ScanDirectory *directory)
+{
+	uint64 offset = scan_line_offset(directory->next_line);
+	const ScanChunk *chunk = knn_stream_view(directory->reader, SCAN_LANE_MAIN, &directory->stream,
+											 offset, sizeof(ScanChunk));
+
+	if (chunk == NULL)
+		return false;
+	if (chunk->entries == 0 || chunk->entries > directory->left ||
+		chunk->previous_line >= directory->next_line)
+		damaged(directory, offset, "A chunk of the directory is not valid.");
+	directory->offset = offset + sizeof(ScanChunk);
+	directory->left_in_chunk = chunk->entries;
+	directory->next_line = chunk->previous_line;
+	return true;
+}
+
+const ScanEntry *
+scan_directory_next(ScanDirectory *directory)
+{
+	const ScanEntry *entry;
+	const ScanCluster *cluster;
+
+	if (directory->left == 0 || directory->reader->lost ||
+		(directory->left_in_chunk == 0 && !start_chunk(directory)))
+		return NULL;
+	entry = knn_stream_view(directory->reader, SCAN_LANE_MAIN, &directory->stream,
+							directory->offset, sizeof(ScanEntry));
+	if (entry == NULL)
+		return NULL;
+
+	cluster = &entry->cluster;
+	if (cluster->rows == 0 || cluster->rows > SCAN_MAX_CLUSTER_ROWS ||
+		cluster->kind >= KNN_VALUE_KINDS ||
+		(cluster->kind != KNN_VALUE_NULL && directory->dims == 0) ||
+		(cluster->filtered &&
+		 (cluster->kind != KNN_VALUE_POINT || directory->segment->basis.owner == 0)))
+		damaged(directory, directory->offset, "An entry of the directory is not valid.");
+	directory->offset += sizeof(ScanEntry);
+	directory->left_in_chunk--;
+	directory->left--;
+	return entry;
+}
+
+void
+scan_cursor_open_segment(ScanCursor *cursor, KnnReader *reader, const ScanSegment *segment,
+						 int dims, bool with_values)
+{
+	*cursor = (ScanCursor){.with_values = with_values};
+	cursor->tids = palloc(sizeof(ItemPointerData) * SCAN_MAX_CLUSTER_ROWS);
+	cursor->anchor = palloc(sizeof(float) * 2 * dims);
+	cursor->decoded = cursor->anchor + dims;
+	scan_directory_open(&cursor->directory, reader, segment, dims);
+}
+
+void
+scan_cursor_open_pending(ScanCursor *cursor, KnnReader *reader, const ScanPending *pending,
+						 int dims, bool with_values)
+{
+	*cursor = (ScanCursor){
+		.directory = {.reader = reader, .dims = dims},
+		.with_values = with_values,
+		.end = pending->chain.bytes,
+	};
+	if (!reader->lost)
+		knn_chain_open(reader, &pending->chain, &cursor->directory.stream);
+}
+
+void
+scan_cursor_close(ScanCursor *cursor)
+{
+	knn_reader_unlock(cursor->directory.reader);
+	if (cursor->tids != NULL)
+	{
+		pfree(cursor->tids);
+		pfree(cursor->anchor);
+	}
+	cursor->tids = NULL;
+}
+
+static const void *
+view(ScanCursor *cursor, uint64 offset, size_t bytes)
+{
+	return knn_stream_view(cursor->directory.reader, SCAN_LANE_ROWS, &cursor->directory.stream,
+						   offset, bytes);
+}
+
+static bool
+next_in_pending(ScanCursor *cursor)
+{
+	ScanDirectory *place = &cursor->directory;
+	size_t value_bytes = sizeof(float) * place->dims;
+	const ScanPendingRow *stored;
+
+	if (place->offset == cursor->end ||
+		(stored = view(cursor, place->offset, sizeof(ScanPendingRow))) == NULL)
+		return false;
+	cursor->row = (ScanRow){stored->tid, stored->kind, 0, 0};
+	cursor->tid_offset = place->offset;
+	place->offset += sizeof(ScanPendingRow) + (stored->kind == KNN_VALUE_POINT ? value_bytes : 0);
+	if (stored->kind >= KNN_VALUE_KINDS || (stored->kind != KNN_VALUE_NULL && place->dims == 0) ||
+		place->offset > cursor->end)
+		damaged(place, cursor->tid_offset, "A pending row is not valid.");
+
+	if (cursor->with_values && cursor->row.kind == KNN_VALUE_POINT)
+		cursor->values = view(cursor, place->offset - value_bytes, value_bytes);
+	return !place->reader->lost;
+}
+
+static bool
+start_cluster(ScanCursor *cursor)
+{
+	ScanDirectory *directory = &cursor->directory;
+	const ScanEntry *entry = scan_directory_next(directory);
+	const ScanCluster *cluster = &cursor->entry.cluster;
+
+	if (entry == NULL)
+		return false;
+	cursor->entry = *entry;
+	cursor->next_row = 0;
+	if (cursor->with_values && cluster->kind == KNN_VALUE_POINT &&
+		!knn_stream_read(directory->reader, SCAN_LANE_ROWS, &directory->stream,
+						 scan_anchor_offset(cluster), sizeof(float) * directory->dims,
+						 cursor->anchor))
+		return false;
+	return knn_stream_read(directory->reader, SCAN_LANE_ROWS, &directory->stream,
+						   scan_tid_offset(cluster, 0), sizeof(ItemPointerData) * cluster->rows,
+						   cursor->tids);
+}
+
+static bool
+next_in_segment(ScanCursor *cursor)
+{
+	const ScanCluster *cluster = &cursor->entry.cluster;
+	int dims = cursor->directory.dims;
+	const ScanCode *code;
+	uint64 offset;
+	int row;
+
+	if (cursor->next_row == cluster->rows && !start_cluster(cursor))
+		return false;
+	row = cursor->next_row++;
+	cursor->row = (ScanRow){cursor->tids[row], cluster->kind, 0, 0};
+	cursor->tid_offset = scan_tid_offset(cluster, row);
+	if (!cursor->with_values || cluster->kind != KNN_VALUE_POINT || cursor->row.tid.ip_posid == 0)
+		return true;
+
+	offset = scan_code_offset(cluster, dims, row);
+	if ((code = view(cursor, offset, scan_code_bytes(dims))) == NULL)
+		return false;
+	cursor->row.step = fabsf(code->step);
+	cursor->row.error = code->error;
+	scan_row_decode(code, cursor->anchor, dims, cursor->decoded);
+	cursor->values = cursor->decoded;
+	if (!(code->error >= 0))
+		damaged(&cursor->directory, offset, "A row's code is not valid.");
+	return true;
+}
+
+bool
+scan_cursor_next(ScanCursor *cursor)
+{
+	while (!cursor->directory.reader->lost &&
+		   (cursor->directory.segment != NULL ? next_in_segment(cursor) : next_in_pending(cursor)))
+	{
+		if (cursor->row.tid.ip_posid != 0)
+			return true;
+		cursor->dead++;
+	}
+	return false;
+}
+
+void
+scan_cursor_check_values(const ScanCursor *cursor)
+{
+	if (cursor->row.kind == KNN_VALUE_POINT &&
+		!isfinite(knn_kernels->dot(cursor->values, cursor->values, cursor->directory.dims)))
+		damaged(&cursor->directory, cursor->tid_offset, "A row's values are not finite.");
+}

@@ -1,0 +1,163 @@
+/*
+ * filter.c
+ *	  Runs the level kernels over a cluster, with limits that allow for every rounding.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "scan/cursor.h"
+#include "scan/filter.h"
+
+/* Covers float4 sums over all levels, and the operator's own float8 rounding. */
+#define SUM_ERROR 1.0e-4
+#define MEAN_ERROR 1.0e-10
+
+/* Inner products are compared along the query's direction, so it is scaled but not centred. */
+static float
+direct_query(ScanAim *aim, const KnnPoint *query, float *direction)
+{
+	const float *mean = aim->basis->mean;
+	KnnCosineTerms terms = knn_kernels->cosine_terms(query->values, mean, query->dims);
+
+	if (query->norm == 0)
+		return INFINITY;
+	for (int i = 0; i < query->dims; i++)
+		direction[i] = (float) (query->values[i] / query->norm);
+	aim->offset = -terms.dot - MEAN_ERROR * query->norm * sqrt(terms.b_squared);
+	aim->unit *= query->norm;
+	return 1;
+}
+
+bool
+scan_aim(ScanAim *aim, const ScanBasis *basis, KnnReader *reader, const KnnPoint *query)
+{
+	float *centred = palloc(sizeof(float) * query->dims);
+	float projected[SCAN_MAX_AXES];
+	float norm;
+
+	*aim = (ScanAim){.basis = basis, .form = query->space->form, .unit = basis->head.scale};
+	norm = aim->form == KNN_FORM_DOT ? direct_query(aim, query, centred)
+									 : scan_basis_centre(basis, aim->form, query->values, centred);
+	aim->usable = !isinf(norm);
+	if (!aim->usable)
+		return true;
+	if (!scan_basis_rotate_one(basis, reader, centred, projected))
+		return false;
+
+	aim->rest = scan_basis_remainder(basis, aim->form, norm, projected);
+	memcpy(aim->head, projected, sizeof(aim->head));
+	aim->levels = palloc0(sizeof(*aim->levels) * basis->head.levels);
+	for (int level = 0; level < basis->head.levels; level++)
+		memcpy(aim->levels[level], projected + basis->level_start[level],
+			   sizeof(float) * basis->head.level_axes[level]);
+	return true;
+}
+
+float
+scan_filter_limit(const ScanAim *aim, const ScanCluster *cluster, double reach)
+{
+	double limit = (reach - aim->offset) / aim->unit + cluster->slack;
+
+	if (aim->form == KNN_FORM_DOT)
+		return (float) (limit + (aim->rest.slack + SUM_ERROR) * cluster->norm);
+	if (reach < 0)
+		return -1;
+	limit = (limit + aim->rest.slack) * (1 + SUM_ERROR);
+	return (float) (aim->form == KNN_FORM_L2 ? limit * limit : limit);
+}
+
+float
+scan_filter_box(const ScanAim *aim, const ScanEntry *entry, double *guess)
+{
+	KnnBoxDistance distance = knn_kernels->box_distance(aim->form, aim->head, &entry->box);
+
+	*guess = aim->offset +
+			 aim->unit * (aim->form == KNN_FORM_L2 ? sqrtf(distance.centre) : distance.centre);
+	return distance.nearest - aim->rest.box_tail * entry->cluster.box_tail;
+}
+
+void
+scan_survivors_reset(ScanSurvivors *survivors, int rows)
+{
+	int groups = scan_group_count(rows);
+
+	memset(survivors->alive, 0xff, sizeof(uint16) * groups);
+	survivors->alive[groups - 1] >>= groups * KNN_GROUP_ROWS - rows;
+	memset(survivors->bound, 0, sizeof(float) * KNN_GROUP_ROWS * groups);
+	survivors->shift = 0;
+}
+
+/* Filters the groups that are alive, a page's worth at a time.  Returns whether any stays so. */
+static bool
+filter_groups(const ScanAim *aim, const KnnProbe *probe, KnnReader *reader, int lane,
+			  const KnnStream *stream, uint64 offset, int groups, ScanSurvivors *survivors)
+{
+	size_t group_bytes = knn_group_bytes(probe->width);
+	uint16 any = 0;
+
+	for (int group = 0; group < groups;)
+	{
+		uint64 start = offset + group * group_bytes;
+		const uint8 *data;
+		int count;
+
+		if (survivors->alive[group] == 0)
+		{
+			group++;
+			continue;
+		}
+		count = Max(
+			1, Min(groups - group, (int) ((uint32) knn_stream_room(start) / (uint32) group_bytes)));
+		if ((data = knn_stream_view(reader, lane, stream, start, count * group_bytes)) == NULL)
+			return false;
+		knn_kernels->filter[aim->form](probe, data, count,
+									   survivors->bound + (size_t) group * KNN_GROUP_ROWS,
+									   survivors->alive + group);
+		while (count-- > 0)
+			any |= survivors->alive[group++];
+	}
+	return any != 0;
+}
+
+bool
+scan_filter_levels(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
+				   const ScanCluster *cluster, float limit, ScanSurvivors *survivors)
+{
+	const ScanBasis *basis = aim->basis;
+	KnnProbe probe;
+
+	for (int level = 0; level < basis->head.levels; level++)
+	{
+		int lane = level == 0 ? SCAN_LANE_MAIN : SCAN_LANE_LEVELS;
+		int width = scan_level_width(basis, level);
+		uint64 offset = scan_line_offset(cluster->level_line[level]);
+		size_t header_bytes = scan_level_header_bytes(width);
+		const ScanLevelHeader *header = knn_stream_view(reader, lane, stream, offset, header_bytes);
+		const float *centre;
+
+		if (header == NULL)
+			return false;
+		centre = (const float *) (header + 1);
+		if (aim->form == KNN_FORM_DOT)
+		{
+			/* The centre's share of the product is the same for every row. */
+			survivors->shift += (float) knn_kernels->dot(aim->levels[level], centre, width);
+			centre = scan_origin;
+		}
+		probe.width = width;
+		probe.units = header->units;
+		probe.tail = aim->rest.tail[level];
+		probe.tail_error = aim->rest.tail_error[level] + header->units.tail_error;
+		probe.limit = limit + survivors->shift;
+		knn_kernels->aim(&probe, aim->levels[level], centre);
+
+		if (!filter_groups(aim, &probe, reader, lane, stream, offset + header_bytes,
+						   scan_group_count(cluster->rows), survivors))
+			return false;
+		if (aim->form == KNN_FORM_DOT && level == basis->head.levels - 1)
+			survivors->shift += (probe.units.tail * KNN_TAIL_MAX + probe.tail_error) *
+								(probe.tail + probe.tail_error);
+	}
+	return true;
+}

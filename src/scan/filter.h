@@ -1,0 +1,51 @@
+/*
+ * filter.h
+ *	  Early abandoning: rules a cluster's rows out by its box, then level by level.
+ */
+#ifndef KNN_SCAN_FILTER_H
+#define KNN_SCAN_FILTER_H
+
+#include "scan/basis.h"
+
+#define SCAN_MAX_GROUPS (SCAN_MAX_CLUSTER_ROWS / KNN_GROUP_ROWS)
+
+/* A query, as one basis sees it. */
+typedef struct ScanAim
+{
+	const ScanBasis *basis;
+	KnnForm form;
+	bool usable; /* otherwise it is out of float4's range here, and rules nothing out */
+	ScanRemainder rest;
+	float head[KNN_BOX_DIMS];
+	float (*levels)[KNN_LEVEL_MAX_WIDTH];
+
+	/* A distance between points is offset + unit * the same between their projections. */
+	double offset;
+	double unit;
+} ScanAim;
+
+/* False if the reader fails. */
+extern bool scan_aim(ScanAim *aim, const ScanBasis *basis, KnnReader *reader,
+					 const KnnPoint *query);
+
+/* Rows whose bound passes this are beyond `reach`, which is from knn_space_reach(). */
+extern float scan_filter_limit(const ScanAim *aim, const ScanCluster *cluster, double reach);
+
+/* A bound for all of a cluster's rows, and a guess at their distance to rank clusters by. */
+extern float scan_filter_box(const ScanAim *aim, const ScanEntry *entry, double *guess);
+
+typedef struct ScanSurvivors
+{
+	uint16 alive[SCAN_MAX_GROUPS];
+	float bound[SCAN_MAX_CLUSTER_ROWS]; /* less `shift`, a bound for each row that is alive */
+	float shift;
+} ScanSurvivors;
+
+/* Makes all of a cluster's rows alive. */
+extern void scan_survivors_reset(ScanSurvivors *survivors, int rows);
+
+/* Abandons rows.  Returns false if none is left, or if the reader fails. */
+extern bool scan_filter_levels(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
+							   const ScanCluster *cluster, float limit, ScanSurvivors *survivors);
+
+#endif

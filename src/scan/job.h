@@ -1,0 +1,64 @@
+/*
+ * job.h
+ *	  One change of an index's segments: write new ones, then swap them in at one stroke.
+ */
+#ifndef KNN_SCAN_JOB_H
+#define KNN_SCAN_JOB_H
+
+#include "scan/basis.h"
+#include "scan/meta.h"
+#include "scan/scan.h"
+
+/* Fewer rows than this are read faster than they are filtered. */
+#define SCAN_TRAINING_ROWS 512
+
+/*
+ * Rewriting a segment takes as much space again, so a large index is kept in several.  Builds
+ * make this many, and merges make none larger than one part in SCAN_BUILD_PIECES - 1.
+ */
+#define SCAN_BUILD_PIECES 4
+
+typedef struct ScanJob
+{
+	Relation index;
+	const KnnSpace *space;
+	ScanJobKind kind;
+	int dims;
+	size_t memory;
+	KnnAllocator allocator;
+	uint64 number;
+	int runs;
+	KnnRun basis; /* the index's when the job began, or the one that it trained */
+
+	uint64 piece_rows; /* start another segment after this many */
+	bool reports_progress;
+
+	ScanSegment made[SCAN_MAX_SEGMENTS];
+	int made_count;
+
+	MemoryContext context;
+	MemoryContext caller_context;
+} ScanJob;
+
+/* The caller holds the kind's lock.  Memory allocated from here on lasts until the commit. */
+extern ScanJob *scan_job_begin(Relation index, ScanJobKind kind, uint64 rows);
+
+/* The owner number for the job's next run. */
+extern uint64 scan_job_next_run(ScanJob *job);
+
+/* Adds what the job made.  A seal drops the sealing list, and a merge the segments given. */
+extern void scan_job_commit(ScanJob *job, const ScanSegment *replaced, int count);
+
+extern void scan_job_report_phase(const ScanJob *job, ScanPhase phase, uint64 rows);
+extern void scan_job_report_rows(const ScanJob *job, uint64 done);
+
+/* The rows in a segment that is not worth cutting up. */
+extern uint64 scan_small_piece_rows(int dims);
+
+/* The transform that a new basis would have. */
+extern ScanTransform scan_wanted_transform(Relation index);
+
+/* Clusters and codes the source's rows into new segments.  In organize.c. */
+extern void scan_organize(ScanJob *job, ScanSource *source);
+
+#endif

@@ -1,0 +1,217 @@
+/*
+ * vacuum.c
+ *	  Marks dead rows, has segments rewritten, and finds the free pages.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+
+#include "compat.h"
+#include "scan/cursor.h"
+#include "scan/merge.h"
+#include "scan/meta.h"
+#include "scan/scan.h"
+#include "scan/usage.h"
+
+#define MARK_BATCH 1024
+
+typedef struct Deletion
+{
+	IndexBulkDeleteResult *result;
+	IndexBulkDeleteCallback is_dead;
+	void *argument;
+} Deletion;
+
+/* Marks the dead rows that a cursor passes, and returns how many it has in all. */
+static uint64
+mark_dead_rows(const Deletion *deletion, ScanCursor *cursor)
+{
+	KnnReader *reader = cursor->directory.reader;
+	uint64 offsets[MARK_BATCH];
+	uint64 marked = 0;
+
+	for (int count = MARK_BATCH; count == MARK_BATCH; marked += count)
+	{
+		for (count = 0; count < MARK_BATCH && scan_cursor_next(cursor);)
+		{
+			knn_reader_unlock(reader);
+			knn_vacuum_delay_point();
+			if (deletion->is_dead(&cursor->row.tid, deletion->argument))
+				offsets[count++] = cursor->tid_offset + offsetof(ItemPointerData, ip_posid);
+		}
+		knn_reader_unlock(reader);
+		knn_stream_clear(reader->index, &cursor->directory.stream, offsets, count);
+	}
+	scan_cursor_close(cursor);
+	deletion->result->tuples_removed += (double) marked;
+	return cursor->dead + marked;
+}
+
+static void
+delete_from_pending(Relation index, const Deletion *deletion)
+{
+	ScanMeta meta;
+	KnnReader reader;
+	ScanCursor cursor;
+
+	scan_lock(index, SCAN_LOCK_SEAL);
+	scan_meta_read(index, &meta);
+	knn_reader_begin(&reader, index);
+	scan_cursor_open_pending(&cursor, &reader, &meta.head.sealing, (int) meta.head.dims, false);
+	mark_dead_rows(deletion, &cursor);
+	scan_cursor_open_pending(&cursor, &reader, &meta.head.pending, (int) meta.head.dims, false);
+	mark_dead_rows(deletion, &cursor);
+	scan_reader_end(&reader);
+	scan_unlock(index, SCAN_LOCK_SEAL);
+}
+
+static void
+record_dead_count(Relation index, uint64 owner, uint64 dead)
+{
+	ScanMeta meta;
+	Buffer buffer = scan_meta_begin_update(index, &meta);
+
+	for (uint32 i = 0; i < meta.head.segment_count; i++)
+		if (meta.segments[i].run.owner == owner)
+			meta.segments[i].dead = dead;
+	scan_meta_finish_update(index, buffer, &meta);
+}
+
+static void
+delete_from_segments(Relation index, const Deletion *deletion)
+{
+	ScanMeta meta;
+
+	scan_meta_read(index, &meta);
+	for (uint32 i = 0; i < meta.head.segment_count; i++)
+	{
+		const ScanSegment *segment = &meta.segments[i];
+		KnnReader reader;
+		ScanCursor cursor;
+		uint64 dead;
+
+		knn_reader_begin(&reader, index);
+		scan_cursor_open_segment(&cursor, &reader, segment, (int) meta.head.dims, false);
+		dead = mark_dead_rows(deletion, &cursor);
+		scan_reader_end(&reader);
+		if (dead != segment->dead)
+			record_dead_count(index, segment->run.owner, dead);
+	}
+}
+
+static void
+count_rows_and_pages(Relation index, IndexBulkDeleteResult *result)
+{
+	ScanMeta meta;
+
+	scan_meta_read(index, &meta);
+	result->num_index_tuples = (double) scan_meta_live_rows(&meta);
+	result->num_pages = RelationGetNumberOfBlocks(index);
+}
+
+/*
+ * Rows move only from the pending list to a segment, and, under the lock held here, from one
+ * segment to another.  So visiting the list before reading which segments there are misses none.
+ */
+IndexBulkDeleteResult *
+scan_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
+				 IndexBulkDeleteCallback is_dead, void *argument)
+{
+	Deletion deletion = {result ? result : palloc0(sizeof(*result)), is_dead, argument};
+
+	scan_lock(info->index, SCAN_LOCK_MERGE);
+	delete_from_pending(info->index, &deletion);
+	delete_from_segments(info->index, &deletion);
+	scan_unlock(info->index, SCAN_LOCK_MERGE);
+	count_rows_and_pages(info->index, deletion.result);
+	return deletion.result;
+}
+
+/* Drops the claims of failed jobs; and lets an index that has emptied take any width again. */
+static void
+forget_the_past(Relation index)
+{
+	ScanMeta meta;
+	ScanMetaHeader *head = &meta.head;
+	ScanMetaHeader before;
+	Buffer buffer;
+
+	scan_lock(index, SCAN_LOCK_SEAL);
+	scan_lock(index, SCAN_LOCK_APPEND);
+	buffer = scan_meta_begin_update(index, &meta);
+	before = *head;
+	memset(head->claims, 0, sizeof(head->claims));
+	head->insert_merge_rows = 0;
+	if (head->segment_count == 0 && head->pending.rows == 0 && head->sealing.rows == 0)
+	{
+		head->dims = knn_declared_dims(index);
+		head->basis = (KnnRun){0};
+	}
+	if (memcmp(&before, head, sizeof(before)) != 0)
+		scan_meta_finish_update(index, buffer, &meta);
+	else
+		UnlockReleaseBuffer(buffer);
+	scan_unlock(index, SCAN_LOCK_APPEND);
+	scan_unlock(index, SCAN_LOCK_SEAL);
+}
+
+/* The map is only a hint, so offering a page that was taken meanwhile does no harm. */
+static BlockNumber
+offer_free_pages(Relation index)
+{
+	BlockNumber length = knn_settled_length(index);
+	BlockNumber free = 0;
+	BlockNumber next = KNN_META_BLOCK + 1;
+	ScanMeta meta;
+	KnnReader reader;
+	KnnExtents used;
+
+	scan_lock(index, SCAN_LOCK_SEAL);
+	scan_meta_read(index, &meta);
+	knn_reader_begin(&reader, index);
+	used = scan_used_pages(&reader, &meta).extents;
+	scan_reader_end(&reader);
+	scan_unlock(index, SCAN_LOCK_SEAL);
+
+	for (int i = 0; i <= used.count && next < length; i++)
+	{
+		BlockNumber end = i < used.count ? Min(length, used.items[i].first) : length;
+
+		if (end > next)
+		{
+			knn_free_pages(index, next, end - next);
+			free += end - next;
+		}
+		if (i < used.count)
+			next = Max(next, used.items[i].first + used.items[i].count);
+	}
+	return free;
+}
+
+IndexBulkDeleteResult *
+scan_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+{
+	Relation index = info->index;
+
+	if (info->analyze_only)
+		return result;
+	if (result == NULL)
+		result = palloc0(sizeof(*result));
+
+	scan_lock(index, SCAN_LOCK_MERGE);
+	forget_the_past(index);
+	offer_free_pages(index);
+
+	scan_lock(index, SCAN_LOCK_SEAL);
+	scan_seal(index, true);
+	scan_unlock(index, SCAN_LOCK_SEAL);
+	scan_merge_for_vacuum(index);
+
+	forget_the_past(index);
+	result->pages_free = result->pages_deleted = offer_free_pages(index);
+	scan_unlock(index, SCAN_LOCK_MERGE);
+	count_rows_and_pages(index, result);
+	return result;
+}

@@ -1,0 +1,263 @@
+/*
+ * writer.c
+ *	  Lays clusters out in segments.
+ *
+ * A cell goes out level by level, so that a search that skips few clusters reads level 0 as long
+ * stretches of whole pages.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+
+#include "scan/writer.h"
+
+#define CHUNK_ENTRIES 256
+
+/* A quarter of what line numbers can reach. */
+#define MAX_SEGMENT_BYTES (UINT64CONST(64) << 30)
+
+struct ScanWriter
+{
+	ScanJob *job;
+	const ScanBasis *basis;
+	MemoryContext cell_context;
+	uint64 rows_done;
+
+	KnnRunWriter *run; /* NULL between segments */
+	ScanSegment segment;
+	ScanEntry chunk[CHUNK_ENTRIES];
+	uint32 chunk_entries;
+};
+
+/* One cluster of the cell being written. */
+typedef struct Members
+{
+	const ScanCell *cell;
+	const int *rows;
+	int count;
+} Members;
+
+ScanWriter *
+scan_writer_begin(ScanJob *job, const ScanBasis *basis)
+{
+	ScanWriter *writer = palloc0(sizeof(ScanWriter));
+
+	writer->job = job;
+	writer->basis = basis;
+	writer->cell_context =
+		AllocSetContextCreate(CurrentMemoryContext, "knn scan cell", ALLOCSET_DEFAULT_SIZES);
+	return writer;
+}
+
+static uint32
+start_line(ScanWriter *writer)
+{
+	knn_run_align(writer->run, KNN_LINE_BYTES);
+	return writer->run->offset / KNN_LINE_BYTES;
+}
+
+static void
+write_chunk(ScanWriter *writer)
+{
+	ScanChunk chunk = {writer->segment.directory, writer->chunk_entries, {0}};
+
+	writer->segment.directory = start_line(writer);
+	knn_run_write(writer->run, &chunk, sizeof(chunk));
+	knn_run_write(writer->run, writer->chunk, sizeof(ScanEntry) * chunk.entries);
+	writer->chunk_entries = 0;
+}
+
+void
+scan_writer_finish(ScanWriter *writer)
+{
+	ScanJob *job = writer->job;
+
+	if (writer->run == NULL)
+		return;
+	if (job->made_count == lengthof(job->made))
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("index \"%s\" is too large", RelationGetRelationName(job->index)),
+						errhint("Partition the table.")));
+	write_chunk(writer);
+	writer->segment.run = knn_run_finish(writer->run);
+	job->made[job->made_count++] = writer->segment;
+	writer->run = NULL;
+}
+
+/* The mean of the members' slices of a matrix. */
+static void
+find_centre(Members members, const float *matrix, size_t stride, int width, float *centre)
+{
+	double *sum = palloc0(sizeof(double) * width);
+
+	for (int i = 0; i < members.count; i++)
+	{
+		const float *values = matrix + members.rows[i] * stride;
+
+		for (int j = 0; j < width; j++)
+			sum[j] += values[j];
+	}
+	for (int j = 0; j < width; j++)
+		centre[j] = (float) (sum[j] / members.count);
+	pfree(sum);
+}
+
+static void
+describe_cluster(const ScanWriter *writer, Members members, ScanEntry *entry)
+{
+	const ScanCell *cell = members.cell;
+	ScanCluster *cluster = &entry->cluster;
+	KnnBox *box = &entry->box;
+	size_t stride;
+
+	cluster->rows = members.count;
+	cluster->kind = cell->rows[members.rows[0]].kind;
+	cluster->filtered = scan_cell_is_filtered(cell, members.rows[0]);
+	if (!cluster->filtered)
+		return;
+
+	stride = scan_basis_width(writer->basis);
+	find_centre(members, cell->projected, stride, KNN_BOX_DIMS, box->centre);
+	memcpy(box->low, box->centre, sizeof(box->low));
+	memcpy(box->high, box->centre, sizeof(box->high));
+	for (int i = 0; i < members.count; i++)
+	{
+		const float *projected = cell->projected + members.rows[i] * stride;
+		const ScanRemainder *rest = &cell->remainders[members.rows[i]];
+
+		for (int j = 0; j < KNN_BOX_DIMS; j++)
+		{
+			box->low[j] = Min(box->low[j], projected[j]);
+			box->high[j] = Max(box->high[j], projected[j]);
+		}
+		cluster->slack = Max(cluster->slack, rest->slack);
+		cluster->norm = Max(cluster->norm, rest->norm);
+		cluster->box_tail = Max(cluster->box_tail, rest->box_tail);
+	}
+}
+
+static void
+write_level(ScanWriter *writer, Members members, int level)
+{
+	size_t stride = scan_basis_width(writer->basis);
+	const float *matrix = members.cell->projected + writer->basis->level_start[level];
+	int width = scan_level_width(writer->basis, level);
+	size_t header_bytes = scan_level_header_bytes(width);
+	size_t bytes = header_bytes + scan_group_count(members.count) * knn_group_bytes(width);
+	ScanLevelHeader *header = palloc0(bytes);
+	float *centre = (float *) (header + 1);
+	const float *values[SCAN_MAX_CLUSTER_ROWS];
+	float tails[SCAN_MAX_CLUSTER_ROWS];
+	float work[2 * SCAN_MAX_CLUSTER_ROWS];
+	KnnLevelRows rows = {members.count, width, values, centre, tails, 0};
+
+	find_centre(members, matrix, stride, width, centre);
+	for (int i = 0; i < members.count; i++)
+	{
+		const ScanRemainder *rest = &members.cell->remainders[members.rows[i]];
+
+		values[i] = matrix + members.rows[i] * stride;
+		tails[i] = rest->tail[level];
+		rows.tail_error = Max(rows.tail_error, rest->tail_error[level]);
+	}
+	header->units = knn_level_encode(&rows, writer->job->space->form == KNN_FORM_L1, work,
+									 (uint8 *) header + header_bytes);
+	knn_run_write(writer->run, header, bytes);
+	pfree(header);
+}
+
+static void
+write_rows(ScanWriter *writer, Members members)
+{
+	const ScanCell *cell = members.cell;
+	int dims = writer->job->dims;
+	float *anchor;
+	ScanCode *code;
+
+	for (int i = 0; i < members.count; i++)
+		knn_run_write(writer->run, &cell->rows[members.rows[i]].tid, sizeof(ItemPointerData));
+	if (cell->rows[members.rows[0]].kind != KNN_VALUE_POINT)
+		return;
+
+	anchor = palloc(sizeof(float) * 2 * dims);
+	code = palloc(scan_code_bytes(dims));
+	find_centre(members, cell->values, dims, dims, anchor);
+	knn_run_align(writer->run, sizeof(float));
+	knn_run_write(writer->run, anchor, sizeof(float) * dims);
+	for (int i = 0; i < members.count; i++)
+	{
+		size_t row = members.rows[i];
+
+		scan_row_encode(writer->job->space, &cell->rows[row], cell->values + row * dims, anchor,
+						dims, anchor + dims, code);
+		knn_run_write(writer->run, code, scan_code_bytes(dims));
+	}
+	pfree(code);
+	pfree(anchor);
+}
+
+static Members
+members_of(const ScanCell *cell, int cluster)
+{
+	int start = cell->starts[cluster];
+
+	return (Members){cell, cell->members + start, cell->starts[cluster + 1] - start};
+}
+
+static void
+write_cell(ScanWriter *writer, const ScanCell *cell)
+{
+	ScanEntry *entries = palloc0(sizeof(ScanEntry) * cell->cluster_count);
+
+	for (int c = 0; c < cell->cluster_count; c++)
+		describe_cluster(writer, members_of(cell, c), &entries[c]);
+	for (int level = 0; writer->basis != NULL && level < writer->basis->head.levels; level++)
+	{
+		for (int c = 0; c < cell->cluster_count; c++)
+		{
+			if (!entries[c].cluster.filtered)
+				continue;
+			entries[c].cluster.level_line[level] = start_line(writer);
+			write_level(writer, members_of(cell, c), level);
+		}
+	}
+	for (int c = 0; c < cell->cluster_count; c++)
+	{
+		entries[c].cluster.rows_line = start_line(writer);
+		write_rows(writer, members_of(cell, c));
+		if (writer->chunk_entries == CHUNK_ENTRIES)
+			write_chunk(writer);
+		writer->chunk[writer->chunk_entries++] = entries[c];
+	}
+	writer->segment.rows += cell->count;
+	writer->segment.clusters += cell->cluster_count;
+}
+
+void
+scan_writer_add(ScanWriter *writer, ScanCell *cell)
+{
+	ScanJob *job = writer->job;
+	MemoryContext before;
+
+	if (cell->count == 0)
+		return;
+	if (writer->run == NULL)
+	{
+		writer->run = knn_run_begin(&job->allocator, scan_job_next_run(job));
+		writer->segment = (ScanSegment){.basis = writer->basis ? writer->basis->run : (KnnRun){0}};
+	}
+
+	before = MemoryContextSwitchTo(writer->cell_context);
+	scan_cell_cluster(cell, job, writer->basis);
+	write_cell(writer, cell);
+	MemoryContextSwitchTo(before);
+	MemoryContextReset(writer->cell_context);
+
+	writer->rows_done += cell->count;
+	scan_job_report_rows(job, writer->rows_done);
+	cell->count = 0;
+	if (writer->segment.rows >= job->piece_rows || writer->run->offset >= MAX_SEGMENT_BYTES)
+		scan_writer_finish(writer);
+}

@@ -1,0 +1,138 @@
+/*
+ * space.c
+ *	  From values to points, and from distances between points to bounds on the operator's.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/genam.h"
+#include "utils/rel.h"
+
+#include "space/space.h"
+
+/* More than a float8 sum of 16,000 terms can be off by, relative to its magnitude. */
+#define OPERATOR_ERROR 1.0e-11
+
+/* Between these, a float4 sum neither overflowed nor lost more than rounding to underflow. */
+#define SMALLEST_SUM 1.0e-25f
+#define LARGEST_SUM 1.0e37f
+
+const KnnSpace *
+knn_space_of(Relation index)
+{
+	FmgrInfo *describe = index_getprocinfo(index, 1, KNN_PROC_SPACE);
+
+	return (const KnnSpace *) DatumGetPointer(FunctionCall1(describe, PointerGetDatum(NULL)));
+}
+
+int
+knn_declared_dims(Relation index)
+{
+	return Max(0, TupleDescAttr(RelationGetDescr(index), 0)->atttypmod);
+}
+
+void
+knn_check_index_dims(Relation index, int expected, int dims)
+{
+	if (dims != expected)
+		ereport(ERROR, (errcode(ERRCODE_DATA_EXCEPTION),
+						errmsg("different vector dimensions %d and %d", expected, dims),
+						errdetail("Index \"%s\" holds vectors of %d dimensions.",
+								  RelationGetRelationName(index), expected)));
+}
+
+KnnPoint
+knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull)
+{
+	KnnPoint point = {.space = space, .kind = isnull ? KNN_VALUE_NULL : KNN_VALUE_POINT};
+
+	if (isnull)
+		return point;
+	point.values = space->unpack(value, &point.dims);
+	point.norm = sqrt(knn_kernels->dot(point.values, point.values, point.dims));
+	if (!isfinite(point.norm))
+		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
+						errmsg("stored vector holds a value that is not finite")));
+
+	if (space->on_sphere && point.norm == 0)
+		point.kind = KNN_VALUE_NAN;
+	else if (space->on_sphere)
+	{
+		double inverse = 1 / point.norm;
+
+		for (int i = 0; i < point.dims; i++)
+			point.values[i] = (float) (point.values[i] * inverse);
+		point.norm = 1;
+	}
+	return point;
+}
+
+double
+knn_space_gap(const KnnSpace *space, const float *a, const float *b, int dims)
+{
+	if (space->form == KNN_FORM_L1)
+		return knn_kernels->l1(a, b, dims);
+	return sqrt(knn_kernels->l2_squared(a, b, dims));
+}
+
+/* `sum` is the form's sum to within `slack`, for a point within `error` of the row. */
+static KnnBounds
+bounds_from_sum(const KnnPoint *query, double sum, double slack, double error)
+{
+	const KnnSpace *space = query->space;
+	double lower = sum - slack;
+	double upper = sum + slack;
+
+	if (space->form == KNN_FORM_DOT)
+	{
+		error = query->norm > 0 ? error * query->norm : 0;
+		return (KnnBounds){lower - error, upper + error};
+	}
+	if (space->form == KNN_FORM_L2)
+	{
+		lower = sqrt(lower);
+		upper = sqrt(upper);
+	}
+	error += knn_point_error(space);
+	lower = lower > error ? lower - error : 0;
+	upper += error;
+	if (space->on_sphere)
+		return (KnnBounds){Max(0, lower * lower / 2 - OPERATOR_ERROR),
+						   upper * upper / 2 + OPERATOR_ERROR};
+	return (KnnBounds){lower, upper};
+}
+
+KnnBounds
+knn_bounds_exact(const KnnPoint *query, const float *x, double error)
+{
+	double sum;
+
+	if (query->space->form == KNN_FORM_DOT)
+	{
+		KnnCosineTerms terms = knn_kernels->cosine_terms(query->values, x, query->dims);
+
+		return bounds_from_sum(query, -terms.dot,
+							   OPERATOR_ERROR * query->norm * sqrt(terms.b_squared), error);
+	}
+	sum = query->space->form == KNN_FORM_L2 ? knn_kernels->l2_squared(query->values, x, query->dims)
+											: knn_kernels->l1(query->values, x, query->dims);
+	return bounds_from_sum(query, sum, OPERATOR_ERROR * sum, error);
+}
+
+bool
+knn_bounds_rough(const KnnPoint *query, KnnSum sum, double error, KnnBounds *bounds)
+{
+	if (!(sum.magnitude > SMALLEST_SUM && sum.magnitude < LARGEST_SUM))
+		return false;
+	*bounds = bounds_from_sum(query, sum.value, knn_sum_error(query->dims) * sum.magnitude, error);
+	return true;
+}
+
+double
+knn_space_reach(const KnnPoint *query, double limit)
+{
+	if (query->space->on_sphere && limit >= 0)
+		limit = sqrt(2 * (limit + OPERATOR_ERROR)) + knn_point_error(query->space);
+	return isinf(limit) ? limit : limit + fabs(limit) * OPERATOR_ERROR;
+}

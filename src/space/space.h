@@ -1,0 +1,91 @@
+/*
+ * space.h
+ *	  What an index knows of its distance, and of the values that it compares.
+ *
+ * An index works on points: float4 arrays, under one of the kernels' forms.  The space turns
+ * the column's values into points, and distances between points into bounds on the result of
+ * the operator.  Cosine distance, for one, is the Euclidean distance between unit vectors.
+ */
+#ifndef KNN_SPACE_H
+#define KNN_SPACE_H
+
+#include "fmgr.h"
+#include "utils/relcache.h"
+
+#include "kernels/kernels.h"
+
+/* What an operator class holds. */
+#define KNN_STRATEGY_DISTANCE 1 /* for ORDER BY */
+#define KNN_STRATEGY_WITHIN 2	/* value, ROW(query, radius, inclusive); see ball.h */
+#define KNN_STRATEGIES 2
+#define KNN_PROC_DISTANCE 1
+#define KNN_PROC_SPACE 2 /* (internal) returns internal: a KnnSpace */
+#define KNN_PROCS 2
+
+typedef struct KnnSpace
+{
+	const char *name;
+	KnnForm form;
+	bool on_sphere; /* points are unit vectors, and the operator gives half their squared gap */
+
+	/* The value's floats, in memory that the caller owns and may change. */
+	float *(*unpack)(Datum value, int *dims);
+} KnnSpace;
+
+/* In the order in which they sort.  Stored on disk. */
+typedef enum KnnValueKind
+{
+	KNN_VALUE_POINT,
+	KNN_VALUE_NAN, /* its distance to everything is NaN */
+	KNN_VALUE_NULL,
+	KNN_VALUE_KINDS
+} KnnValueKind;
+
+typedef struct KnnPoint
+{
+	const KnnSpace *space;
+	KnnValueKind kind;
+	int dims; /* 0 for a NULL */
+	float *values;
+	double norm; /* Euclidean */
+} KnnPoint;
+
+typedef struct KnnBounds
+{
+	double lower;
+	double upper;
+} KnnBounds;
+
+extern const KnnSpace *knn_space_of(Relation index);
+
+/* The width that the indexed column declares, or 0. */
+extern int knn_declared_dims(Relation index);
+
+/* Raises an error unless a row or a query has the width of the index. */
+extern void knn_check_index_dims(Relation index, int expected, int dims);
+
+extern KnnPoint knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull);
+
+/* How far a point can be from where its value truly belongs. */
+static inline float
+knn_point_error(const KnnSpace *space)
+{
+	return space->on_sphere ? 1.2e-7f : 0;
+}
+
+/* The distance between two points in the norm that errors are measured in. */
+extern double knn_space_gap(const KnnSpace *space, const float *a, const float *b, int dims);
+
+/* Bounds on the operator's result for a row within `error` of the point x. */
+extern KnnBounds knn_bounds_exact(const KnnPoint *query, const float *x, double error);
+
+/* The same from a kernel's sum.  False if that overflowed or underflowed. */
+extern bool knn_bounds_rough(const KnnPoint *query, KnnSum sum, double error, KnnBounds *bounds);
+
+/*
+ * The operator's result exceeds `limit` for every row whose point is farther than this from the
+ * query: as a Euclidean or Manhattan distance, or as a negated inner product.
+ */
+extern double knn_space_reach(const KnnPoint *query, double limit);
+
+#endif
