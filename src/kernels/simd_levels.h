@@ -7,9 +7,6 @@
 #ifndef KNN_SIMD_LEVELS_H
 #define KNN_SIMD_LEVELS_H
 
-/* The processor's own prefetcher stops at every 4 kB boundary. */
-#define PREFETCH_AHEAD 2048
-
 static KnnBoxDistance
 box_distance(KnnForm form, const float *query, const KnnBox *box)
 {
@@ -93,7 +90,6 @@ dot_lines(const int8_t *code, const uint8_t *line, int lines)
 		Ints low_halves = bytes & mask;
 		Ints high_halves = OP(srli_epi16)(bytes, 4) & mask;
 
-		__builtin_prefetch(line + PREFETCH_AHEAD, 0, 2);
 #ifdef ADD_BYTE_DOTS
 		low = ADD_BYTE_DOTS(low, low_halves, splat_four_bytes(code));
 		high = ADD_BYTE_DOTS(high, high_halves, splat_four_bytes(code + 4));
@@ -193,7 +189,6 @@ filter(KnnForm form, const KnnProbe *restrict probe, const uint8_t *restrict gro
 
 		if (alive[group] == 0)
 			continue;
-		__builtin_prefetch(groups + group_bytes - KNN_LINE_BYTES + PREFETCH_AHEAD, 0, 2);
 		for (int lane = 0; lane < KNN_GROUP_ROWS; lane += LANES)
 		{
 			const uint8_t *line = groups + (size_t) lane * 4;

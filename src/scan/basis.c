@@ -154,6 +154,7 @@ multiply_in_place(const ScanBasis *basis, KnnReader *reader, const float *centre
 
 		if (piece == NULL)
 			return false;
+		knn_stream_prefetch(reader, &basis->stream, offset + KNN_PAYLOAD_BYTES, 1);
 		knn_kernels->multiply(piece, rows, centred + column, n, out + axis);
 		out[axis] += before;
 		offset += sizeof(float) * rows * n;

@@ -84,11 +84,11 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 	scan_survivors_reset(&survivors, cluster->rows);
 	memset(survivors.alive, 0, sizeof(survivors.alive));
 	survivors.alive[row / KNN_GROUP_ROWS] = 1 << row % KNN_GROUP_ROWS;
-	if (!scan_filter_levels(&aim, &checker->reader, stream, cluster, limit, &survivors) &&
+	for (int level = 0; level < basis->head.levels && !checker->reader.lost; level++)
+		if (!scan_filter_level(&aim, &checker->reader, stream, cluster, level, limit, &survivors) &&
 		!checker->reader.lost)
-		knn_corrupt(checker->index,
-					knn_stream_block(stream, scan_line_offset(cluster->level_line[0])),
-					"The levels that start here do not match row (%u,%u).",
+			knn_corrupt(checker->index, knn_stream_block(stream, scan_line_offset(cluster->level_line[level])),
+					"The level that starts here does not match row (%u,%u).",
 					ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
 	knn_reader_unlock(&checker->reader);
 }

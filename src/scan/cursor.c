@@ -8,6 +8,8 @@
 
 #include "scan/cursor.h"
 
+#define ENTRIES_AHEAD 8
+
 static void
 damaged(const ScanDirectory *directory, uint64 offset, const char *detail)
 {
@@ -44,6 +46,8 @@ start_chunk(ScanDirectory *directory)
 		chunk->previous_line >= directory->next_line)
 		damaged(directory, offset, "A chunk of the directory is not valid.");
 	directory->offset = offset + sizeof(ScanChunk);
+	knn_stream_prefetch(directory->reader, &directory->stream, offset,
+ sizeof(ScanEntry) * Min(ENTRIES_AHEAD, chunk->entries));
 	directory->left_in_chunk = chunk->entries;
 	directory->next_line = chunk->previous_line;
 	return true;
@@ -58,6 +62,8 @@ scan_directory_next(ScanDirectory *directory)
 	if (directory->left == 0 || directory->reader->lost ||
 		(directory->left_in_chunk == 0 && !start_chunk(directory)))
 		return NULL;
+	if (directory->left_in_chunk > ENTRIES_AHEAD)
+		knn_stream_prefetch(directory->reader, &directory->stream, directory->offset + ENTRIES_AHEAD * sizeof(ScanEntry), sizeof(ScanEntry));
 	entry = knn_stream_view(directory->reader, SCAN_LANE_MAIN, &directory->stream,
 							directory->offset, sizeof(ScanEntry));
 	if (entry == NULL)

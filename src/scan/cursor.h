@@ -11,8 +11,8 @@
 
 /* The reader's lanes. */
 #define SCAN_LANE_MAIN 0
-#define SCAN_LANE_LEVELS 1
-#define SCAN_LANE_ROWS 2
+#define SCAN_LANE_LAST_LEVELS 2 /* each earlier level has the lane of its number */
+#define SCAN_LANE_ROWS 3
 
 typedef struct ScanDirectory
 {

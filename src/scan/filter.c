@@ -120,44 +120,57 @@ filter_groups(const ScanAim *aim, const KnnProbe *probe, KnnReader *reader, int 
 	return any != 0;
 }
 
-bool
-scan_filter_levels(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
-				   const ScanCluster *cluster, float limit, ScanSurvivors *survivors)
+void
+scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStream *stream,
+const ScanCluster *cluster, int level, const ScanSurvivors *survivors)
 {
-	const ScanBasis *basis = aim->basis;
+	int width = scan_level_width(aim->basis, level);
+	uint64 start = scan_line_offset(cluster->level_line[level]);
+	uint64 end = start + scan_level_header_bytes(width);
+	size_t group_bytes = knn_group_bytes(width);
+
+	for (int group = 0; group < scan_group_count(cluster->rows); group++, end += group_bytes)
+	{
+		if (survivors->alive[group] != 0)
+			continue;
+		if (end > start)
+			knn_stream_prefetch(reader, stream, start, end - start);
+		start = end + group_bytes;
+	}
+	knn_stream_prefetch(reader, stream, start, end - start);
+}
+
+bool
+scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
+				   const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors)
+{
+	int lane = Min(level, SCAN_LANE_LAST_LEVELS);
+	int width = scan_level_width(aim->basis, level);
+	uint64 offset = scan_line_offset(cluster->level_line[level]);
+	size_t header_bytes = scan_level_header_bytes(width);
+	const ScanLevelHeader *header = knn_stream_view(reader, lane, stream, offset, header_bytes);
+	const float *centre;
 	KnnProbe probe;
 
-	for (int level = 0; level < basis->head.levels; level++)
+	if (header == NULL)
+		return false;
+	centre = (const float *) (header + 1);
+	if (aim->form == KNN_FORM_DOT)
 	{
-		int lane = level == 0 ? SCAN_LANE_MAIN : SCAN_LANE_LEVELS;
-		int width = scan_level_width(basis, level);
-		uint64 offset = scan_line_offset(cluster->level_line[level]);
-		size_t header_bytes = scan_level_header_bytes(width);
-		const ScanLevelHeader *header = knn_stream_view(reader, lane, stream, offset, header_bytes);
-		const float *centre;
-
-		if (header == NULL)
-			return false;
-		centre = (const float *) (header + 1);
-		if (aim->form == KNN_FORM_DOT)
-		{
-			/* The centre's share of the product is the same for every row. */
-			survivors->shift += (float) knn_kernels->dot(aim->levels[level], centre, width);
-			centre = scan_origin;
-		}
-		probe.width = width;
-		probe.units = header->units;
-		probe.tail = aim->rest.tail[level];
-		probe.tail_error = aim->rest.tail_error[level] + header->units.tail_error;
-		probe.limit = limit + survivors->shift;
-		knn_kernels->aim(&probe, aim->levels[level], centre);
-
-		if (!filter_groups(aim, &probe, reader, lane, stream, offset + header_bytes,
-						   scan_group_count(cluster->rows), survivors))
-			return false;
-		if (aim->form == KNN_FORM_DOT && level == basis->head.levels - 1)
-			survivors->shift += (probe.units.tail * KNN_TAIL_MAX + probe.tail_error) *
-								(probe.tail + probe.tail_error);
+		/* The centre's share of the product is the same for every row. */
+		survivors->shift += (float) knn_kernels->dot(aim->levels[level], centre, width);
+		centre = scan_origin;
 	}
-	return true;
+	probe.width = width;
+	probe.units = header->units;
+	probe.tail = aim->rest.tail[level];
+	probe.tail_error = aim->rest.tail_error[level] + header->units.tail_error;
+	probe.limit = limit + survivors->shift;
+	knn_kernels->aim(&probe, aim->levels[level], centre);
+
+	if (aim->form == KNN_FORM_DOT && level == aim->basis->head.levels - 1)
+		survivors->shift += (probe.units.tail * KNN_TAIL_MAX + probe.tail_error) *
+							(probe.tail + probe.tail_error);
+	return filter_groups(aim, &probe, reader, lane, stream, offset + header_bytes,
+					   scan_group_count(cluster->rows), survivors);
 }

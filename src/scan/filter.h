@@ -37,15 +37,19 @@ extern float scan_filter_box(const ScanAim *aim, const ScanEntry *entry, double 
 typedef struct ScanSurvivors
 {
 	uint16 alive[SCAN_MAX_GROUPS];
-	float bound[SCAN_MAX_CLUSTER_ROWS]; /* less `shift`, a bound for each row that is alive */
+	float bound[SCAN_MAX_CLUSTER_ROWS]; /* after the last level, less `shift` */
 	float shift;
 } ScanSurvivors;
 
 /* Makes all of a cluster's rows alive. */
 extern void scan_survivors_reset(ScanSurvivors *survivors, int rows);
 
-/* Abandons rows.  Returns false if none is left, or if the reader fails. */
-extern bool scan_filter_levels(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
-							   const ScanCluster *cluster, float limit, ScanSurvivors *survivors);
+/* Prefetches what filtering by a level will read. */
+extern void scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStream *stream,
+const ScanCluster *cluster, int level, const ScanSurvivors *survivors);
+
+/* Abandons rows; call it for each level in turn.  False if none is left, or the reader fails. */
+extern bool scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
+							   const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors);
 
 #endif

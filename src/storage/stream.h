@@ -14,6 +14,7 @@
 #define KNN_STREAM_H
 
 #include "storage/allocate.h"
+#include "storage/hint.h"
 
 /* Descriptors, stored on disk.  An owner of 0 means none. */
 typedef struct KnnRun
@@ -81,7 +82,7 @@ typedef struct KnnStream
 } KnnStream;
 
 /* A reader keeps a page pinned for each lane, so that it can alternate between places. */
-#define KNN_READER_LANES 3
+#define KNN_READER_LANES 4
 
 typedef struct KnnReaderLane
 {
@@ -94,6 +95,7 @@ typedef struct KnnReaderLane
 typedef struct KnnReader
 {
 	Relation index;
+	KnnHints hints;
 	BlockNumber length;
 	MemoryContext context;
 	KnnReaderLane lanes[KNN_READER_LANES];
@@ -125,6 +127,10 @@ extern const void *knn_stream_view(KnnReader *reader, int lane, const KnnStream 
 /* Copies the bytes, and leaves no page locked. */
 extern bool knn_stream_read(KnnReader *reader, int lane, const KnnStream *stream, uint64 offset,
 							size_t bytes, void *out);
+
+/* Starts to bring bytes into the processor's cache, if their pages have been read before. */
+extern void knn_stream_prefetch(const KnnReader *reader, const KnnStream *stream, uint64 offset,
+								size_t bytes);
 
 /* The bytes from `offset` to the end of its page. */
 static inline size_t

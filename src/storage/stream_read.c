@@ -7,7 +7,6 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "stats.h"
 #include "storage/stream.h"
 
 void
@@ -15,6 +14,7 @@ knn_reader_begin(KnnReader *reader, Relation index)
 {
 	*reader = (KnnReader){
 		.index = index,
+		.hints = knn_hints_of(index),
 		.length = RelationGetNumberOfBlocks(index),
 		.context = CurrentMemoryContext,
 	};
@@ -63,9 +63,10 @@ visit(KnnReader *reader, KnnReaderLane *lane, BlockNumber block, KnnPageKind kin
 		CHECK_FOR_INTERRUPTS();
 		if (block >= reader->length)
 			return lose(reader, owner, block);
-		lane->buffer = ReleaseAndReadBuffer(lane->buffer, reader->index, block);
+		if (lane->buffer != InvalidBuffer)
+			ReleaseBuffer(lane->buffer);
+		lane->buffer = knn_hinted_read(&reader->hints, block);
 		lane->block = block;
-		knn_counters.pages_read++;
 	}
 	LockBuffer(lane->buffer, BUFFER_LOCK_SHARE);
 	reader->locked = lane->buffer;
@@ -160,6 +161,19 @@ knn_stream_block(const KnnStream *stream, uint64 offset)
 			high = middle;
 	}
 	return stream->extents.items[low].first + (sequence - stream->starts[low]);
+}
+
+void
+knn_stream_prefetch(const KnnReader *reader, const KnnStream *stream, uint64 offset, size_t bytes)
+{
+	for (size_t n; bytes > 0; offset += n, bytes -= n)
+	{
+		const char *page = knn_hinted_page(&reader->hints, knn_stream_block(stream, offset));
+
+		n = Min(bytes, knn_stream_room(offset));
+		if (page != NULL)
+			knn_prefetch(page + KNN_PAYLOAD_START + offset % KNN_PAYLOAD_BYTES, n);
+	}
 }
 
 /* For bytes that lie within one page. */

@@ -1,0 +1,249 @@
+/*
+ * visit.c
+ *	  Interleaves several clusters' visits, to hide the wait for memory.
+ *
+ * A visit is a series of steps: one for each level, and one for the byte codes.  Each step ends
+ * by prefetching what the next will read, and the other visits take their steps meanwhile.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "scan/cursor.h"
+#include "scan/visit.h"
+#include "stats.h"
+
+#define VISITS_IN_FLIGHT 3
+#define CODES_AHEAD 4
+
+typedef struct Flight
+{
+	const ScanVisit *visit; /* NULL if the place is free */
+	int level;
+	ScanSurvivors survivors;
+} Flight;
+
+typedef struct Survivor
+{
+	float bound;
+	uint16 row;
+	ItemPointerData tid;
+} Survivor;
+
+struct ScanVisitor
+{
+	KnnReader *reader;
+	const KnnPoint *query;
+	KnnBatch *batch;
+
+	/* The batch's limit when it was last looked at, and that as a reach. */
+	double limit;
+	double reach;
+
+	Flight flights[VISITS_IN_FLIGHT];
+	int turn;
+	Survivor rows[SCAN_MAX_CLUSTER_ROWS];
+	float floats[FLEXIBLE_ARRAY_MEMBER]; /* an anchor, then room for a decoded row */
+};
+
+#define ST_SORT sort_survivors
+#define ST_ELEMENT_TYPE Survivor
+#define ST_COMPARE(a, b) (((a)->bound > (b)->bound) - ((a)->bound < (b)->bound))
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+ScanVisitor *
+scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch)
+{
+	ScanVisitor *visitor =
+		palloc(offsetof(ScanVisitor, floats) + sizeof(float) * 2 * (query ? query->dims : 0));
+
+	visitor->reader = reader;
+	visitor->query = query;
+	visitor->batch = batch;
+	visitor->limit = NAN;
+	visitor->turn = 0;
+	for (int i = 0; i < VISITS_IN_FLIGHT; i++)
+		visitor->flights[i].visit = NULL;
+	return visitor;
+}
+
+static inline float
+current_limit(ScanVisitor *visitor, const ScanVisit *visit)
+{
+	if (visitor->limit != visitor->batch->limit)
+	{
+		visitor->limit = visitor->batch->limit;
+		visitor->reach = knn_space_reach(visitor->query, visitor->limit);
+	}
+	return scan_filter_limit(visit->aim, &visit->cluster, visitor->reach);
+}
+
+static inline void
+prefetch_code(const ScanVisitor *visitor, const ScanVisit *visit, int row)
+{
+	int dims = visitor->query->dims;
+
+	knn_stream_prefetch(visitor->reader, visit->stream, scan_code_offset(&visit->cluster, dims, row),
+						scan_code_bytes(dims));
+}
+
+static void
+prefetch_rows(const ScanVisitor *visitor, const Flight *flight)
+{
+	const ScanVisit *visit = flight->visit;
+
+	for (int group = 0; group < scan_group_count(visit->cluster.rows); group++)
+		if (flight->survivors.alive[group] != 0)
+			knn_stream_prefetch(visitor->reader, visit->stream,
+								scan_tid_offset(&visit->cluster, group * KNN_GROUP_ROWS),
+								sizeof(ItemPointerData) * KNN_GROUP_ROWS);
+	knn_stream_prefetch(visitor->reader, visit->stream, scan_anchor_offset(&visit->cluster),
+						sizeof(float) * visitor->query->dims);
+}
+
+/* Lists the survivors that the batch wants, with their addresses. */
+static int
+list_survivors(ScanVisitor *visitor, const Flight *flight)
+{
+	const ScanVisit *visit = flight->visit;
+	const ScanSurvivors *survivors = &flight->survivors;
+	int count = 0;
+
+	for (int group = 0; group < scan_group_count(visit->cluster.rows); group++)
+	{
+		for (uint32 alive = survivors->alive[group]; alive != 0; alive &= alive - 1)
+		{
+			int row = group * KNN_GROUP_ROWS + __builtin_ctz(alive);
+			const ItemPointerData *tid =
+				knn_stream_view(visitor->reader, SCAN_LANE_ROWS, visit->stream,
+								scan_tid_offset(&visit->cluster, row), sizeof(ItemPointerData));
+			float bound = survivors->bound[row] - survivors->shift;
+
+			if (tid == NULL)
+				return 0;
+			if (knn_batch_wants(visitor->batch, *tid))
+				visitor->rows[count++] = (Survivor){isnan(bound) ? -INFINITY : bound, row, *tid};
+		}
+	}
+	return count;
+}
+
+static void
+offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
+{
+	const Survivor *rows = visitor->rows;
+	int dims = visitor->query->dims;
+	float *anchor = visitor->floats;
+
+	/* Taking the likeliest first can bring the limit below the bounds of the rest. */
+	bool by_bound = visit->aim != NULL && visitor->batch->nearest > 0;
+
+	if (by_bound)
+		sort_survivors(visitor->rows, count);
+	for (int i = 0; i < Min(count, CODES_AHEAD); i++)
+		prefetch_code(visitor, visit, rows[i].row);
+	if (!knn_stream_read(visitor->reader, SCAN_LANE_ROWS, visit->stream,
+						 scan_anchor_offset(&visit->cluster), sizeof(float) * dims, anchor))
+		return;
+
+	for (int i = 0; i < count && !(by_bound && rows[i].bound > current_limit(visitor, visit)); i++)
+	{
+		const ScanCode *code;
+
+		if (i + CODES_AHEAD < count)
+			prefetch_code(visitor, visit, rows[i + CODES_AHEAD].row);
+		code = knn_stream_view(visitor->reader, SCAN_LANE_ROWS, visit->stream,
+							   scan_code_offset(&visit->cluster, dims, rows[i].row), scan_code_bytes(dims));
+		if (code == NULL)
+			return;
+		knn_counters.distance_calls++;
+		knn_batch_offer(visitor->batch, rows[i].tid,
+						scan_row_bounds(visitor->query, code, anchor, anchor + dims));
+	}
+}
+
+static void
+offer_rows(ScanVisitor *visitor, const Flight *flight)
+{
+	int count = list_survivors(visitor, flight);
+
+	if (visitor->query != NULL && count > 0)
+		offer_measured(visitor, flight->visit, count);
+	else
+		for (int i = 0; i < count; i++)
+			knn_batch_offer(visitor->batch, visitor->rows[i].tid, (KnnBounds){0, 0});
+	scan_trim_batch(visitor->reader, visitor->batch);
+}
+
+static inline bool
+has_level(const Flight *flight)
+{
+	return flight->visit->aim != NULL && flight->level < flight->visit->aim->basis->head.levels;
+}
+
+static void
+prefetch_step(const ScanVisitor *visitor, const Flight *flight)
+{
+	const ScanVisit *visit = flight->visit;
+
+	if (has_level(flight))
+		scan_filter_prefetch(visit->aim, visitor->reader, visit->stream, &visit->cluster,
+							 flight->level, &flight->survivors);
+	else if (visitor->query != NULL)
+		prefetch_rows(visitor, flight);
+}
+
+static void
+take_step(ScanVisitor *visitor, Flight *flight)
+{
+	const ScanVisit *visit = flight->visit;
+
+	if (!has_level(flight))
+	{
+		offer_rows(visitor, flight);
+		flight->visit = NULL;
+	}
+	else if (scan_filter_level(visit->aim, visitor->reader, visit->stream, &visit->cluster,
+							   flight->level++, current_limit(visitor, visit), &flight->survivors))
+		prefetch_step(visitor, flight);
+	else
+		flight->visit = NULL;
+}
+
+void
+scan_visitor_add(ScanVisitor *visitor, const ScanVisit *visit)
+{
+	Flight *flight;
+
+	if (visit->aim != NULL && visit->box_bound > current_limit(visitor, visit))
+		return;
+	do
+	{
+		flight = &visitor->flights[visitor->turn];
+		visitor->turn = (visitor->turn + 1) % VISITS_IN_FLIGHT;
+		if (flight->visit != NULL)
+			take_step(visitor, flight);
+	} while (flight->visit != NULL);
+
+	flight->visit = visit;
+	flight->level = 0;
+	scan_survivors_reset(&flight->survivors, visit->cluster.rows);
+	prefetch_step(visitor, flight);
+}
+
+void
+scan_visitor_finish(ScanVisitor *visitor)
+{
+	for (bool busy = true; busy;)
+	{
+		busy = false;
+		for (Flight *flight = visitor->flights; flight < visitor->flights + VISITS_IN_FLIGHT; flight++)
+		{
+			if (flight->visit != NULL)
+				take_step(visitor, flight);
+			busy |= flight->visit != NULL;
+		}
+	}
+}

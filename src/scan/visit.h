@@ -1,0 +1,38 @@
+/*
+ * visit.h
+ *	  Takes clusters through their levels and byte codes, and offers the rows that remain.
+ */
+#ifndef KNN_SCAN_VISIT_H
+#define KNN_SCAN_VISIT_H
+
+#include "am/batch.h"
+#include "scan/filter.h"
+
+typedef struct ScanVisit
+{
+	ScanCluster cluster;
+	const KnnStream *stream;
+	const ScanAim *aim; /* NULL if nothing can be ruled out */
+	float box_bound;
+} ScanVisit;
+
+typedef struct ScanVisitor ScanVisitor;
+
+/* Without a query, every row is offered with bounds of zero. */
+extern ScanVisitor *scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch);
+
+/* The visit may still be under way on return, and must stay in place until it is finished. */
+extern void scan_visitor_add(ScanVisitor *visitor, const ScanVisit *visit);
+extern void scan_visitor_finish(ScanVisitor *visitor);
+
+static inline void
+scan_trim_batch(KnnReader *reader, KnnBatch *batch)
+{
+	if (knn_batch_is_crowded(batch))
+	{
+		knn_reader_unlock(reader);
+		knn_batch_trim(batch);
+	}
+}
+
+#endif

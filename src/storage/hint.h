@@ -1,0 +1,62 @@
+/*
+ * hint.h
+ *	  Remembers which shared buffer last held a block.
+ *
+ * A search spends most of its time waiting for memory.  A hint lets it prefetch a page before
+ * pinning it, and pin it without a lookup in the buffer table.  A wrong hint costs a useless
+ * prefetch, so nothing ever invalidates one.
+ */
+#ifndef KNN_HINT_H
+#define KNN_HINT_H
+
+#include "storage/buf_internals.h"
+#include "utils/relcache.h"
+
+#include "kernels/codes.h"
+
+typedef struct KnnHints
+{
+	Relation index;
+	Buffer *table; /* one for the whole process, so indexes may overwrite each other's */
+	uint32 start;
+	uint32 mask;
+} KnnHints;
+
+extern KnnHints knn_hints_of(Relation index);
+
+/* ReadBuffer(). */
+extern Buffer knn_hinted_read(const KnnHints *hints, BlockNumber block);
+
+static inline Buffer *
+knn_hint_slot(const KnnHints *hints, BlockNumber block)
+{
+	return &hints->table[(hints->start + block) & hints->mask];
+}
+
+static inline void
+knn_prefetch(const char *start, size_t bytes)
+{
+	for (const char *line = start - (uintptr_t) start % KNN_LINE_BYTES; line < start + bytes;
+		 line += KNN_LINE_BYTES)
+		__builtin_prefetch(line, 0, 2);
+}
+
+/*
+ * Prefetches what pinning and checking a block will touch.  Returns where the page probably is,
+ * which is only for more prefetching, or NULL.
+ */
+static inline const char *
+knn_hinted_page(const KnnHints *hints, BlockNumber block)
+{
+	Buffer buffer = *knn_hint_slot(hints, block);
+	const char *page;
+
+	if (buffer == InvalidBuffer)
+		return NULL;
+	page = BufferBlocks + (size_t) (buffer - 1) * BLCKSZ;
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1, 2);
+	__builtin_prefetch(page, 0, 2);
+	return page;
+}
+
+#endif
