@@ -44,6 +44,7 @@ typedef struct BatchScan
 	int64 position;
 	int64 consumed;
 	double last_lower;
+	double most_upper; /* of the rows returned */
 } BatchScan;
 
 IndexScanDesc
@@ -73,7 +74,7 @@ remember_consumption(IndexScanDesc scan)
 		KnnIndexCache *cache = knn_index_cache(scan->indexRelation);
 
 		cache->expected_rows =
-			(int) Min(MOST_EXPECTED, Max(state->consumed, cache->expected_rows * 3 / 4));
+			(int) Min(MOST_EXPECTED, Max(state->consumed + 1, cache->expected_rows * 3 / 4));
 	}
 }
 
@@ -95,7 +96,7 @@ rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orde
 	state->batch = (KnnBatch){0};
 	state->position = 0;
 	state->consumed = 0;
-	state->last_lower = -INFINITY;
+	state->last_lower = state->most_upper = -INFINITY;
 }
 
 static void
@@ -199,18 +200,22 @@ static bool
 get_tuple(IndexScanDesc scan, ScanDirection direction)
 {
 	BatchScan *state = scan->opaque;
+	const KnnBatch *batch = &state->batch;
 	const KnnCandidate *row;
+	double next_lower;
 
 	while (state->position == state->batch.count)
 		if (!next_batch(scan))
 			return false;
-	row = &state->batch.rows[state->position++];
+	row = &batch->rows[state->position++];
+	next_lower = state->position < batch->count ? row[1].lower : batch->limit;
 	state->consumed++;
 
 	/* A later pass can bound a row more loosely, but it lay beyond every earlier limit. */
 	state->last_lower = Max(state->last_lower, row->lower);
 	knn_keys_return(scan, &state->keys, row->tid, state->kind,
-					(KnnBounds){state->last_lower, row->upper});
+					(KnnBounds){state->last_lower, row->upper}, state->last_lower > state->most_upper && row->upper < next_lower);
+	state->most_upper = Max(state->most_upper, row->upper);
 	return true;
 }
 

@@ -84,7 +84,7 @@ knn_keys_prepare(IndexScanDesc scan)
 
 void
 knn_keys_return(IndexScanDesc scan, const KnnKeys *keys, ItemPointerData tid, KnnValueKind kind,
-				KnnBounds bounds)
+				KnnBounds bounds, bool in_place)
 {
 	bool measured = kind == KNN_VALUE_POINT && keys->query.kind == KNN_VALUE_POINT;
 
@@ -102,5 +102,5 @@ knn_keys_return(IndexScanDesc scan, const KnnKeys *keys, ItemPointerData tid, Kn
 	}
 	scan->xs_orderbyvals[0] = Float8GetDatum(measured ? bounds.lower : get_float8_nan());
 	scan->xs_orderbynulls[0] |= !keys->ordered;
-	scan->xs_recheckorderby = true;
+	scan->xs_recheckorderby = !(in_place && measured && keys->ordered);
 }

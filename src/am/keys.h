@@ -31,9 +31,12 @@ extern void knn_keys_read(IndexScanDesc scan, ScanKey conditions, ScanKey orderi
 /* Gives a new scan the arrays that knn_keys_return() fills. */
 extern void knn_keys_prepare(IndexScanDesc scan);
 
-/* Hands a row to the executor, with bounds on its distance from the query. */
+/*
+ * Hands a row to the executor, with bounds on its distance from the query.  If it is `in_place`,
+ * no other row can be as far, and the executor need not compute its distance to order it.
+ */
 extern void knn_keys_return(IndexScanDesc scan, const KnnKeys *keys, ItemPointerData tid,
-							KnnValueKind kind, KnnBounds bounds);
+							KnnValueKind kind, KnnBounds bounds, bool in_place);
 
 /* Whether the executor must test the conditions on such a row. */
 static inline bool

@@ -33,6 +33,12 @@ load_bytes(const int8_t *p)
 	return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(_mm_loadu_si128((const void *) p)));
 }
 
+static inline Floats
+load_words(const int16_t *p)
+{
+	return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const void *) p)));
+}
+
 static inline void
 store_bytes(int8_t *p, Floats x)
 {

@@ -97,7 +97,7 @@ typedef struct KnnKernels
 	KnnCosineTerms (*cosine_terms)(const float *a, const float *b, int n);
 
 	/* out = matrix * x, each element within the error of a KnnSum. */
-	void (*multiply)(const float *matrix, int rows, const float *x, int n, float *out);
+	void (*multiply)(const int16_t *matrix, int rows, const float *x, int n, float *out);
 	float (*max_difference)(const float *a, const float *b, int n);
 
 	/* Byte codes. */

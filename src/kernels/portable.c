@@ -34,10 +34,21 @@ cosine_terms(const float *a, const float *b, int n)
 }
 
 static void
-multiply(const float *matrix, int rows, const float *x, int n, float *out)
+multiply(const int16_t *matrix, int rows, const float *x, int n, float *out)
 {
-	for (int row = 0; row < rows; row++)
-		out[row] = (float) exact_sum(KNN_FORM_DOT, matrix + (size_t) row * n, x, n);
+	for (int row = 0; row < rows; row++, matrix += n)
+	{
+		float lane[SUM_LANES] = {0};
+		int i = 0;
+
+		for (; i + SUM_LANES <= n; i += SUM_LANES)
+			for (int j = 0; j < SUM_LANES; j++)
+				lane[j] += (float) matrix[i + j] * x[i + j];
+		for (out[row] = 0; i < n; i++)
+			out[row] += (float) matrix[i] * x[i];
+		for (int j = 0; j < SUM_LANES; j++)
+			out[row] += lane[j];
+	}
 }
 
 static float

@@ -48,7 +48,7 @@ encode_one(float x, float anchor, float inverse_step)
 	float code = round_float(x * inverse_step) - round_float(anchor * inverse_step);
 
 	/* Written so that NaN takes the first bound, as the vector instructions have it. */
-	code = code > -127 ? code : -127;
+	code = code > -128 ? code : -128;
 	return (int8_t) (code < 127 ? code : 127);
 }
 

@@ -107,26 +107,26 @@ cosine_terms(const float *a, const float *b, int n)
 }
 
 SPECIALISED void
-multiply_rows(const float *matrix, int rows, const float *x, size_t n, float *out)
+multiply_rows(const int16_t *matrix, int rows, const float *x, size_t n, float *out)
 {
 	Floats sum[4] = {0};
 	size_t i = 0;
 
 	for (; i + LANES <= n; i += LANES)
 		for (int row = 0; row < rows; row++)
-			sum[row] = fused(load(matrix + row * n + i), load(x + i), sum[row]);
+			sum[row] = fused(load_words(matrix + row * n + i), load(x + i), sum[row]);
 	for (int row = 0; row < rows; row++)
 	{
 		float total = sum_lanes(sum[row]);
 
 		for (size_t j = i; j < n; j++)
-			total += matrix[row * n + j] * x[j];
+			total += (float) matrix[row * n + j] * x[j];
 		out[row] = total;
 	}
 }
 
 static void
-multiply(const float *matrix, int rows, const float *x, int n, float *out)
+multiply(const int16_t *matrix, int rows, const float *x, int n, float *out)
 {
 	int row = 0;
 
@@ -154,7 +154,7 @@ max_difference(const float *a, const float *b, int n)
 static inline Floats
 clip_to_byte(Floats x)
 {
-	return smaller(larger(x, splat(-127)), splat(127));
+	return smaller(larger(x, splat(-128)), splat(127));
 }
 
 static void

@@ -8,7 +8,7 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
+
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -63,20 +63,6 @@ match_upper_bound(Expr *clause, UpperBound *match)
 	match->bounded = list_nth(comparison->args, reversed ? 1 : 0);
 	match->bound = list_nth(comparison->args, reversed ? 0 : 1);
 	return is_opclause(match->bounded) && list_length(((OpExpr *) match->bounded)->args) == 2;
-}
-
-static bool
-is_ours(IndexOptInfo *index)
-{
-	Relation relation;
-	bool ours;
-
-	if (!index->amcanorderbyop || index->hypothetical)
-		return false;
-	relation = index_open(index->indexoid, NoLock);
-	ours = knn_method_of(relation) != NULL;
-	index_close(relation, NoLock);
-	return ours;
 }
 
 static bool
@@ -187,7 +173,7 @@ knn_add_radius_paths(PlannerInfo *root, RelOptInfo *rel)
 		List *clauses = index->indrestrictinfo;
 
 		saved = lappend(saved, clauses);
-		if (clauses == NIL || !is_ours(index))
+		if (clauses == NIL || !index->amcanorderbyop ||  !knn_is_our_index(index->indexoid))
 			continue;
 		index->indrestrictinfo = list_copy(clauses);
 		for (int i = 0; i < list_length(clauses); i++)

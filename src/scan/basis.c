@@ -29,6 +29,21 @@ axes_offset(const ScanBasis *basis)
 	return TYPEALIGN(KNN_LINE_BYTES, sizeof(ScanBasisHeader) + sizeof(float) * basis->head.dims);
 }
 
+static void
+write_matrix(const ScanBasis *basis, KnnRunWriter *writer)
+{
+	size_t dims = basis->head.dims;
+	int16 *row = palloc(sizeof(int16) * dims);
+
+	for (int axis = 0; axis < basis->axes; axis++)
+	{
+		for (size_t i = 0; i < dims; i++)
+			row[i] = (int16) (basis->matrix[axis * dims + i] / basis->head.axis_unit);
+		knn_run_write(writer, row, sizeof(int16) * dims);
+	}
+	pfree(row);
+}
+
 void
 scan_basis_write(ScanBasis *basis, const KnnAllocator *allocator, uint64 owner)
 {
@@ -41,7 +56,7 @@ scan_basis_write(ScanBasis *basis, const KnnAllocator *allocator, uint64 owner)
 	if (basis->order != NULL)
 		knn_run_write(writer, basis->order, sizeof(uint32) * basis->axes);
 	else
-		knn_run_write(writer, basis->matrix, row_bytes * basis->axes);
+		write_matrix(basis, writer);
 	basis->run = knn_run_finish(writer);
 }
 
@@ -52,7 +67,7 @@ header_is_sound(const ScanBasisHeader *head, int dims)
 
 	if (head->dims != (uint32) dims || head->transform > SCAN_TRANSFORM_PCA || head->levels < 1 ||
 		head->levels > SCAN_MAX_LEVELS || !(head->scale > 0 && isfinite(head->scale)) ||
-		!(head->error > 0 && head->error < 1))
+		!(head->error > 0 && head->error < 1) || !(head->axis_unit >= 0 && head->axis_unit < 1))
 		return false;
 	for (int level = 0; level < head->levels; level++)
 	{
@@ -71,6 +86,23 @@ load_array(KnnReader *reader, const ScanBasis *basis, uint64 offset, size_t byte
 
 	knn_stream_read(reader, 0, &basis->stream, offset, bytes, array);
 	return array;
+}
+
+static float *
+load_matrix(KnnReader *reader, const ScanBasis *basis)
+{
+	size_t dims = basis->head.dims;
+	float *matrix = palloc(sizeof(float) * basis->axes * dims);
+
+	for (int axis = 0; axis < basis->axes; axis++)
+	{
+		const int16 *row = knn_stream_view(reader, 0, &basis->stream, axes_offset(basis) + sizeof(int16) * axis * dims, sizeof(int16) * dims);
+
+		for (size_t i = 0; row != NULL && i < dims; i++)
+			matrix[axis * dims + i] = (float) row[i] * basis->head.axis_unit;
+	}
+	knn_reader_unlock(reader);
+	return matrix;
 }
 
 ScanBasis *
@@ -92,7 +124,7 @@ scan_basis_open(KnnReader *reader, const KnnRun *run, int dims, bool with_matrix
 	if (basis->head.transform != SCAN_TRANSFORM_PCA)
 		basis->order = load_array(reader, basis, axes_offset(basis), sizeof(uint32) * basis->axes);
 	else if (with_matrix)
-		basis->matrix = load_array(reader, basis, axes_offset(basis), row_bytes * basis->axes);
+		basis->matrix = load_matrix(reader, basis);
 	if (reader->lost)
 		return NULL;
 
@@ -145,23 +177,24 @@ multiply_in_place(const ScanBasis *basis, KnnReader *reader, const float *centre
 
 	for (int axis = 0, column = 0; axis < basis->axes;)
 	{
-		int room = (int) (knn_stream_room(offset) / sizeof(float));
+		int room = (int) (knn_stream_room(offset) / sizeof(int16));
 		int rows = column == 0 ? Max(1, Min(room / dims, basis->axes - axis)) : 1;
 		int n = Min(room, dims - column);
-		const float *piece =
-			knn_stream_view(reader, 0, &basis->stream, offset, sizeof(float) * rows * n);
+		const int16 *piece = knn_stream_view(reader, 0, &basis->stream, offset, sizeof(int16) * rows * n);
 		float before = column > 0 ? out[axis] : 0;
 
 		if (piece == NULL)
 			return false;
-		knn_stream_prefetch(reader, &basis->stream, offset + KNN_PAYLOAD_BYTES, 1);
+		knn_stream_prefetch(reader, &basis->stream, offset + KNN_PAYLOAD_BYTES, sizeof(int16) * rows * n);
 		knn_kernels->multiply(piece, rows, centred + column, n, out + axis);
 		out[axis] += before;
-		offset += sizeof(float) * rows * n;
+		offset += sizeof(int16) * rows * n;
 		column = (column + n) % dims;
 		axis += column == 0 ? rows : 0;
 	}
 	knn_reader_unlock(reader);
+	for (int axis = 0; axis < basis->axes; axis++)
+		out[axis] *= basis->head.axis_unit;
 	return true;
 }
 
@@ -169,12 +202,9 @@ bool
 scan_basis_rotate_one(const ScanBasis *basis, KnnReader *reader, const float *centred, float *out)
 {
 	memset(out, 0, sizeof(float) * scan_basis_width(basis));
-	if (basis->order != NULL)
-		scan_basis_rotate(basis, centred, 1, basis->axes, out);
-	else if (basis->matrix != NULL)
-		knn_kernels->multiply(basis->matrix, basis->axes, centred, (int) basis->head.dims, out);
-	else
+	if (basis->order == NULL)
 		return multiply_in_place(basis, reader, centred, out);
+	scan_basis_rotate(basis, centred, 1, basis->axes, out);
 	return true;
 }
 

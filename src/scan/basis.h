@@ -18,7 +18,7 @@ typedef struct ScanBasis
 	int axes;
 	int level_start[SCAN_MAX_LEVELS + 1];
 	float *mean;
-	float *matrix; /* for PCA; NULL if it stays on its pages */
+	float *matrix; /* for PCA, if it has been loaded */
 	uint32 *order; /* otherwise */
 } ScanBasis;
 
@@ -50,7 +50,7 @@ extern void scan_basis_lay_out(ScanBasis *basis);
 
 extern void scan_basis_write(ScanBasis *basis, const KnnAllocator *allocator, uint64 owner);
 
-/* NULL if the reader fails.  A search leaves the matrix where it is. */
+/* NULL if the reader fails.  Only scan_basis_rotate() needs the matrix. */
 extern ScanBasis *scan_basis_open(KnnReader *reader, const KnnRun *run, int dims, bool with_matrix);
 
 /* Centres a point, in place or not, and returns its norm; or zeroes it and returns infinity. */

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "port/pg_bitutils.h"
+
 #include "linalg/kmeans.h"
 #include "scan/writer.h"
 
@@ -136,6 +138,69 @@ group_by_label(ScanCell *cell, const int *labels, int label_count)
 	pfree(next);
 }
 
+typedef struct Placed
+{
+	float position;
+	int row;
+} Placed;
+
+#define ST_SORT sort_placed
+#define ST_ELEMENT_TYPE Placed
+#define ST_COMPARE(a, b) (((a)->position > (b)->position) - ((a)->position < (b)->position))
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+/* Sorts rows along their widest direction, as a short power iteration finds it. */
+static void
+sort_along_spread(const ScanCell *cell, const ScanBasis *basis, Placed *rows, int count)
+{
+	size_t stride = scan_basis_width(basis);
+	int dims = basis->head.level_axes[0];
+	float middle = 0;
+
+	for (int i = 0; i < count; i++)
+		rows[i].position = i == 0 ? (float) (count - 1) : -1;
+	for (int round = 0; round < 3; round++)
+	{
+		float direction[KNN_LEVEL_MAX_WIDTH] = {0};
+		float weight = 0;
+
+		for (int i = 0; i < count; i++)
+			weight += fabsf(rows[i].position - middle);
+		for (int i = 0; i < count && weight > 0; i++)
+		{
+			const float *values = cell->projected + rows[i].row * stride;
+			float share = (rows[i].position - middle) / weight;
+
+			for (int j = 0; j < dims; j++)
+				direction[j] += share * values[j];
+		}
+		middle = 0;
+		for (int i = 0; i < count; i++)
+		{
+			rows[i].position = (float) knn_kernels->dot(direction, cell->projected + rows[i].row * stride, dims);
+			middle += rows[i].position / (float) count;
+		}
+	}
+	sort_placed(rows, count);
+}
+
+/* Halves a cluster down to its groups, so that rows that survive a level together share few. */
+static void
+arrange_in_groups(const ScanCell *cell, const ScanBasis *basis, int *members, int count)
+{
+	Placed rows[SCAN_MAX_CLUSTER_ROWS];
+
+	for (int i = 0; i < count; i++)
+		rows[i].row = members[i];
+	for (int span = (int) pg_nextpower2_32(count); span > KNN_GROUP_ROWS; span /= 2)
+		for (int first = 0; first + span / 2 < count; first += span)
+			sort_along_spread(cell, basis, rows + first, Min(span, count - first));
+	for (int i = 0; i < count; i++)
+		members[i] = rows[i].row;
+}
+
 void
 scan_cell_cluster(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 {
@@ -152,4 +217,7 @@ scan_cell_cluster(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 			labels[row] = filtered_labels + cell->rows[row].kind;
 	group_by_label(cell, labels, filtered_labels + KNN_VALUE_KINDS);
 	pfree(labels);
+	for (int c = 0; c < cell->cluster_count; c++)
+		if (scan_cell_is_filtered(cell, cell->members[cell->starts[c]]))
+			arrange_in_groups(cell, basis, cell->members + cell->starts[c], cell->starts[c + 1] - cell->starts[c]);
 }

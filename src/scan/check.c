@@ -146,11 +146,10 @@ check_segment(Checker *checker, const ScanSegment *segment)
 	if (segment->run.owner >= checker->meta.head.next_job)
 		knn_corrupt(checker->index, KNN_META_BLOCK, "The job numbers are out of order.");
 	if (segment->basis.owner != 0)
-		basis = scan_basis_open(&checker->reader, &segment->basis, dims, true);
+		basis = scan_basis_open(&checker->reader, &segment->basis, dims, false);
 	scan_cursor_open_segment(&cursor, &checker->reader, segment, dims, true);
 	check_rows(checker, &cursor, basis, segment->rows, segment->dead);
-	if (basis != NULL && basis->matrix != NULL)
-		pfree(basis->matrix);
+	
 }
 
 bool

@@ -188,7 +188,7 @@ next_in_segment(ScanCursor *cursor)
 	offset = scan_code_offset(cluster, dims, row);
 	if ((code = view(cursor, offset, scan_code_bytes(dims))) == NULL)
 		return false;
-	cursor->row.step = fabsf(code->step);
+	cursor->row.step = code->error > 0 ? fabsf(code->step) : 0;
 	cursor->row.error = code->error;
 	scan_row_decode(code, cursor->anchor, dims, cursor->decoded);
 	cursor->values = cursor->decoded;

@@ -91,7 +91,7 @@ typedef enum ScanTransform
 	SCAN_TRANSFORM_PCA,
 } ScanTransform;
 
-/* Then the mean, and then either a row of floats (PCA) or a uint32 dimension for each axis. */
+/* Then the mean, and then either a row of int16 (PCA) or a uint32 dimension for each axis. */
 typedef struct ScanBasisHeader
 {
 	uint32 dims;
@@ -102,7 +102,8 @@ typedef struct ScanBasisHeader
 	float scale;	  /* a power of two that centred points are divided by */
 	float error;	  /* of a projection, relative to the centred point's norm */
 	float head_share; /* of the variance, that level 0 held in training */
-	uint32 unused[5];
+	float axis_unit; /* a power of two: what 1 in a row stands for */
+	uint32 unused[4];
 } ScanBasisHeader;
 
 /* A segment.  Its parts start on 64-byte lines, and are found by line number. */

@@ -27,32 +27,59 @@
 static float zeros[SCAN_MAX_DIMS];
 const float *const scan_origin = zeros;
 
+/* Negative for no anchor: a huge neighbour can drag that far away. */
 static float
-choose_step(float size, float range, float previous)
-{
-	float needed = Max(range / CODE_RANGE, Max(size * FINEST_RELATIVE_STEP, FINEST_STEP));
-
-	if (previous == 0)
-		return needed * HEADROOM;
-	return needed <= previous ? previous : Max(needed, previous * STEP_GROWTH);
-}
-
-void
-scan_row_encode(const KnnSpace *space, const ScanRow *row, const float *values, const float *anchor,
-				int dims, float *work, ScanCode *code)
+choose_step(const float *values, const float *anchor, int dims, float previous)
 {
 	float size = knn_kernels->max_difference(values, scan_origin, dims);
 	float range = knn_kernels->max_difference(values, anchor, dims);
-
-	/* A huge neighbour can drag the anchor far away. */
 	bool anchored = range / 2 <= size && isfinite(range);
-	float step = choose_step(size, anchored ? range : size, row->step);
+	float step = Max((anchored ? range : size) / CODE_RANGE, Max(size * FINEST_RELATIVE_STEP, FINEST_STEP));
+
+	if (previous == 0)
+		step *= HEADROOM;
+	else
+		step = step <= previous ? previous : Max(step, previous * STEP_GROWTH);
+	return anchored ? step : -step;
+}
+
+/* Pixels, SIFT descriptors and quantised embeddings are bytes to begin with. */
+void
+scan_anchor_try_whole(ScanAnchor *anchor, const float *matrix, int dims, const int *rows, int count)
+{
+	float *low = palloc(sizeof(float) * 2 * dims);
+	float *high = low + dims;
+	int misfits = 0;
+
+	memcpy(low, matrix + (size_t) rows[0] * dims, sizeof(float) * dims);
+	memcpy(high, low, sizeof(float) * dims);
+	for (int row = 0; row < count && misfits == 0; row++)
+	{
+		const float *values = matrix + (size_t) rows[row] * dims;
+
+		for (int i = 0; i < dims; i++)
+		{
+			low[i] = Min(low[i], values[i]);
+			high[i] = Max(high[i], values[i]);
+			misfits += ((values[i] + KNN_ROUNDER) - KNN_ROUNDER != values[i]) | (high[i] - low[i] > 255) | (fabsf(values[i]) > 1 / FINEST_RELATIVE_STEP);
+		}
+	}
+	anchor->whole = misfits == 0;
+	for (int i = 0; anchor->whole && i < dims; i++)
+		anchor->values[i] = low[i] + 128;
+	pfree(low);
+}
+
+void
+scan_row_encode(const KnnSpace *space, const ScanRow *row, const float *values, ScanAnchor anchor,
+				int dims, float *work, ScanCode *code)
+{
 	double lost;
 
 	memset(code, 0, scan_code_bytes(dims));
-	code->step = anchored ? step : -step;
-	knn_kernels->encode(values, anchored ? anchor : scan_origin, step, dims, code->code);
-	scan_row_decode(code, anchor, dims, work);
+	code->step = anchor.whole ? 1 : choose_step(values, anchor.values, dims, row->step);
+	knn_kernels->encode(values, code->step > 0 ? anchor.values : scan_origin, fabsf(code->step), dims, code->code);
+	scan_row_decode(code, anchor.values, dims, work);
 	lost = knn_space_gap(space, values, work, dims);
 
 	if (row->error + lost < FLT_MAX / 2)

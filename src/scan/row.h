@@ -12,7 +12,7 @@ typedef struct ScanRow
 {
 	ItemPointerData tid;
 	uint16 kind; /* a KnnValueKind */
-	float step;	 /* of the code that the values came from, or 0 if they never were coded */
+	float step;	 /* of the code that the values came from, or 0 if it lost nothing */
 	float error; /* bounds the distance from the values to the row's true point */
 } ScanRow;
 
@@ -26,9 +26,19 @@ typedef struct ScanSource
 	bool (*next)(struct ScanSource *source, ScanRow *row, float *values);
 } ScanSource;
 
+/* What a cluster's rows are coded around. */
+typedef struct ScanAnchor
+{
+	float *values;
+	bool whole; /* the rows are whole numbers that a step of 1 codes exactly */
+} ScanAnchor;
+
+/* Moves an anchor, if that makes it whole for these rows of a matrix. */
+extern void scan_anchor_try_whole(ScanAnchor *anchor, const float *matrix, int dims, const int *rows, int count);
+
 /* `work` has room for the values. */
 extern void scan_row_encode(const KnnSpace *space, const ScanRow *row, const float *values,
-							const float *anchor, int dims, float *work, ScanCode *code);
+							ScanAnchor anchor, int dims, float *work, ScanCode *code);
 
 extern void scan_row_decode(const ScanCode *code, const float *anchor, int dims, float *values);
 

@@ -227,6 +227,22 @@ affordable_axes(int dims, uint64 rows, size_t memory)
 	return Min(axes, dims);
 }
 
+/* Every search reads the matrix, so it is stored in 16 bits. */
+static void
+round_matrix(ScanBasis *basis)
+{
+	int count = basis->axes * (int) basis->head.dims;
+	float largest = 0;
+	int exponent;
+
+	for (int i = 0; i < count; i++)
+		largest = Max(largest, fabsf(basis->matrix[i]));
+	frexpf(largest / PG_INT16_MAX, &exponent);
+	basis->head.axis_unit = ldexpf(1, exponent);
+	for (int i = 0; i < count; i++)
+		basis->matrix[i] = rintf(basis->matrix[i] / basis->head.axis_unit) * basis->head.axis_unit;
+}
+
 static void
 train_pca(ScanBasis *basis, const ScanSample *sample, double total, size_t memory)
 {
@@ -245,8 +261,10 @@ train_pca(ScanBasis *basis, const ScanSample *sample, double total, size_t memor
 	cut_levels(basis, energy, axes, total);
 	basis->matrix = repalloc(basis->matrix, sizeof(float) * basis->axes * dims);
 
-	/* The axes are not quite orthonormal, and each coordinate is a float4 sum. */
-	basis->head.error = (float) (1.1 * (knn_orthonormal_error(basis->matrix, basis->axes, dims) +
+	round_matrix(basis);
+
+/* The axes are half their products' error from orthonormal, and their sums are float4. */
+	basis->head.error = (float) (1.1 * (knn_orthonormal_error(basis->matrix, basis->axes, dims) / 2 +
 										knn_sum_error(dims) * sqrt(basis->axes)));
 	if (!(basis->head.error < 0.05f))
 		elog(ERROR, "LAPACK returned axes that are not orthonormal");

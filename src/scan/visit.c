@@ -15,6 +15,7 @@
 
 #define VISITS_IN_FLIGHT 3
 #define CODES_AHEAD 4
+#define LIKELIEST 64
 
 typedef struct Flight
 {
@@ -45,13 +46,6 @@ struct ScanVisitor
 	Survivor rows[SCAN_MAX_CLUSTER_ROWS];
 	float floats[FLEXIBLE_ARRAY_MEMBER]; /* an anchor, then room for a decoded row */
 };
-
-#define ST_SORT sort_survivors
-#define ST_ELEMENT_TYPE Survivor
-#define ST_COMPARE(a, b) (((a)->bound > (b)->bound) - ((a)->bound < (b)->bound))
-#define ST_SCOPE static
-#define ST_DEFINE
-#include "lib/sort_template.h"
 
 ScanVisitor *
 scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch)
@@ -130,30 +124,65 @@ list_survivors(ScanVisitor *visitor, const Flight *flight)
 	return count;
 }
 
+/* Moves the rows with the least bounds to the front, to bring the limit below the others'. */
+static void
+put_likeliest_first(Survivor *rows, int count, int wanted)
+{
+	float least[LIKELIEST];
+	int known = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		int at = known;
+
+		if (at == wanted && rows[i].bound >= least[--at])
+			continue;
+		known = at + 1;
+		for (; at > 0 && least[at - 1] > rows[i].bound; at--)
+			least[at] = least[at - 1];
+		least[at] = rows[i].bound;
+	}
+	for (int i = 0, front = 0; i < count && known > 0; i++)
+	{
+		Survivor row = rows[i];
+
+		if (row.bound > least[known - 1])
+			continue;
+		memmove(rows + front + 1, rows + front, sizeof(Survivor) * (i - front));
+		rows[front++] = row;
+	}
+}
+
 static void
 offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
 {
-	const Survivor *rows = visitor->rows;
+	Survivor *rows = visitor->rows;
+	int64 nearest = visitor->batch->nearest;
 	int dims = visitor->query->dims;
 	float *anchor = visitor->floats;
+	float limit = INFINITY;
 
-	/* Taking the likeliest first can bring the limit below the bounds of the rest. */
-	bool by_bound = visit->aim != NULL && visitor->batch->nearest > 0;
-
-	if (by_bound)
-		sort_survivors(visitor->rows, count);
-	for (int i = 0; i < Min(count, CODES_AHEAD); i++)
-		prefetch_code(visitor, visit, rows[i].row);
+	if (visit->aim != NULL && nearest > 0 && nearest <= LIKELIEST && count > 2 * nearest)
+		put_likeliest_first(rows, count, (int) nearest);
 	if (!knn_stream_read(visitor->reader, SCAN_LANE_ROWS, visit->stream,
 						 scan_anchor_offset(&visit->cluster), sizeof(float) * dims, anchor))
 		return;
 
-	for (int i = 0; i < count && !(by_bound && rows[i].bound > current_limit(visitor, visit)); i++)
+	for (int i = 0, ahead = 0; i < count; i++)
 	{
 		const ScanCode *code;
 
-		if (i + CODES_AHEAD < count)
-			prefetch_code(visitor, visit, rows[i + CODES_AHEAD].row);
+		if (rows[i].bound > limit)
+			continue;
+		if (visit->aim != NULL)
+			limit = current_limit(visitor, visit);
+		for (int fetched = 0; ahead < count && (fetched == 0 || ahead < i + CODES_AHEAD); ahead++)
+		{
+			if (rows[ahead].bound > limit)
+				continue;
+			prefetch_code(visitor, visit, rows[ahead].row);
+			fetched++;
+		}
 		code = knn_stream_view(visitor->reader, SCAN_LANE_ROWS, visit->stream,
 							   scan_code_offset(&visit->cluster, dims, rows[i].row), scan_code_bytes(dims));
 		if (code == NULL)

@@ -173,7 +173,7 @@ write_rows(ScanWriter *writer, Members members)
 {
 	const ScanCell *cell = members.cell;
 	int dims = writer->job->dims;
-	float *anchor;
+	ScanAnchor anchor;
 	ScanCode *code;
 
 	for (int i = 0; i < members.count; i++)
@@ -181,21 +181,22 @@ write_rows(ScanWriter *writer, Members members)
 	if (cell->rows[members.rows[0]].kind != KNN_VALUE_POINT)
 		return;
 
-	anchor = palloc(sizeof(float) * 2 * dims);
+	anchor.values = palloc(sizeof(float) * 2 * dims);
 	code = palloc(scan_code_bytes(dims));
-	find_centre(members, cell->values, dims, dims, anchor);
+	find_centre(members, cell->values, dims, dims, anchor.values);
+	scan_anchor_try_whole(&anchor, cell->values, dims, members.rows, members.count);
 	knn_run_align(writer->run, sizeof(float));
-	knn_run_write(writer->run, anchor, sizeof(float) * dims);
+	knn_run_write(writer->run, anchor.values, sizeof(float) * dims);
 	for (int i = 0; i < members.count; i++)
 	{
 		size_t row = members.rows[i];
 
 		scan_row_encode(writer->job->space, &cell->rows[row], cell->values + row * dims, anchor,
-						dims, anchor + dims, code);
+						dims, anchor.values + dims, code);
 		knn_run_write(writer->run, code, scan_code_bytes(dims));
 	}
 	pfree(code);
-	pfree(anchor);
+	pfree(anchor.values);
 }
 
 static Members

@@ -107,15 +107,21 @@ static bool
 rough_sums_are_within_their_error(const KnnKernels *k, int n, float scale)
 {
 	static int8_t code[MAX_DIMS];
+	static int16_t matrix[MAX_DIMS];
 	int rows = MAX_DIMS / n < 7 ? MAX_DIMS / n : 7;
 	float product[7];
 	bool ok = true;
 
 	fill(a, rows * n, 1);
 	fill(b, n, 1);
-	k->multiply(a, rows, b, n, product);
+	for (int i = 0; i < rows * n; i++)
+	{
+		matrix[i] = (int16_t) (a[i] * 32767);
+		c[i] = matrix[i];
+}
+	k->multiply(matrix, rows, b, n, product);
 	for (int row = 0; row < rows; row++)
-		ok &= near(product[row], reference->dot(a + (size_t) row * n, b, n), knn_sum_error(n) * n);
+		ok &= near(product[row], reference->dot(c + (size_t) row * n, b, n), knn_sum_error(n) * n * 32767);
 
 	fill(c, n, 1);
 	reference->encode(c, b, 0.02f, n, code);
