@@ -94,13 +94,9 @@ knn_keys_return(IndexScanDesc scan, const KnnKeys *keys, ItemPointerData tid, Kn
 	if (scan->numberOfOrderBys == 0)
 		return;
 
-	/* Of later ORDER BY keys nothing is known: the executor computes them and sorts the ties. */
-	for (int i = 0; i < scan->numberOfOrderBys; i++)
-	{
-		scan->xs_orderbyvals[i] = Float8GetDatum(-INFINITY);
-		scan->xs_orderbynulls[i] = kind == KNN_VALUE_NULL;
-	}
+	/* See keep_first_ordering(). */
+	Assert(scan->numberOfOrderBys == 1);
 	scan->xs_orderbyvals[0] = Float8GetDatum(measured ? bounds.lower : get_float8_nan());
-	scan->xs_orderbynulls[0] |= !keys->ordered;
 	scan->xs_recheckorderby = !(in_place && measured && keys->ordered);
+	scan->xs_orderbynulls[0] = kind == KNN_VALUE_NULL || !keys->ordered;
 }

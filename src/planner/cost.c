@@ -13,6 +13,20 @@
 /* Far above what disabling a plan adds, and still finite when multiplied by rows. */
 #define NEVER 1.0e50
 
+/*
+ * The executor, when it reorders an index's rows, takes two NULL distances as a tie without
+ * looking at later keys.  So the index promises one key, and an incremental sort does the rest.
+ */
+static void
+keep_first_ordering(IndexPath *path)
+{
+	if (list_length(path->indexorderbys) <= 1)
+		return;
+	path->indexorderbys = list_make1(linitial(path->indexorderbys));
+	path->indexorderbycols = list_make1_int(linitial_int(path->indexorderbycols));
+	path->path.pathkeys = list_make1(linitial(path->path.pathkeys));
+}
+
 void
 knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,
 				  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
@@ -20,6 +34,7 @@ knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *
 	IndexOptInfo *index = path->indexinfo;
 	List *conditions = get_quals_from_indexclauses(path->indexclauses);
 
+	keep_first_ordering(path);
 	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(index, conditions),
 										  (int) index->rel->relid, JOIN_INNER, NULL);
 	*correlation = 0;

@@ -1,0 +1,119 @@
+# A standby answers as its primary does, also while replay moves rows and reuses pages.
+use strict;
+use warnings;
+
+use Knn::Churn;
+use Knn::Pairs;
+use Knn::Suite;
+use PostgreSQL::Test::Cluster;
+use Test::More;
+
+my $primary = start_node("wal_consistency_checking = 'generic,gist,spgist'");
+my $standby = PostgreSQL::Test::Cluster->new('standby');
+
+$primary->backup('base');
+$standby->init_from_backup($primary, 'base', has_streaming => 1);
+
+# Feedback keeps the heap rows that a snapshot needs.  It does nothing for index pages.
+$standby->append_conf('postgresql.conf',
+	"hot_standby_feedback = on\nwal_receiver_status_interval = 1\nmax_standby_streaming_delay = -1");
+$standby->start;
+
+sub catch_up
+{
+	$primary->wait_for_catchup($standby, 'replay', $primary->lsn('flush'));
+	return;
+}
+
+sub nearest
+{
+	my ($pair) = @_;
+
+	return "SELECT id, v $pair->{operator} (SELECT v FROM pool_probes WHERE id = 1) FROM items ORDER BY 2";
+}
+
+sub compare_with_primary
+{
+	my ($pair, $name) = @_;
+	my $query = "SELECT answer(limited('" . nearest($pair) . "', 200), 'ordered')";
+
+	catch_up();
+	is( $standby->safe_psql('postgres', $query),
+		$primary->safe_psql('postgres', $query),
+		"$pair->{name}: $name: the same rows as the primary");
+	run_steps($standby, $pair, sound($pair, $name, 'items', "'pool_probes'"));
+	return;
+}
+
+# The cursor's snapshot must not hold vacuum back, so the rows that go are dead before it opens.
+sub hold_cursor_across_vacuum
+{
+	my ($pair) = @_;
+	my $query = nearest($pair);
+	my $reader = $standby->background_psql('postgres');
+	my $deleter = $primary->safe_psql('postgres',
+		'BEGIN; DELETE FROM items WHERE id % 2 = 0; SELECT pg_current_xact_id()::xid; COMMIT');
+
+	catch_up();
+	$reader->query_safe(
+		settings_for($pair) . "
+		BEGIN ISOLATION LEVEL REPEATABLE READ;
+		SELECT force_plan('ordered'), require_plan(limited('$query', 1000000), 'ordered');
+		DECLARE held CURSOR FOR $query LIMIT (SELECT 1000000);
+		SELECT drain('held', 5) AS head \\gset");
+	$primary->poll_query_until('postgres',
+		"SELECT age(backend_xmin) < age('$deleter'::xid) FROM pg_stat_replication")
+	  or die 'no feedback from the standby';
+
+	run_steps(
+		$primary,
+		$pair,
+		'VACUUM (INDEX_CLEANUP on, TRUNCATE off) items',
+		[
+			'vacuum removed rows under the cursor',
+			"expect(reltuples < 1500, reltuples) FROM pg_class WHERE relname = 'items_index'"
+		],
+		'INSERT INTO items SELECT id + 10000, v FROM pool',
+		'VACUUM (TRUNCATE off) items');
+	catch_up();
+	is( $reader->query_safe(
+			"SELECT verdict(judge_order('held', joined(:'head', drain('held')),
+				answer('$query', 'seq'), 1000000))"),
+		'ok',
+		"$pair->{name}: a cursor held across vacuum");
+	$reader->quit;
+	return;
+}
+
+my @pairs = pairs($primary);
+
+for my $pair (@pairs)
+{
+	create_items($primary, $pair);
+	compare_with_primary($pair, 'built');
+
+	my $churn = start_churn($primary, 1);
+
+	read_during_churn($churn, $standby, $pair, 3);
+	is(stop_churn($churn), '', "$pair->{name}: the writers met no error");
+	$primary->poll_query_until('postgres',
+		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'")
+	  or die 'the writers did not leave';
+	compare_with_primary($pair, 'after churn');
+
+	hold_cursor_across_vacuum($pair);
+	compare_with_primary($pair, 'after vacuum');
+	drop_items($primary) if $pair != $pairs[-1];
+}
+
+# The standby's free space map is not the primary's.
+$standby->promote;
+run_steps(
+	$standby,
+	$pairs[-1],
+	'INSERT INTO items SELECT id + 20000, v FROM pool',
+	'DELETE FROM items WHERE id % 3 = 0',
+	'VACUUM items',
+	sound($pairs[-1], 'promoted', 'items', "'pool_probes'"));
+
+done_testing();
