@@ -1,0 +1,36 @@
+# Under steady churn, an index reuses its pages.
+use strict;
+use warnings;
+
+use Knn::Pairs;
+use Knn::Suite;
+use Test::More;
+
+my $node = start_node();
+
+for my $pair (first_pair_of_each_method($node))
+{
+	my ($width) = grep { $_ >= 100 } @{ $pair->{widths} }, $pair->{widths}[-1];
+	my $size = "pg_relation_size('items_index')";
+	my @rounds = map {
+		(
+			"DELETE FROM items WHERE hashint4(id + $_) % 2 = 0",
+			'VACUUM items',
+			"INSERT INTO items SELECT * FROM pool WHERE hashint4(id + $_) % 2 = 0",
+			'VACUUM items',
+			[ "size after round $_", "expect($size <= 2 * :fresh, ${size}::float8 / :fresh)" ])
+	} 1 .. 8;
+
+	run_steps(
+		$node,
+		$pair,
+		"CALL load('pool', '$pair->{type}', 'mixture', $width, 20000, 1)",
+		'CREATE TABLE items AS TABLE pool',
+		create_index($pair, 'items', defaults => 1),
+		"SELECT $size AS fresh \\gset\n",
+		@rounds,
+		sound($pair, 'after the last round', 'items', "'pool_probes'"),
+		'DROP TABLE items, pool, pool_probes');
+}
+
+done_testing();

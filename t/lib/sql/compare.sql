@@ -1,0 +1,238 @@
+-- Compares an index's answers with a sequential scan's.
+--
+-- A query here selects an id and a distance.  The settings test.operator and test.recall
+-- describe the index.  A check yields 'ok' or says what is wrong.
+
+CREATE TYPE answer AS (ids int[], distances float8[]);
+
+-- Of the `wanted` right rows, the index `found` so many.
+CREATE TYPE trial AS (problem text, found bigint, wanted bigint);
+
+CREATE FUNCTION is_exact() RETURNS boolean LANGUAGE sql STABLE
+	RETURN current_setting('test.recall')::float8 = 1;
+
+-- Until the end of the transaction.  The plans are seq, ordered, index and bitmap.
+CREATE FUNCTION force_plan(plan text) RETURNS void LANGUAGE sql AS $$
+	SELECT set_config('enable_seqscan', (plan = 'seq')::text, true),
+		set_config('enable_indexscan', (plan IN ('ordered', 'index'))::text, true),
+		set_config('enable_bitmapscan', (plan = 'bitmap')::text, true),
+		set_config('enable_sort', (plan <> 'ordered')::text, true);
+$$;
+
+CREATE FUNCTION plan_of(query text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	line text;
+	plan text := '';
+BEGIN
+	FOR line IN EXECUTE 'EXPLAIN (COSTS OFF) ' || query LOOP
+		plan := plan || left(line, 100) || ' ';
+	END LOOP;
+	RETURN plan;
+END $$;
+
+CREATE FUNCTION require_plan(query text, plan text) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+	chosen text := plan_of(query);
+	fits boolean := CASE plan
+		WHEN 'seq' THEN chosen !~ 'Index Cond|Order By'
+		WHEN 'ordered' THEN chosen ~ 'Index Scan using .*Order By' AND chosen !~ '(?<!Incremental )Sort  '
+		WHEN 'index' THEN chosen ~ 'Index Scan using .*Index Cond'
+		WHEN 'bitmap' THEN chosen ~ 'Bitmap Index Scan .*Index Cond'
+	END;
+BEGIN
+	IF fits IS NOT TRUE THEN
+		RAISE 'no % plan for %: %', plan, left(query, 200), chosen;
+	END IF;
+END $$;
+
+-- With `types` and `arguments`, the query has parameters and gets a generic plan.
+CREATE FUNCTION answer(query text, plan text, types text = NULL, arguments text = NULL)
+RETURNS answer LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+	id int;
+	distance float8;
+	ids int[] := '{}';
+	distances float8[] := '{}';
+BEGIN
+	PERFORM force_plan(plan);
+	IF types IS NOT NULL THEN
+		IF EXISTS (SELECT FROM pg_prepared_statements WHERE name = 'generic') THEN
+			DEALLOCATE generic;
+		END IF;
+		EXECUTE format('PREPARE generic (%s) AS %s', types, query);
+		query := format('EXECUTE generic (%s)', arguments);
+	END IF;
+	PERFORM require_plan(query, plan);
+	FOR id, distance IN EXECUTE query LOOP
+		ids := ids || id;
+		distances := distances || distance;
+	END LOOP;
+	RETURN (ids, distances)::answer;
+END $$;
+
+-- What no index may do, whether it is exact or not.
+CREATE FUNCTION stray_row(got answer, truth answer) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+	RETURN (SELECT format('row %s is repeated or does not qualify', id)
+		FROM (SELECT * FROM unnest(got.ids, got.distances) EXCEPT ALL
+			SELECT * FROM unnest(truth.ids, truth.distances)) stray (id) LIMIT 1);
+END $$;
+
+CREATE FUNCTION descents(distances float8[]) RETURNS bigint LANGUAGE sql AS $$
+	-- Arrays compare as ORDER BY does, with NULL after NaN.
+	SELECT count(*) FROM generate_series(2, cardinality(distances)) i
+	WHERE ARRAY[distances[i]] < ARRAY[distances[i - 1]];
+$$;
+
+-- `truth` has every row in order, and `got` should be `taken` of them after the `skipped`.
+-- An approximate index may come up short only `within_radius`.
+CREATE FUNCTION judge_order(label text, got answer, truth answer, taken int, skipped int = 0,
+	within_radius boolean = false) RETURNS trial LANGUAGE plpgsql AS $$
+DECLARE
+	expected float8[] := truth.distances[skipped + 1 : skipped + taken];
+	wanted int := cardinality(expected);
+	farthest float8 := expected[wanted];
+	problem text := stray_row(got, truth);
+
+	-- Rows that an approximate index found too late follow all the others.
+	late_runs int := (2 * (skipped + taken) > cardinality(truth.ids))::int;
+BEGIN
+	problem := CASE
+		WHEN problem IS NOT NULL THEN problem
+		WHEN cardinality(got.ids) <> wanted AND (is_exact() OR NOT within_radius) THEN
+			format('%s rows instead of %s', cardinality(got.ids), wanted)
+		WHEN is_exact() AND got.distances <> expected THEN
+			(SELECT format('at place %s the distance is %s instead of %s', place, a, b)
+			FROM unnest(got.distances, expected) WITH ORDINALITY pair (a, b, place)
+			WHERE a IS DISTINCT FROM b LIMIT 1)
+		WHEN NOT is_exact() AND descents(got.distances) > late_runs THEN 'out of order'
+	END;
+
+	-- Scans run to their end would flatter the recall.
+	IF is_exact() OR (wanted = cardinality(truth.ids) AND NOT within_radius) THEN
+		RETURN (problem || ': ' || left(label, 300), 0, 0)::trial;
+	END IF;
+	RETURN (problem || ': ' || left(label, 300),
+		(SELECT count(*) FROM unnest(got.distances) d WHERE farthest IS NULL OR d <= farthest),
+		wanted)::trial;
+END $$;
+
+-- The planner cannot see through this limit, so it keeps an approximate index for any count.
+CREATE FUNCTION limited(query text, taken int, skipped int = 0) RETURNS text LANGUAGE sql STABLE
+	RETURN format('%s LIMIT (SELECT %s) OFFSET %s', query, taken, skipped);
+
+CREATE FUNCTION try_order(query text, limits int[] = '{1,10,100,1000000}', skipped int = 0,
+	within_radius boolean = false, types text = NULL, arguments text = NULL)
+RETURNS SETOF trial LANGUAGE plpgsql AS $$
+DECLARE
+	truth answer := answer(query, 'seq', types, arguments);
+	taken int;
+BEGIN
+	FOREACH taken IN ARRAY limits LOOP
+		RETURN NEXT judge_order(format('limit %s of %s', taken, query),
+			answer(limited(query, taken, skipped), 'ordered', types, arguments), truth, taken,
+			skipped, within_radius);
+	END LOOP;
+END $$;
+
+CREATE FUNCTION try_radius(query text, types text = NULL, arguments text = NULL)
+RETURNS SETOF trial LANGUAGE plpgsql AS $$
+DECLARE
+	truth answer := answer(query, 'seq', types, arguments);
+	got answer;
+	plan text;
+	problem text;
+BEGIN
+	FOREACH plan IN ARRAY '{index,bitmap}'::text[] LOOP
+		got := answer(query, plan, types, arguments);
+		problem := stray_row(got, truth);
+		IF problem IS NULL AND is_exact() AND cardinality(got.ids) <> cardinality(truth.ids) THEN
+			problem := format('%s rows instead of %s', cardinality(got.ids), cardinality(truth.ids));
+		END IF;
+		RETURN NEXT (problem || format(': %s scan of %s %s', plan, left(query, 300), arguments),
+			cardinality(got.ids), cardinality(truth.ids))::trial;
+	END LOOP;
+END $$;
+
+CREATE FUNCTION verdict_of(trials trial[]) RETURNS text LANGUAGE sql AS $$
+	SELECT CASE
+		WHEN count(*) = 0 THEN 'nothing was tried'
+		WHEN count(problem) > 0 THEN format('%s of %s trials failed, as: %s', count(problem),
+			count(*), translate(min(problem), E'\n\t', '  '))
+		WHEN sum(found) < sum(wanted) * current_setting('test.recall')::float8 THEN
+			format('found only %s of %s rows', sum(found), sum(wanted))
+		ELSE 'ok' END
+	FROM unnest(trials);
+$$;
+
+CREATE AGGREGATE verdict(trial) (SFUNC = array_append, STYPE = trial[], FINALFUNC = verdict_of);
+
+-- For each probe, the nearest rows, and the rows within the distance of the twentieth.
+CREATE FUNCTION searches(tab text, probes text = NULL, key text = 'v', filter text = 'true')
+RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	probe text;
+	distance text;
+	query text;
+	truth answer;
+	taken int;
+	radius float8;
+	trials trial[];
+BEGIN
+	FOR probe IN EXECUTE format('SELECT format(''%%L::%%s'', %s, pg_typeof(v)) FROM %s', key,
+		coalesce(probes, tab || '_probes'))
+	LOOP
+		distance := format('(%s %s %s)', key, current_setting('test.operator'), probe);
+		query := format('SELECT id, %s FROM %s WHERE %s', distance, tab, filter);
+		truth := answer(query || ' ORDER BY 2', 'seq');
+		FOREACH taken IN ARRAY '{1,10,100,1000000}'::int[] LOOP
+			trials := trials || judge_order(format('limit %s of %s', taken, query),
+				answer(limited(query || ' ORDER BY 2', taken), 'ordered'), truth, taken);
+		END LOOP;
+
+		radius := coalesce(truth.distances[20], truth.distances[1], 1);
+		trials := trials
+			|| ARRAY(SELECT try_radius(format('%s AND %s < %L', query, distance, radius)))
+			|| ARRAY(SELECT try_radius(format('%s AND %s <= %L', query, distance, radius)));
+	END LOOP;
+	RETURN verdict_of(trials);
+END $$;
+
+-- The index may be partitioned.
+CREATE FUNCTION whole(index regclass) RETURNS text LANGUAGE sql AS $$
+	SELECT CASE WHEN count(knn_check(oid, true)::text) > 0 THEN 'ok' END
+	FROM pg_class
+	WHERE relkind = 'i' AND oid IN (SELECT index UNION SELECT relid FROM pg_partition_tree(index));
+$$;
+
+CREATE FUNCTION expect(holds boolean, seen anyelement) RETURNS text LANGUAGE sql
+	AS $$ SELECT CASE WHEN holds THEN 'ok' ELSE format('got %s', seen) END $$;
+
+-- The pattern is for the SQLSTATE, a space and the message.
+CREATE FUNCTION fails(statement text, pattern text) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+	EXECUTE statement;
+	RETURN 'no error';
+EXCEPTION WHEN OTHERS THEN
+	RETURN expect(SQLSTATE || ' ' || SQLERRM ~ pattern, SQLSTATE || ' ' || SQLERRM);
+END $$;
+
+-- The rest of a cursor's rows.
+CREATE FUNCTION drain(portal refcursor, most int = 1000000) RETURNS answer LANGUAGE plpgsql AS $$
+DECLARE
+	id int;
+	distance float8;
+	ids int[] := '{}';
+	distances float8[] := '{}';
+BEGIN
+	FOR i IN 1 .. most LOOP
+		FETCH portal INTO id, distance;
+		EXIT WHEN NOT FOUND;
+		ids := ids || id;
+		distances := distances || distance;
+	END LOOP;
+	RETURN (ids, distances)::answer;
+END $$;
+
+CREATE FUNCTION joined(a answer, b answer) RETURNS answer LANGUAGE sql
+	RETURN (a.ids || b.ids, a.distances || b.distances)::answer;
