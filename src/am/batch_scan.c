@@ -214,7 +214,8 @@ get_tuple(IndexScanDesc scan, ScanDirection direction)
 	/* A later pass can bound a row more loosely, but it lay beyond every earlier limit. */
 	state->last_lower = Max(state->last_lower, row->lower);
 	knn_keys_return(scan, &state->keys, row->tid, state->kind,
-					(KnnBounds){state->last_lower, row->upper}, state->last_lower > state->most_upper && row->upper < next_lower);
+					(KnnBounds){state->last_lower, row->upper},
+					state->last_lower > state->most_upper && row->upper < next_lower);
 	state->most_upper = Max(state->most_upper, row->upper);
 	return true;
 }

@@ -26,8 +26,8 @@ add_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry *ent
 static PlannedStmt *
 plan(Query *query, const char *text, int options, ParamListInfo parameters)
 {
-	PlannedStmt *statement =
-		(previous_planner != NULL ? previous_planner : standard_planner)(query, text, options, parameters);
+	PlannedStmt *statement = (previous_planner != NULL ? previous_planner : standard_planner)(
+		query, text, options, parameters);
 
 	knn_drop_unused_distance(statement);
 	return statement;

@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -173,7 +172,7 @@ knn_add_radius_paths(PlannerInfo *root, RelOptInfo *rel)
 		List *clauses = index->indrestrictinfo;
 
 		saved = lappend(saved, clauses);
-		if (clauses == NIL || !index->amcanorderbyop ||  !knn_is_our_index(index->indexoid))
+		if (clauses == NIL || !index->amcanorderbyop || !knn_is_our_index(index->indexoid))
 			continue;
 		index->indrestrictinfo = list_copy(clauses);
 		for (int i = 0; i < list_length(clauses); i++)

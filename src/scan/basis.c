@@ -96,7 +96,9 @@ load_matrix(KnnReader *reader, const ScanBasis *basis)
 
 	for (int axis = 0; axis < basis->axes; axis++)
 	{
-		const int16 *row = knn_stream_view(reader, 0, &basis->stream, axes_offset(basis) + sizeof(int16) * axis * dims, sizeof(int16) * dims);
+		const int16 *row =
+			knn_stream_view(reader, 0, &basis->stream,
+							axes_offset(basis) + sizeof(int16) * axis * dims, sizeof(int16) * dims);
 
 		for (size_t i = 0; row != NULL && i < dims; i++)
 			matrix[axis * dims + i] = (float) row[i] * basis->head.axis_unit;
@@ -180,12 +182,14 @@ multiply_in_place(const ScanBasis *basis, KnnReader *reader, const float *centre
 		int room = (int) (knn_stream_room(offset) / sizeof(int16));
 		int rows = column == 0 ? Max(1, Min(room / dims, basis->axes - axis)) : 1;
 		int n = Min(room, dims - column);
-		const int16 *piece = knn_stream_view(reader, 0, &basis->stream, offset, sizeof(int16) * rows * n);
+		const int16 *piece =
+			knn_stream_view(reader, 0, &basis->stream, offset, sizeof(int16) * rows * n);
 		float before = column > 0 ? out[axis] : 0;
 
 		if (piece == NULL)
 			return false;
-		knn_stream_prefetch(reader, &basis->stream, offset + KNN_PAYLOAD_BYTES, sizeof(int16) * rows * n);
+		knn_stream_prefetch(reader, &basis->stream, offset + KNN_PAYLOAD_BYTES,
+							sizeof(int16) * rows * n);
 		knn_kernels->multiply(piece, rows, centred + column, n, out + axis);
 		out[axis] += before;
 		offset += sizeof(int16) * rows * n;

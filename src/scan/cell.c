@@ -179,7 +179,8 @@ sort_along_spread(const ScanCell *cell, const ScanBasis *basis, Placed *rows, in
 		middle = 0;
 		for (int i = 0; i < count; i++)
 		{
-			rows[i].position = (float) knn_kernels->dot(direction, cell->projected + rows[i].row * stride, dims);
+			rows[i].position =
+				(float) knn_kernels->dot(direction, cell->projected + rows[i].row * stride, dims);
 			middle += rows[i].position / (float) count;
 		}
 	}
@@ -219,5 +220,6 @@ scan_cell_cluster(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 	pfree(labels);
 	for (int c = 0; c < cell->cluster_count; c++)
 		if (scan_cell_is_filtered(cell, cell->members[cell->starts[c]]))
-			arrange_in_groups(cell, basis, cell->members + cell->starts[c], cell->starts[c + 1] - cell->starts[c]);
+			arrange_in_groups(cell, basis, cell->members + cell->starts[c],
+							  cell->starts[c + 1] - cell->starts[c]);
 }

@@ -86,10 +86,11 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 	survivors.alive[row / KNN_GROUP_ROWS] = 1 << row % KNN_GROUP_ROWS;
 	for (int level = 0; level < basis->head.levels && !checker->reader.lost; level++)
 		if (!scan_filter_level(&aim, &checker->reader, stream, cluster, level, limit, &survivors) &&
-		!checker->reader.lost)
-			knn_corrupt(checker->index, knn_stream_block(stream, scan_line_offset(cluster->level_line[level])),
-					"The level that starts here does not match row (%u,%u).",
-					ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
+			!checker->reader.lost)
+			knn_corrupt(checker->index,
+						knn_stream_block(stream, scan_line_offset(cluster->level_line[level])),
+						"The level that starts here does not match row (%u,%u).",
+						ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
 	knn_reader_unlock(&checker->reader);
 }
 
@@ -149,7 +150,6 @@ check_segment(Checker *checker, const ScanSegment *segment)
 		basis = scan_basis_open(&checker->reader, &segment->basis, dims, false);
 	scan_cursor_open_segment(&cursor, &checker->reader, segment, dims, true);
 	check_rows(checker, &cursor, basis, segment->rows, segment->dead);
-	
 }
 
 bool

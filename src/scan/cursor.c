@@ -47,7 +47,7 @@ start_chunk(ScanDirectory *directory)
 		damaged(directory, offset, "A chunk of the directory is not valid.");
 	directory->offset = offset + sizeof(ScanChunk);
 	knn_stream_prefetch(directory->reader, &directory->stream, offset,
- sizeof(ScanEntry) * Min(ENTRIES_AHEAD, chunk->entries));
+						sizeof(ScanEntry) * Min(ENTRIES_AHEAD, chunk->entries));
 	directory->left_in_chunk = chunk->entries;
 	directory->next_line = chunk->previous_line;
 	return true;
@@ -63,7 +63,9 @@ scan_directory_next(ScanDirectory *directory)
 		(directory->left_in_chunk == 0 && !start_chunk(directory)))
 		return NULL;
 	if (directory->left_in_chunk > ENTRIES_AHEAD)
-		knn_stream_prefetch(directory->reader, &directory->stream, directory->offset + ENTRIES_AHEAD * sizeof(ScanEntry), sizeof(ScanEntry));
+		knn_stream_prefetch(directory->reader, &directory->stream,
+							directory->offset + ENTRIES_AHEAD * sizeof(ScanEntry),
+							sizeof(ScanEntry));
 	entry = knn_stream_view(directory->reader, SCAN_LANE_MAIN, &directory->stream,
 							directory->offset, sizeof(ScanEntry));
 	if (entry == NULL)

@@ -122,7 +122,7 @@ filter_groups(const ScanAim *aim, const KnnProbe *probe, KnnReader *reader, int 
 
 void
 scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStream *stream,
-const ScanCluster *cluster, int level, const ScanSurvivors *survivors)
+					 const ScanCluster *cluster, int level, const ScanSurvivors *survivors)
 {
 	int width = scan_level_width(aim->basis, level);
 	uint64 start = scan_line_offset(cluster->level_line[level]);
@@ -142,7 +142,7 @@ const ScanCluster *cluster, int level, const ScanSurvivors *survivors)
 
 bool
 scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
-				   const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors)
+				  const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors)
 {
 	int lane = Min(level, SCAN_LANE_LAST_LEVELS);
 	int width = scan_level_width(aim->basis, level);
@@ -169,8 +169,8 @@ scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream
 	knn_kernels->aim(&probe, aim->levels[level], centre);
 
 	if (aim->form == KNN_FORM_DOT && level == aim->basis->head.levels - 1)
-		survivors->shift += (probe.units.tail * KNN_TAIL_MAX + probe.tail_error) *
-							(probe.tail + probe.tail_error);
+		survivors->shift +=
+			(probe.units.tail * KNN_TAIL_MAX + probe.tail_error) * (probe.tail + probe.tail_error);
 	return filter_groups(aim, &probe, reader, lane, stream, offset + header_bytes,
-					   scan_group_count(cluster->rows), survivors);
+						 scan_group_count(cluster->rows), survivors);
 }

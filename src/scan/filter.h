@@ -45,11 +45,13 @@ typedef struct ScanSurvivors
 extern void scan_survivors_reset(ScanSurvivors *survivors, int rows);
 
 /* Prefetches what filtering by a level will read. */
-extern void scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStream *stream,
-const ScanCluster *cluster, int level, const ScanSurvivors *survivors);
+extern void scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader,
+								 const KnnStream *stream, const ScanCluster *cluster, int level,
+								 const ScanSurvivors *survivors);
 
 /* Abandons rows; call it for each level in turn.  False if none is left, or the reader fails. */
 extern bool scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
-							   const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors);
+							  const ScanCluster *cluster, int level, float limit,
+							  ScanSurvivors *survivors);
 
 #endif

@@ -102,7 +102,7 @@ typedef struct ScanBasisHeader
 	float scale;	  /* a power of two that centred points are divided by */
 	float error;	  /* of a projection, relative to the centred point's norm */
 	float head_share; /* of the variance, that level 0 held in training */
-	float axis_unit; /* a power of two: what 1 in a row stands for */
+	float axis_unit;  /* a power of two: what 1 in a row stands for */
 	uint32 unused[4];
 } ScanBasisHeader;
 

@@ -34,7 +34,8 @@ choose_step(const float *values, const float *anchor, int dims, float previous)
 	float size = knn_kernels->max_difference(values, scan_origin, dims);
 	float range = knn_kernels->max_difference(values, anchor, dims);
 	bool anchored = range / 2 <= size && isfinite(range);
-	float step = Max((anchored ? range : size) / CODE_RANGE, Max(size * FINEST_RELATIVE_STEP, FINEST_STEP));
+	float step =
+		Max((anchored ? range : size) / CODE_RANGE, Max(size * FINEST_RELATIVE_STEP, FINEST_STEP));
 
 	if (previous == 0)
 		step *= HEADROOM;
@@ -61,7 +62,8 @@ scan_anchor_try_whole(ScanAnchor *anchor, const float *matrix, int dims, const i
 		{
 			low[i] = Min(low[i], values[i]);
 			high[i] = Max(high[i], values[i]);
-			misfits += ((values[i] + KNN_ROUNDER) - KNN_ROUNDER != values[i]) | (high[i] - low[i] > 255) | (fabsf(values[i]) > 1 / FINEST_RELATIVE_STEP);
+			misfits += ((values[i] + KNN_ROUNDER) - KNN_ROUNDER != values[i]) |
+					   (high[i] - low[i] > 255) | (fabsf(values[i]) > 1 / FINEST_RELATIVE_STEP);
 		}
 	}
 	anchor->whole = misfits == 0;
@@ -78,7 +80,8 @@ scan_row_encode(const KnnSpace *space, const ScanRow *row, const float *values, 
 
 	memset(code, 0, scan_code_bytes(dims));
 	code->step = anchor.whole ? 1 : choose_step(values, anchor.values, dims, row->step);
-	knn_kernels->encode(values, code->step > 0 ? anchor.values : scan_origin, fabsf(code->step), dims, code->code);
+	knn_kernels->encode(values, code->step > 0 ? anchor.values : scan_origin, fabsf(code->step),
+						dims, code->code);
 	scan_row_decode(code, anchor.values, dims, work);
 	lost = knn_space_gap(space, values, work, dims);
 

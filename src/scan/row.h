@@ -34,7 +34,8 @@ typedef struct ScanAnchor
 } ScanAnchor;
 
 /* Moves an anchor, if that makes it whole for these rows of a matrix. */
-extern void scan_anchor_try_whole(ScanAnchor *anchor, const float *matrix, int dims, const int *rows, int count);
+extern void scan_anchor_try_whole(ScanAnchor *anchor, const float *matrix, int dims,
+								  const int *rows, int count);
 
 /* `work` has room for the values. */
 extern void scan_row_encode(const KnnSpace *space, const ScanRow *row, const float *values,

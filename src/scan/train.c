@@ -263,9 +263,10 @@ train_pca(ScanBasis *basis, const ScanSample *sample, double total, size_t memor
 
 	round_matrix(basis);
 
-/* The axes are half their products' error from orthonormal, and their sums are float4. */
-	basis->head.error = (float) (1.1 * (knn_orthonormal_error(basis->matrix, basis->axes, dims) / 2 +
-										knn_sum_error(dims) * sqrt(basis->axes)));
+	/* The axes are half their products' error from orthonormal, and their sums are float4. */
+	basis->head.error =
+		(float) (1.1 * (knn_orthonormal_error(basis->matrix, basis->axes, dims) / 2 +
+						knn_sum_error(dims) * sqrt(basis->axes)));
 	if (!(basis->head.error < 0.05f))
 		elog(ERROR, "LAPACK returned axes that are not orthonormal");
 }

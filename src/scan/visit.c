@@ -79,8 +79,8 @@ prefetch_code(const ScanVisitor *visitor, const ScanVisit *visit, int row)
 {
 	int dims = visitor->query->dims;
 
-	knn_stream_prefetch(visitor->reader, visit->stream, scan_code_offset(&visit->cluster, dims, row),
-						scan_code_bytes(dims));
+	knn_stream_prefetch(visitor->reader, visit->stream,
+						scan_code_offset(&visit->cluster, dims, row), scan_code_bytes(dims));
 }
 
 static void
@@ -184,7 +184,8 @@ offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
 			fetched++;
 		}
 		code = knn_stream_view(visitor->reader, SCAN_LANE_ROWS, visit->stream,
-							   scan_code_offset(&visit->cluster, dims, rows[i].row), scan_code_bytes(dims));
+							   scan_code_offset(&visit->cluster, dims, rows[i].row),
+							   scan_code_bytes(dims));
 		if (code == NULL)
 			return;
 		knn_counters.distance_calls++;
@@ -268,7 +269,8 @@ scan_visitor_finish(ScanVisitor *visitor)
 	for (bool busy = true; busy;)
 	{
 		busy = false;
-		for (Flight *flight = visitor->flights; flight < visitor->flights + VISITS_IN_FLIGHT; flight++)
+		for (Flight *flight = visitor->flights; flight < visitor->flights + VISITS_IN_FLIGHT;
+			 flight++)
 		{
 			if (flight->visit != NULL)
 				take_step(visitor, flight);

@@ -118,10 +118,11 @@ rough_sums_are_within_their_error(const KnnKernels *k, int n, float scale)
 	{
 		matrix[i] = (int16_t) (a[i] * 32767);
 		c[i] = matrix[i];
-}
+	}
 	k->multiply(matrix, rows, b, n, product);
 	for (int row = 0; row < rows; row++)
-		ok &= near(product[row], reference->dot(c + (size_t) row * n, b, n), knn_sum_error(n) * n * 32767);
+		ok &= near(product[row], reference->dot(c + (size_t) row * n, b, n),
+				   knn_sum_error(n) * n * 32767);
 
 	fill(c, n, 1);
 	reference->encode(c, b, 0.02f, n, code);
