@@ -63,8 +63,8 @@ build_unit_tests() {
 	local source
 
 	for source in "${unit[@]}"; do
-		(cd "$SANDBOX/build" && "${CC:-gcc}" -O2 -g -Wall -Wextra -Werror -ffp-contract=off \
-			-Isrc -o "${source%.c}" "$source" src/kernels/*.o -lm)
+		(cd "$SANDBOX/build" && "${CC:-gcc}" -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror \
+			-ffp-contract=off -Isrc -o "${source%.c}" "$source" src/kernels/*.o -lm)
 	done
 }
 
