@@ -39,12 +39,15 @@
 #if PG_VERSION_NUM >= 180000
 #define knn_vacuum_delay_point() vacuum_delay_point(false)
 #define knn_conditional_lock_tuple(rel, tid, mode) ConditionalLockTuple(rel, tid, mode, false)
-#define knn_disable_path(path) ((path)->disabled_nodes = 2)
+#define knn_disable_path(path, times) ((path)->disabled_nodes += (times))
+#define knn_index_beginscan(heap, index, snapshot, conditions, orderings)                          \
+	index_beginscan(heap, index, snapshot, NULL, conditions, orderings)
 #define knn_count_search(scan) ((scan)->instrument ? (scan)->instrument->nsearches++ : 0)
 #else
 #define knn_vacuum_delay_point() vacuum_delay_point()
 #define knn_conditional_lock_tuple(rel, tid, mode) ConditionalLockTuple(rel, tid, mode)
-#define knn_disable_path(path) ((void) 0)
+#define knn_disable_path(path, times) ((void) 0)
+#define knn_index_beginscan index_beginscan
 #define knn_count_search(scan) ((void) 0)
 #endif
 

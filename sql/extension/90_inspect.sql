@@ -8,6 +8,10 @@ CREATE FUNCTION knn_index_info(index regclass) RETURNS jsonb
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
 COMMENT ON FUNCTION knn_index_info IS 'the format, rows and pages of an index';
 
+CREATE FUNCTION knn_recall(index regclass, k int DEFAULT 10, queries int DEFAULT 100) RETURNS float8
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION knn_recall IS 'the share of the true nearest rows that an index finds';
+
 CREATE FUNCTION knn_stats(OUT searches bigint, OUT distance_calls bigint, OUT pages_read bigint,
 	OUT rows_returned bigint, OUT restarts bigint)
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;

@@ -136,6 +136,12 @@ knn_batch_offer(KnnBatch *batch, ItemPointerData tid, KnnBounds bounds)
 	if (!(row.lower <= row.upper && row.lower < INFINITY))
 		row = (KnnCandidate){-INFINITY, INFINITY, tid};
 
+	if (row.lower < batch->floor)
+	{
+		batch->held_back = true;
+		return;
+	}
+
 	/* Once a row has been left out, one more at the limit can wait too. */
 	if (row.lower > batch->limit || (batch->partial && row.lower == batch->limit))
 	{

@@ -23,13 +23,15 @@ typedef struct KnnBatch
 {
 	/* Set before knn_batch_begin(). */
 	double radius;
+	double floor;		 /* rows that may be nearer than this are held back */
 	int64 nearest;		 /* how many nearest rows to be sure of; 0 takes any */
 	int64 most;			 /* rows to keep, however many tie */
 	KnnTidSet *returned; /* rows to pass over, or NULL */
 	KnnTidSet *allowed;	 /* the only rows to take, or NULL */
 
 	double limit;
-	bool partial; /* rows within the radius may be left out */
+	bool partial;	/* rows within the radius may be left out */
+	bool held_back; /* in this pass or an earlier one */
 	KnnCandidate *rows;
 	int64 count;
 	int64 capacity;

@@ -23,7 +23,6 @@
 
 #include "am/batch_scan.h"
 #include "am/cache.h"
-#include "am/keys.h"
 #include "compat.h"
 #include "stats.h"
 
@@ -32,26 +31,11 @@
 #define MOST_EXPECTED 2048
 #define GROWTH 8
 
-typedef struct BatchScan
-{
-	KnnBatchSearch search;
-	MemoryContext scan_context; /* lasts until the next rescan */
-	MemoryContext pass_context;
-	KnnKeys keys;
-	KnnValueKind kind; /* of the rows in the batch */
-	bool started;
-	KnnBatch batch;
-	int64 position;
-	int64 consumed;
-	double last_lower;
-	double most_upper; /* of the rows returned */
-} BatchScan;
-
 IndexScanDesc
 knn_batch_scan_begin(Relation index, int conditions, int orderings, KnnBatchSearch search)
 {
 	IndexScanDesc scan = RelationGetIndexScan(index, conditions, orderings);
-	BatchScan *state = palloc0(sizeof(BatchScan));
+	KnnBatchScan *state = palloc0(sizeof(KnnBatchScan));
 
 	state->search = search;
 	state->scan_context =
@@ -67,7 +51,7 @@ knn_batch_scan_begin(Relation index, int conditions, int orderings, KnnBatchSear
 static void
 remember_consumption(IndexScanDesc scan)
 {
-	BatchScan *state = scan->opaque;
+	KnnBatchScan *state = scan->opaque;
 
 	if (state->keys.ordered && state->consumed > 0)
 	{
@@ -78,11 +62,11 @@ remember_consumption(IndexScanDesc scan)
 	}
 }
 
-static void
-rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orderings,
-	   int ordering_count)
+void
+knn_batch_scan_rescan(IndexScanDesc scan, ScanKey conditions, int condition_count,
+					  ScanKey orderings, int ordering_count)
 {
-	BatchScan *state = scan->opaque;
+	KnnBatchScan *state = scan->opaque;
 	MemoryContext before;
 
 	remember_consumption(scan);
@@ -92,8 +76,8 @@ rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orde
 	MemoryContextSwitchTo(before);
 
 	state->kind = KNN_VALUE_POINT;
-	state->started = false;
-	state->batch = (KnnBatch){0};
+	state->announced = state->started = false;
+	state->batch = (KnnBatch){.floor = -INFINITY};
 	state->position = 0;
 	state->consumed = 0;
 	state->last_lower = state->most_upper = -INFINITY;
@@ -102,7 +86,7 @@ rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orde
 static void
 run_pass(IndexScanDesc scan, const KnnPoint *query, KnnBatch *batch)
 {
-	BatchScan *state = scan->opaque;
+	KnnBatchScan *state = scan->opaque;
 	MemoryContext before = MemoryContextSwitchTo(state->pass_context);
 
 	/* The array can be thrice this.  Growing with the scan keeps the passes few. */
@@ -122,7 +106,7 @@ run_pass(IndexScanDesc scan, const KnnPoint *query, KnnBatch *batch)
 }
 
 static KnnTidSet *
-add_rows(BatchScan *state, KnnTidSet *set, const KnnBatch *batch)
+add_rows(KnnBatchScan *state, KnnTidSet *set, const KnnBatch *batch)
 {
 	if (set == NULL)
 		set = knn_tidset_create(state->scan_context);
@@ -138,8 +122,8 @@ add_rows(BatchScan *state, KnnTidSet *set, const KnnBatch *batch)
 static KnnTidSet *
 find_allowed_rows(IndexScanDesc scan)
 {
-	BatchScan *state = scan->opaque;
-	KnnBatch batch = {.radius = state->keys.other_radius};
+	KnnBatchScan *state = scan->opaque;
+	KnnBatch batch = {.radius = state->keys.other_radius, .floor = -INFINITY};
 
 	if (state->keys.other_query.kind != KNN_VALUE_POINT)
 		return NULL;
@@ -147,46 +131,60 @@ find_allowed_rows(IndexScanDesc scan)
 	return batch.partial ? NULL : add_rows(state, NULL, &batch);
 }
 
-static void
-start(IndexScanDesc scan)
+void
+knn_batch_scan_announce(IndexScanDesc scan)
 {
-	BatchScan *state = scan->opaque;
-	int expected = knn_index_cache(scan->indexRelation)->expected_rows;
+	KnnBatchScan *state = scan->opaque;
 
+	if (state->announced)
+		return;
 	if (!IsMVCCSnapshot(scan->xs_snapshot) || scan->xs_want_itup)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("index \"%s\" serves only ordinary index and bitmap scans",
 							   RelationGetRelationName(scan->indexRelation))));
 	pgstat_count_index_scan(scan->indexRelation);
 	(void) knn_count_search(scan);
+	state->announced = true;
+}
 
-	state->batch.radius = state->keys.radius;
-	state->batch.allowed = find_allowed_rows(scan);
+static void
+size_first_batch(IndexScanDesc scan)
+{
+	KnnBatchScan *state = scan->opaque;
+	int expected = knn_index_cache(scan->indexRelation)->expected_rows;
+
 	if (state->keys.ordered && state->keys.query.kind == KNN_VALUE_POINT)
-		state->batch.nearest = expected > 0 ? Max(expected, FEWEST_NEAREST) : DEFAULT_NEAREST;
-	state->started = true;
+		state->batch.nearest = Max(expected > 0 ? Max(expected, FEWEST_NEAREST) : DEFAULT_NEAREST,
+								   state->consumed * GROWTH);
 }
 
 /* Replaces the batch with the next, which may be empty.  False at the end of the scan. */
 static bool
 next_batch(IndexScanDesc scan)
 {
-	BatchScan *state = scan->opaque;
+	KnnBatchScan *state = scan->opaque;
 	KnnBatch *batch = &state->batch;
 
 	if (state->keys.empty)
 		return false;
-	if (!state->started)
-		start(scan);
-	else if (batch->partial)
-	{
+	if (batch->partial || (batch->floor > -INFINITY && state->kind == KNN_VALUE_POINT))
 		batch->returned = add_rows(state, batch->returned, batch);
-		batch->nearest *= GROWTH;
+
+	if (!state->started)
+	{
+		knn_batch_scan_announce(scan);
+		batch->radius = state->keys.radius;
+		batch->allowed = find_allowed_rows(scan);
+		size_first_batch(scan);
+		state->started = true;
 	}
+	else if (batch->partial)
+		batch->nearest *= GROWTH;
 	else if (state->kind < state->keys.last_kind)
 	{
 		state->kind++;
 		batch->nearest = 0;
+		batch->floor = -INFINITY;
 	}
 	else
 		return false;
@@ -196,55 +194,92 @@ next_batch(IndexScanDesc scan)
 	return true;
 }
 
-static bool
-get_tuple(IndexScanDesc scan, ScanDirection direction)
+void
+knn_batch_scan_revisit(IndexScanDesc scan)
 {
-	BatchScan *state = scan->opaque;
-	const KnnBatch *batch = &state->batch;
-	const KnnCandidate *row;
-	double next_lower;
+	KnnBatchScan *state = scan->opaque;
 
-	while (state->position == state->batch.count)
-		if (!next_batch(scan))
-			return false;
-	row = &batch->rows[state->position++];
-	next_lower = state->position < batch->count ? row[1].lower : batch->limit;
-	state->consumed++;
+	state->kind = state->keys.last_kind = KNN_VALUE_POINT;
+	state->batch.floor = -INFINITY;
+	size_first_batch(scan);
+	run_pass(scan, &state->keys.query, &state->batch);
+	state->position = 0;
+}
+
+void
+knn_batch_scan_end_with(IndexScanDesc scan, const KnnBatch *batch)
+{
+	KnnBatchScan *state = scan->opaque;
+
+	state->keys.last_kind = state->kind;
+	state->batch = *batch;
+	state->position = 0;
+	state->started = true;
+}
+
+void
+knn_batch_scan_hide(IndexScanDesc scan, ItemPointerData tid)
+{
+	((KnnBatchScan *) scan->opaque)->keys.hidden = tid;
+}
+
+bool
+knn_batch_scan_return(IndexScanDesc scan, const KnnCandidate *row, double next_lower)
+{
+	KnnBatchScan *state = scan->opaque;
+	bool in_place;
 
 	/* A later pass can bound a row more loosely, but it lay beyond every earlier limit. */
 	state->last_lower = Max(state->last_lower, row->lower);
-	knn_keys_return(scan, &state->keys, row->tid, state->kind,
-					(KnnBounds){state->last_lower, row->upper},
-					state->last_lower > state->most_upper && row->upper < next_lower);
+	in_place = state->last_lower > state->most_upper && row->upper < next_lower;
 	state->most_upper = Max(state->most_upper, row->upper);
+	state->consumed++;
+	knn_keys_return(scan, &state->keys, row->tid, state->kind,
+					(KnnBounds){state->last_lower, row->upper}, in_place);
+	return in_place;
+}
+
+bool
+knn_batch_scan_get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	KnnBatchScan *state = scan->opaque;
+	const KnnBatch *batch = &state->batch;
+	const KnnCandidate *row;
+
+	while (state->position == batch->count)
+		if (!next_batch(scan))
+			return false;
+	row = &batch->rows[state->position++];
+	knn_batch_scan_return(scan, row, state->position < batch->count ? row[1].lower : batch->limit);
 	return true;
 }
 
-static int64
-get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
+void
+knn_batch_scan_add_to_bitmap(IndexScanDesc scan, TIDBitmap *bitmap, KnnCandidate *row)
 {
-	BatchScan *state = scan->opaque;
+	KnnBatchScan *state = scan->opaque;
+
+	CHECK_FOR_INTERRUPTS();
+	tbm_add_tuples(bitmap, &row->tid, 1, knn_keys_need_recheck(scan, &state->keys, row->upper));
+	state->consumed++;
+	knn_counters.rows_returned++;
+}
+
+int64
+knn_batch_scan_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
+{
+	KnnBatchScan *state = scan->opaque;
 
 	while (next_batch(scan))
-	{
 		for (int64 i = 0; i < state->batch.count; i++)
-		{
-			KnnCandidate *row = &state->batch.rows[i];
-
-			CHECK_FOR_INTERRUPTS();
-			tbm_add_tuples(bitmap, &row->tid, 1,
-						   knn_keys_need_recheck(scan, &state->keys, row->upper));
-		}
-		state->consumed += state->batch.count;
-	}
-	knn_counters.rows_returned += state->consumed;
+			knn_batch_scan_add_to_bitmap(scan, bitmap, &state->batch.rows[i]);
 	return state->consumed;
 }
 
-static void
-end_scan(IndexScanDesc scan)
+void
+knn_batch_scan_end(IndexScanDesc scan)
 {
-	BatchScan *state = scan->opaque;
+	KnnBatchScan *state = scan->opaque;
 
 	remember_consumption(scan);
 	MemoryContextDelete(state->pass_context);
@@ -255,8 +290,8 @@ end_scan(IndexScanDesc scan)
 void
 knn_batch_scan_install(IndexAmRoutine *routine)
 {
-	routine->amrescan = rescan;
-	routine->amgettuple = get_tuple;
-	routine->amgetbitmap = get_bitmap;
-	routine->amendscan = end_scan;
+	routine->amrescan = knn_batch_scan_rescan;
+	routine->amgettuple = knn_batch_scan_get_tuple;
+	routine->amgetbitmap = knn_batch_scan_get_bitmap;
+	routine->amendscan = knn_batch_scan_end;
 }

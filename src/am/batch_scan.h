@@ -8,6 +8,7 @@
 #include "access/amapi.h"
 
 #include "am/batch.h"
+#include "am/keys.h"
 
 /*
  * Offers the index's rows of one kind.  Unless the rows and the query are both points, all
@@ -22,5 +23,46 @@ extern IndexScanDesc knn_batch_scan_begin(Relation index, int conditions, int or
 
 /* Fills in the other callbacks of a scan. */
 extern void knn_batch_scan_install(IndexAmRoutine *routine);
+
+/* Has an approximate search, until the next rescan, make no use of a row.  It may still return it.
+ */
+extern void knn_batch_scan_hide(IndexScanDesc scan, ItemPointerData tid);
+
+/* The rest is for walk_scan.c, which builds on this scan. */
+
+typedef struct KnnBatchScan
+{
+	KnnBatchSearch search;
+	MemoryContext scan_context; /* lasts until the next rescan */
+	MemoryContext pass_context;
+	KnnKeys keys;
+	KnnValueKind kind; /* of the rows in the batch */
+	bool announced;
+	bool started;
+	KnnBatch batch;
+	int64 position;
+	int64 consumed;
+	double last_lower;
+	double most_upper; /* of the rows returned */
+} KnnBatchScan;
+
+extern void knn_batch_scan_rescan(IndexScanDesc scan, ScanKey conditions, int condition_count,
+								  ScanKey orderings, int ordering_count);
+extern bool knn_batch_scan_get_tuple(IndexScanDesc scan, ScanDirection direction);
+extern int64 knn_batch_scan_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap);
+extern void knn_batch_scan_end(IndexScanDesc scan);
+
+/* Checks and counts the scan, once. */
+extern void knn_batch_scan_announce(IndexScanDesc scan);
+
+/* Returns whether the executor takes the row's place in the order on trust. */
+extern bool knn_batch_scan_return(IndexScanDesc scan, const KnnCandidate *row, double next_lower);
+extern void knn_batch_scan_add_to_bitmap(IndexScanDesc scan, TIDBitmap *bitmap, KnnCandidate *row);
+
+/* After the last row, makes a first batch of the points that lay below the floor. */
+extern void knn_batch_scan_revisit(IndexScanDesc scan);
+
+/* Makes this finished batch the scan's last. */
+extern void knn_batch_scan_end_with(IndexScanDesc scan, const KnnBatch *batch);
 
 #endif

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "commands/defrem.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
@@ -35,6 +37,16 @@ knn_info_integer(KnnInfo *info, const char *key, int64 value)
 {
 	begin_value(info, key);
 	appendStringInfo(&info->json, INT64_FORMAT, value);
+}
+
+void
+knn_info_number(KnnInfo *info, const char *key, double value)
+{
+	begin_value(info, key);
+	if (isfinite(value))
+		appendStringInfo(&info->json, "%.4g", value);
+	else
+		appendStringInfoString(&info->json, "null");
 }
 
 void

@@ -10,11 +10,13 @@
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/rls.h"
 
 #include "am/inspect.h"
+#include "compat.h"
 
 static void
 check_privileges(Oid heap)
@@ -83,12 +85,21 @@ knn_inspection_open(Oid index)
 				(errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				 errmsg("\"%s\" is not a knn index", RelationGetRelationName(inspection.index))));
 	check_readable(inspection.index);
+
+	/* The index's expressions are the owner's code, so they run as the owner. */
+	GetUserIdAndSecContext(&inspection.user, &inspection.security);
+	SetUserIdAndSecContext(inspection.heap->rd_rel->relowner,
+						   inspection.security | SECURITY_RESTRICTED_OPERATION);
+	inspection.settings = NewGUCNestLevel();
+	knn_restrict_search_path();
 	return inspection;
 }
 
 void
 knn_inspection_close(KnnInspection *inspection)
 {
+	AtEOXact_GUC(false, inspection->settings);
+	SetUserIdAndSecContext(inspection->user, inspection->security);
 	index_close(inspection->index, AccessShareLock);
 	table_close(inspection->heap, AccessShareLock);
 }

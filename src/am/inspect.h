@@ -13,9 +13,17 @@ typedef struct KnnInspection
 	Relation heap;
 	Relation index;
 	const KnnMethod *method;
+
+	/* The caller's, to go back to. */
+	Oid user;
+	int security;
+	int settings;
 } KnnInspection;
 
-/* Opens one of our indexes for a caller who may read all of its table, or raises an error. */
+/*
+ * Opens one of our indexes for a caller who may read all of its table, or raises an error.  Until
+ * it is closed, the table's owner is the current user.
+ */
 extern KnnInspection knn_inspection_open(Oid index);
 extern void knn_inspection_close(KnnInspection *inspection);
 
@@ -34,6 +42,7 @@ extern bool knn_check_entry(KnnCheck *check, BlockNumber block, ItemPointerData 
 typedef struct KnnInfo KnnInfo;
 
 extern void knn_info_integer(KnnInfo *info, const char *key, int64 value);
+extern void knn_info_number(KnnInfo *info, const char *key, double value);
 extern void knn_info_string(KnnInfo *info, const char *key, const char *value);
 extern void knn_info_begin(KnnInfo *info, const char *key, char bracket);
 extern void knn_info_end(KnnInfo *info, char bracket);

@@ -23,6 +23,8 @@ typedef struct KnnKeys
 	/* A radius around some other query, or a NULL kind. */
 	KnnPoint other_query;
 	double other_radius;
+
+	ItemPointerData hidden; /* see knn_batch_scan_hide(); its offset is 0 for none */
 } KnnKeys;
 
 /* Copies amrescan's arguments into the scan, and reads them. */

@@ -39,6 +39,21 @@ load_words(const int16_t *p)
 	return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const void *) p)));
 }
 
+static inline Ints
+load_bytes_as_words(const int8_t *p)
+{
+	return _mm256_cvtepi8_epi16(_mm_loadu_si128((const void *) p));
+}
+
+static inline int32_t
+sum_ints(Ints x)
+{
+	__m128i half = _mm_add_epi32(_mm256_castsi256_si128(x), _mm256_extracti128_si256(x, 1));
+
+	half = _mm_add_epi32(half, _mm_unpackhi_epi64(half, half));
+	return _mm_cvtsi128_si32(half) + _mm_extract_epi32(half, 1);
+}
+
 static inline void
 store_bytes(int8_t *p, Floats x)
 {

@@ -39,6 +39,18 @@ load_words(const int16_t *p)
 	return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const void *) p)));
 }
 
+static inline Ints
+load_bytes_as_words(const int8_t *p)
+{
+	return _mm512_cvtepi8_epi16(_mm256_loadu_si256((const void *) p));
+}
+
+static inline int32_t
+sum_ints(Ints x)
+{
+	return _mm512_reduce_add_epi32(x);
+}
+
 static inline void
 store_bytes(int8_t *p, Floats x)
 {

@@ -41,6 +41,10 @@ typedef struct KnnSum
 	float magnitude; /* the sum of the terms' absolute values */
 } KnnSum;
 
+#define KNN_WORD_MAX 8191
+#define KNN_WORD_PAD 32
+#define KNN_DOT_SPAN 2048
+
 #define KNN_BOX_DIMS 16
 
 /* Where a set of rows lies in its leading dimensions. */
@@ -104,6 +108,15 @@ typedef struct KnnKernels
 	void (*encode)(const float *x, const float *anchor, float step, int n, int8_t *code);
 	void (*decode)(const int8_t *code, const float *anchor, float step, int n, float *x);
 	KnnCodeDistance code_distance[KNN_FORMS];
+
+	/*
+	 * Codes against a query in 16-bit words.  word_dot() is exact for up to KNN_DOT_SPAN words
+	 * within KNN_WORD_MAX.  It reads both arrays up to the next multiple of KNN_WORD_PAD, where
+	 * the words must be zero.  word_gap() sums |word * unit - (code + shift) * step| in float4.
+	 */
+	int32_t (*word_dot)(const int16_t *words, const int8_t *code, int n);
+	float (*word_gap)(const int16_t *words, float unit, const int8_t *code, float shift, float step,
+					  int n);
 
 	/* Levels.  aim() reads both arrays up to the next multiple of 16, where they must be zero. */
 	KnnBoxDistance (*box_distance)(KnnForm form, const float *query, const KnnBox *box);

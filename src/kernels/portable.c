@@ -91,6 +91,26 @@ code_distance(KnnForm form, const float *query, const float *anchor, const int8_
 	return sum;
 }
 
+static int32_t
+word_dot(const int16_t *words, const int8_t *code, int n)
+{
+	int32_t sum = 0;
+
+	for (int i = 0; i < n; i++)
+		sum += words[i] * code[i];
+	return sum;
+}
+
+static float
+word_gap(const int16_t *words, float unit, const int8_t *code, float shift, float step, int n)
+{
+	float sum = 0;
+
+	for (int i = 0; i < n; i++)
+		sum += fabsf((float) words[i] * unit - ((float) code[i] + shift) * step);
+	return sum;
+}
+
 static KnnBoxDistance
 box_distance(KnnForm form, const float *query, const KnnBox *box)
 {

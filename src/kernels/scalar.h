@@ -105,6 +105,8 @@ probe_error(float error_squared, float norm_squared)
 		.encode = encode,                                                                          \
 		.decode = decode,                                                                          \
 		.code_distance = {code_l2, code_dot, code_l1},                                             \
+		.word_dot = word_dot,                                                                      \
+		.word_gap = word_gap,                                                                      \
 		.box_distance = box_distance,                                                              \
 		.aim = aim,                                                                                \
 		.filter = {filter_l2, filter_dot, filter_l1},                                              \

@@ -219,4 +219,30 @@ code_distance(KnnForm form, const float *query, const float *anchor, const int8_
 	return sum;
 }
 
+static int32_t
+word_dot(const int16_t *words, const int8_t *code, int n)
+{
+	Ints sum = OP(set1_epi32)(0);
+
+	for (int i = 0; i < n; i += 2 * LANES)
+		sum =
+			OP(add_epi32)(sum, OP(madd_epi16)(load_ints(words + i), load_bytes_as_words(code + i)));
+	return sum_ints(sum);
+}
+
+static float
+word_gap(const int16_t *words, float unit, const int8_t *code, float shift, float step, int n)
+{
+	Floats lanes = splat(0);
+	float sum;
+	int i = 0;
+
+	for (; i + LANES <= n; i += LANES)
+		lanes += absolute(load_words(words + i) * unit - (load_bytes(code + i) + shift) * step);
+	sum = sum_lanes(lanes);
+	for (; i < n; i++)
+		sum += fabsf((float) words[i] * unit - ((float) code[i] + shift) * step);
+	return sum;
+}
+
 #endif

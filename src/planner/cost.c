@@ -4,9 +4,11 @@
  */
 #include "postgres.h"
 
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
 
+#include "am/settings.h"
 #include "compat.h"
 #include "planner/planner.h"
 
@@ -27,6 +29,43 @@ keep_first_ordering(IndexPath *path)
 	path->path.pathkeys = list_make1(linitial(path->path.pathkeys));
 }
 
+/* Whether a LIMIT, here or in an enclosing query, will stop the scan early. */
+static bool
+is_limited(const PlannerInfo *root)
+{
+	if (root->tuple_fraction <= 0)
+		return false;
+	for (; root != NULL; root = root->parent_root)
+	{
+		Node *count = root->parse->limitCount;
+
+		if (count != NULL && !(IsA(count, Const) && ((Const *) count)->constisnull))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Run to its end, an approximate scan puts the rows that it found too late last.  So without a
+ * LIMIT it leaves the sorting to the executor, or if it has no condition it yields to an exact
+ * plan.  It yields even with enable_seqscan off, except to a cursor, which may stop early.
+ */
+static Cost
+discourage_whole_ordering(PlannerInfo *root, IndexPath *path)
+{
+	if (path->indexorderbys == NIL || is_limited(root))
+		return 0;
+	if (path->indexclauses != NIL)
+	{
+		path->indexorderbys = path->indexorderbycols = path->path.pathkeys = NIL;
+		return 0;
+	}
+	if (root->tuple_fraction > 0)
+		return disable_cost / 2;
+	knn_disable_path(&path->path, 1);
+	return disable_cost * 1.5;
+}
+
 void
 knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,
 				  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
@@ -41,12 +80,14 @@ knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *
 	*pages = index->pages;
 
 	/* With no key the planner wants an index-only scan, as for count(*), which we cannot do. */
-	if (conditions == NIL && path->indexorderbys == NIL)
+	if ((conditions == NIL && path->indexorderbys == NIL) || (model.approximate && knn_exact))
 	{
 		*startup = *total = NEVER;
-		knn_disable_path(&path->path);
+		knn_disable_path(&path->path, 100);
 		return;
 	}
+	if (model.approximate)
+		model.search += discourage_whole_ordering(root, path);
 	*startup = model.search + index_other_operands_eval_cost(root, conditions) +
 			   index_other_operands_eval_cost(root, path->indexorderbys);
 	*total = *startup + model.per_row * clamp_row_est(*selectivity * index->rel->tuples);

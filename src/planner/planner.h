@@ -22,6 +22,7 @@ typedef struct KnnCostModel
 {
 	Cost search;  /* before the first row */
 	Cost per_row; /* in the index, for each row returned */
+	bool approximate;
 } KnnCostModel;
 
 extern void knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,

@@ -26,6 +26,13 @@ knn_space_of(Relation index)
 	return (const KnnSpace *) DatumGetPointer(FunctionCall1(describe, PointerGetDatum(NULL)));
 }
 
+double
+knn_index_distance(Relation index, Datum a, Datum b)
+{
+	return DatumGetFloat8(FunctionCall2Coll(index_getprocinfo(index, 1, KNN_PROC_DISTANCE),
+											index->rd_indcollation[0], a, b));
+}
+
 int
 knn_declared_dims(Relation index)
 {
@@ -76,9 +83,8 @@ knn_space_gap(const KnnSpace *space, const float *a, const float *b, int dims)
 	return sqrt(knn_kernels->l2_squared(a, b, dims));
 }
 
-/* `sum` is the form's sum to within `slack`, for a point within `error` of the row. */
-static KnnBounds
-bounds_from_sum(const KnnPoint *query, double sum, double slack, double error)
+KnnBounds
+knn_bounds_from_sum(const KnnPoint *query, double sum, double slack, double error)
 {
 	const KnnSpace *space = query->space;
 	double lower = sum - slack;
@@ -91,7 +97,7 @@ bounds_from_sum(const KnnPoint *query, double sum, double slack, double error)
 	}
 	if (space->form == KNN_FORM_L2)
 	{
-		lower = sqrt(lower);
+		lower = sqrt(Max(lower, 0));
 		upper = sqrt(upper);
 	}
 	error += knn_point_error(space);
@@ -112,12 +118,12 @@ knn_bounds_exact(const KnnPoint *query, const float *x, double error)
 	{
 		KnnCosineTerms terms = knn_kernels->cosine_terms(query->values, x, query->dims);
 
-		return bounds_from_sum(query, -terms.dot,
-							   OPERATOR_ERROR * query->norm * sqrt(terms.b_squared), error);
+		return knn_bounds_from_sum(query, -terms.dot,
+								   OPERATOR_ERROR * query->norm * sqrt(terms.b_squared), error);
 	}
 	sum = query->space->form == KNN_FORM_L2 ? knn_kernels->l2_squared(query->values, x, query->dims)
 											: knn_kernels->l1(query->values, x, query->dims);
-	return bounds_from_sum(query, sum, OPERATOR_ERROR * sum, error);
+	return knn_bounds_from_sum(query, sum, OPERATOR_ERROR * sum, error);
 }
 
 bool
@@ -125,7 +131,8 @@ knn_bounds_rough(const KnnPoint *query, KnnSum sum, double error, KnnBounds *bou
 {
 	if (!(sum.magnitude > SMALLEST_SUM && sum.magnitude < LARGEST_SUM))
 		return false;
-	*bounds = bounds_from_sum(query, sum.value, knn_sum_error(query->dims) * sum.magnitude, error);
+	*bounds =
+		knn_bounds_from_sum(query, sum.value, knn_sum_error(query->dims) * sum.magnitude, error);
 	return true;
 }
 

@@ -58,6 +58,9 @@ typedef struct KnnBounds
 
 extern const KnnSpace *knn_space_of(Relation index);
 
+/* The operator's result. */
+extern double knn_index_distance(Relation index, Datum a, Datum b);
+
 /* The width that the indexed column declares, or 0. */
 extern int knn_declared_dims(Relation index);
 
@@ -78,6 +81,9 @@ extern double knn_space_gap(const KnnSpace *space, const float *a, const float *
 
 /* Bounds on the operator's result for a row within `error` of the point x. */
 extern KnnBounds knn_bounds_exact(const KnnPoint *query, const float *x, double error);
+
+/* The same from the form's sum, which is known to within `slack`. */
+extern KnnBounds knn_bounds_from_sum(const KnnPoint *query, double sum, double slack, double error);
 
 /* The same from a kernel's sum.  False if that overflowed or underflowed. */
 extern bool knn_bounds_rough(const KnnPoint *query, KnnSum sum, double error, KnnBounds *bounds);

@@ -46,12 +46,17 @@ reuse_page(const KnnAllocator *allocator)
 Buffer
 knn_allocate_page(const KnnAllocator *allocator)
 {
-	Relation index = allocator->index;
-	bool shared = !RELATION_IS_LOCAL(index);
 	Buffer buffer = reuse_page(allocator);
 
-	if (BufferIsValid(buffer))
-		return buffer;
+	return BufferIsValid(buffer) ? buffer : knn_extend(allocator->index);
+}
+
+Buffer
+knn_extend(Relation index)
+{
+	bool shared = !RELATION_IS_LOCAL(index);
+	Buffer buffer;
+
 	if (shared)
 		LockRelationForExtension(index, ExclusiveLock);
 	buffer = ReadBuffer(index, P_NEW);

@@ -22,6 +22,9 @@ typedef struct KnnAllocator
 /* Returns a free or a new page, locked exclusively, for the caller to overwrite. */
 extern Buffer knn_allocate_page(const KnnAllocator *allocator);
 
+/* The same, but always a new page. */
+extern Buffer knn_extend(Relation index);
+
 /* Offers pages for reuse. */
 extern void knn_free_pages(Relation index, BlockNumber first, BlockNumber count);
 

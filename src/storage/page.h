@@ -22,6 +22,8 @@ typedef enum KnnPageKind
 	KNN_PAGE_RUN,
 	KNN_PAGE_RUN_MAP,
 	KNN_PAGE_CHAIN,
+	KNN_PAGE_ASIDE,
+	KNN_PAGE_SLOTS,
 } KnnPageKind;
 
 typedef struct KnnPageTag

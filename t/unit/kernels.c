@@ -138,6 +138,32 @@ rough_sums_are_within_their_error(const KnnKernels *k, int n, float scale)
 	return ok;
 }
 
+/* The greatest scale takes every word and code to its extreme. */
+static bool
+word_sums_agree(const KnnKernels *k, int n, float scale)
+{
+	static int16_t words[MAX_DIMS + KNN_WORD_PAD];
+	static int8_t code[MAX_DIMS + KNN_WORD_PAD];
+	int span = n < KNN_DOT_SPAN ? n : KNN_DOT_SPAN;
+	bool extreme = scale == scales[COUNT(scales) - 1];
+	int64_t dot = 0;
+	double gap = 0;
+
+	fill(a, span, KNN_WORD_MAX);
+	fill(b, span, 127);
+	memset(words, 0, sizeof(words));
+	memset(code, 99, sizeof(code));
+	for (int i = 0; i < span; i++)
+	{
+		words[i] = (int16_t) (extreme ? -KNN_WORD_MAX : a[i]);
+		code[i] = (int8_t) (extreme ? -128 : b[i]);
+		dot += (int64_t) words[i] * code[i];
+		gap += fabs(words[i] * 0.03125 - (code[i] + 5) * 0.75);
+	}
+	return k->word_dot(words, code, span) == dot &&
+		   near(k->word_gap(words, 0.03125f, code, 5, 0.75f, span), gap, knn_sum_error(span) * gap);
+}
+
 static bool
 boxes_agree(const KnnKernels *k, int n, float scale)
 {
@@ -256,6 +282,7 @@ main(void)
 		{"byte codes are identical", codes_are_identical},
 		{"coding around another anchor loses nothing", recoding_is_lossless},
 		{"float4 sums are within their error", rough_sums_are_within_their_error},
+		{"sums over words agree", word_sums_agree},
 		{"box distances agree", boxes_agree},
 		{"level bounds agree, hold and are tight", levels_hold},
 	};

@@ -1,0 +1,243 @@
+/*
+ * aside.c
+ *	  Keeps the list of rows that have no distance.
+ */
+#include "postgres.h"
+
+#include "access/xloginsert.h"
+#include "commands/vacuum.h"
+#include "miscadmin.h"
+
+#include "am/aside.h"
+#include "compat.h"
+#include "stats.h"
+#include "storage/allocate.h"
+#include "storage/edit.h"
+
+typedef struct AsideRow
+{
+	ItemPointerData tid; /* its offset is 0 in a hole */
+	uint16 kind;
+} AsideRow;
+
+#define ROWS_PER_PAGE ((int) ((KNN_PAYLOAD_BYTES - sizeof(BlockNumber)) / sizeof(AsideRow)))
+
+typedef struct AsidePage
+{
+	BlockNumber room; /* on the first page: where to start looking for a hole */
+	AsideRow rows[ROWS_PER_PAGE];
+} AsidePage;
+
+static inline AsidePage *
+contents(Page page)
+{
+	return (AsidePage *) knn_page_payload(page);
+}
+
+static void
+init_page(Page page, KnnFormat format, BlockNumber block)
+{
+	knn_page_init(page, format, KNN_PAGE_ASIDE, 0, block);
+	knn_page_set_used(page, sizeof(AsidePage));
+	contents(page)->room = block;
+}
+
+void
+knn_aside_create(Relation index, ForkNumber fork, KnnFormat format)
+{
+	Buffer buffer = ReadBufferExtended(index, fork, P_NEW, RBM_NORMAL, NULL);
+
+	Assert(BufferGetBlockNumber(buffer) == KNN_ASIDE_BLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	START_CRIT_SECTION();
+	init_page(BufferGetPage(buffer), format, KNN_ASIDE_BLOCK);
+	MarkBufferDirty(buffer);
+	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
+		log_newpage_buffer(buffer, true);
+	END_CRIT_SECTION();
+	UnlockReleaseBuffer(buffer);
+}
+
+/* Links only lead forwards in the file, so no damage can make a loop. */
+static Buffer
+lock_page(Relation index, BlockNumber block, int mode)
+{
+	Buffer buffer;
+	Page page;
+
+	CHECK_FOR_INTERRUPTS();
+	if (block >= RelationGetNumberOfBlocks(index))
+		knn_corrupt(index, block, "The list of rows without a distance leads past the file's end.");
+	buffer = ReadBuffer(index, block);
+	knn_counters.pages_read++;
+	LockBuffer(buffer, mode);
+	page = BufferGetPage(buffer);
+	if (!knn_page_is(page, KNN_PAGE_ASIDE, 0, block) || knn_page_tag(page)->next <= block ||
+		knn_page_used(page) != (int) sizeof(AsidePage))
+		knn_corrupt(index, block, "It is not a page of rows without a distance.");
+	return buffer;
+}
+
+/* Returns the next block. */
+static BlockNumber
+copy_page(Relation index, BlockNumber block, AsidePage *copy)
+{
+	Buffer buffer = lock_page(index, block, BUFFER_LOCK_SHARE);
+	BlockNumber next = knn_page_tag(BufferGetPage(buffer))->next;
+
+	*copy = *contents(BufferGetPage(buffer));
+	UnlockReleaseBuffer(buffer);
+	return next;
+}
+
+static void
+set_room(Relation index, BlockNumber room, bool building)
+{
+	Buffer buffer = lock_page(index, KNN_ASIDE_BLOCK, BUFFER_LOCK_EXCLUSIVE);
+	KnnEdit edit = knn_edit_begin(index, building);
+
+	contents(knn_edit_page(edit, buffer))->room = room;
+	knn_edit_finish(edit);
+	UnlockReleaseBuffer(buffer);
+}
+
+static void
+add_page(Relation index, Buffer last, bool building)
+{
+	Buffer buffer = knn_extend(index);
+	KnnEdit edit = knn_edit_begin(index, building);
+	KnnPageTag *tag = knn_page_tag(knn_edit_page(edit, last));
+
+	tag->next = BufferGetBlockNumber(buffer);
+	init_page(knn_edit_page(edit, buffer), (KnnFormat){tag->magic, tag->version}, tag->next);
+	knn_edit_finish(edit);
+	UnlockReleaseBuffer(buffer);
+}
+
+static bool
+fill_hole(Relation index, Buffer buffer, AsideRow row, bool building)
+{
+	const AsidePage *page = contents(BufferGetPage(buffer));
+
+	for (int i = 0; i < ROWS_PER_PAGE; i++)
+	{
+		if (page->rows[i].tid.ip_posid == 0)
+		{
+			KnnEdit edit = knn_edit_begin(index, building);
+
+			contents(knn_edit_page(edit, buffer))->rows[i] = row;
+			knn_edit_finish(edit);
+			return true;
+		}
+	}
+	return false;
+}
+
+void
+knn_aside_add(Relation index, ItemPointerData tid, KnnValueKind kind, bool building)
+{
+	Buffer buffer = lock_page(index, KNN_ASIDE_BLOCK, BUFFER_LOCK_SHARE);
+	BlockNumber start = contents(BufferGetPage(buffer))->room;
+	BlockNumber block = start;
+
+	UnlockReleaseBuffer(buffer);
+	for (;;)
+	{
+		buffer = lock_page(index, block, BUFFER_LOCK_EXCLUSIVE);
+		if (fill_hole(index, buffer, (AsideRow){tid, kind}, building))
+			break;
+		if (knn_page_tag(BufferGetPage(buffer))->next == InvalidBlockNumber)
+			add_page(index, buffer, building);
+		block = knn_page_tag(BufferGetPage(buffer))->next;
+		UnlockReleaseBuffer(buffer);
+	}
+	UnlockReleaseBuffer(buffer);
+	if (block != start)
+		set_room(index, block, building);
+}
+
+void
+knn_aside_offer(Relation index, KnnValueKind kind, KnnBatch *batch)
+{
+	AsidePage page;
+
+	for (BlockNumber block = KNN_ASIDE_BLOCK; block != InvalidBlockNumber;)
+	{
+		block = copy_page(index, block, &page);
+		for (const AsideRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+			if (row->kind == kind && knn_batch_wants(batch, row->tid))
+				knn_batch_offer(batch, row->tid, (KnnBounds){0, 0});
+		if (knn_batch_is_crowded(batch))
+			knn_batch_trim(batch);
+	}
+}
+
+int64
+knn_aside_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argument)
+{
+	int64 removed = 0;
+
+	for (BlockNumber block = KNN_ASIDE_BLOCK; block != InvalidBlockNumber;)
+	{
+		Buffer buffer;
+		AsidePage page;
+		int64 before = removed;
+
+		knn_vacuum_delay_point();
+		buffer = lock_page(index, block, BUFFER_LOCK_EXCLUSIVE);
+		page = *contents(BufferGetPage(buffer));
+		for (AsideRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+		{
+			if (row->tid.ip_posid != 0 && is_dead(&row->tid, argument))
+			{
+				*row = (AsideRow){0};
+				removed++;
+			}
+		}
+		if (removed > before)
+		{
+			KnnEdit edit = knn_edit_begin(index, false);
+
+			*contents(knn_edit_page(edit, buffer)) = page;
+			knn_edit_finish(edit);
+		}
+		block = knn_page_tag(BufferGetPage(buffer))->next;
+		UnlockReleaseBuffer(buffer);
+	}
+	if (removed > 0)
+		set_room(index, KNN_ASIDE_BLOCK, false);
+	return removed;
+}
+
+int
+knn_aside_page_rows(Page page)
+{
+	int count = 0;
+
+	for (int i = 0; i < ROWS_PER_PAGE; i++)
+		count += contents(page)->rows[i].tid.ip_posid != 0;
+	return count;
+}
+
+void
+knn_aside_check(Relation index, KnnCheck *check)
+{
+	AsidePage page;
+
+	for (BlockNumber block = KNN_ASIDE_BLOCK, next; block != InvalidBlockNumber; block = next)
+	{
+		next = copy_page(index, block, &page);
+		if (block == KNN_ASIDE_BLOCK)
+			UnlockReleaseBuffer(lock_page(index, page.room, BUFFER_LOCK_SHARE));
+		for (const AsideRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+		{
+			KnnPoint value;
+
+			if (row->tid.ip_posid == 0)
+				continue;
+			if ((row->kind != KNN_VALUE_NAN && row->kind != KNN_VALUE_NULL) ||
+				(knn_check_entry(check, block, row->tid, &value) && value.kind != row->kind))
+				knn_corrupt(index, block, "A row is listed under the wrong kind of value.");
+		}
+	}
+}

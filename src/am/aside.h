@@ -1,0 +1,32 @@
+/*
+ * aside.h
+ *	  The list of rows that have no place in a space: NULLs, and values whose distance is NaN.
+ *
+ * It is a chain of pages from block 1.  Entries never move and pages never leave, so a reader
+ * that takes a page at a time meets each row once.  New rows fill the holes that vacuum leaves.
+ */
+#ifndef KNN_ASIDE_H
+#define KNN_ASIDE_H
+
+#include "access/genam.h"
+
+#include "am/batch.h"
+#include "am/inspect.h"
+
+#define KNN_ASIDE_BLOCK 1
+
+/* Writes the second page of a fork. */
+extern void knn_aside_create(Relation index, ForkNumber fork, KnnFormat format);
+
+extern void knn_aside_add(Relation index, ItemPointerData tid, KnnValueKind kind, bool building);
+extern void knn_aside_offer(Relation index, KnnValueKind kind, KnnBatch *batch);
+
+/* Returns how many rows it removed. */
+extern int64 knn_aside_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argument);
+
+/* The rows on one locked page of the list. */
+extern int knn_aside_page_rows(Page page);
+
+extern void knn_aside_check(Relation index, KnnCheck *check);
+
+#endif

@@ -1,0 +1,40 @@
+/*
+ * heap_values.h
+ *	  The values that an index stands for, read from its table as a snapshot sees them.
+ */
+#ifndef KNN_HEAP_VALUES_H
+#define KNN_HEAP_VALUES_H
+
+#include "access/tableam.h"
+#include "nodes/execnodes.h"
+
+typedef struct KnnHeapValues
+{
+	Relation heap;
+	Relation index;
+	Snapshot snapshot;
+	BlockNumber length;
+	IndexInfo *index_info;
+	EState *executor;
+	TupleTableSlot *slot;
+} KnnHeapValues;
+
+/* Raises an error if the snapshot is too old to use the index. */
+extern void knn_heap_values_check_snapshot(Relation index, Snapshot snapshot);
+
+extern KnnHeapValues *knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot);
+extern void knn_heap_values_end(KnnHeapValues *values);
+
+/* False if the row is not visible.  The value, and the memory below, last until the next call. */
+extern bool knn_heap_values_fetch(KnnHeapValues *values, ItemPointerData tid, NullableDatum *value);
+extern MemoryContext knn_heap_values_memory(KnnHeapValues *values);
+
+/* The operator's result for a row.  False if the row is not visible or is NULL. */
+extern bool knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query,
+									 double *distance);
+
+/* Calls back for each visible row that belongs in the index. */
+extern void knn_heap_values_scan(KnnHeapValues *values, IndexBuildCallback callback,
+								 void *argument);
+
+#endif

@@ -1,0 +1,15 @@
+/*
+ * settings.h
+ *	  The settings: knn.exact, knn.search_width and knn.kernels.
+ */
+#ifndef KNN_SETTINGS_H
+#define KNN_SETTINGS_H
+
+#define KNN_MAX_SEARCH_WIDTH 100000
+
+extern bool knn_exact;
+extern int knn_search_width;
+
+extern void knn_define_settings(void);
+
+#endif

@@ -1,0 +1,222 @@
+/*
+ * walk_scan.c
+ *	  Makes an approximate walk keep the promises of a scan: in order, and every row once.
+ *
+ * A scan has three phases, and most end in the first.
+ *
+ * 1. The walk.  A row that may be nearer than the executor has been told is held back.
+ * 2. If the executor asks for more than is worth walking to, exact passes yield the other rows,
+ *	  holding back the same way.
+ * 3. The rows that were held back.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/relscan.h"
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "am/heap_values.h"
+#include "am/walk_scan.h"
+
+typedef enum Phase
+{
+	PHASE_START,
+	PHASE_WALK,
+	PHASE_PASSES,
+	PHASE_LATE,
+} Phase;
+
+typedef struct WalkScan
+{
+	KnnBatchScan passes;
+	const KnnWalker *walker;
+	Phase phase;
+	MemoryContext context;
+	void *walk;
+	KnnBatch late;
+} WalkScan;
+
+IndexScanDesc
+knn_walk_scan_begin(Relation index, int conditions, int orderings, const KnnWalker *walker)
+{
+	IndexScanDesc scan = knn_batch_scan_begin(index, conditions, orderings, walker->search);
+	WalkScan *state = repalloc(scan->opaque, sizeof(WalkScan));
+
+	state->walker = walker;
+	state->context =
+		AllocSetContextCreate(CurrentMemoryContext, "knn walk", ALLOCSET_DEFAULT_SIZES);
+	scan->opaque = state;
+	return scan;
+}
+
+static void
+rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orderings,
+	   int ordering_count)
+{
+	WalkScan *state = scan->opaque;
+
+	knn_batch_scan_rescan(scan, conditions, condition_count, orderings, ordering_count);
+	MemoryContextReset(state->context);
+	state->phase = PHASE_START;
+}
+
+static void
+start(IndexScanDesc scan)
+{
+	WalkScan *state = scan->opaque;
+	const KnnKeys *keys = &state->passes.keys;
+	MemoryContext before;
+
+	state->phase = PHASE_PASSES;
+	if (keys->empty || keys->query.kind != KNN_VALUE_POINT ||
+		(!keys->ordered && keys->radius == INFINITY))
+		return;
+	knn_batch_scan_announce(scan);
+	state->passes.batch.returned = knn_tidset_create(state->passes.scan_context);
+
+	before = MemoryContextSwitchTo(state->context);
+	state->walk = state->walker->begin(scan->indexRelation, keys);
+	state->late = (KnnBatch){.radius = keys->radius, .floor = -INFINITY, .most = PG_INT64_MAX};
+	knn_batch_begin(&state->late);
+	MemoryContextSwitchTo(before);
+	state->phase = PHASE_WALK;
+}
+
+/* False, and a new phase, when the walk is over. */
+static bool
+walk_to_row(WalkScan *state, KnnCandidate *row, double *next_lower)
+{
+	KnnBatchScan *passes = &state->passes;
+	MemoryContext before = MemoryContextSwitchTo(state->context);
+	KnnWalkStep step;
+
+	while ((step = state->walker->next(state->walk, row, next_lower)) == KNN_WALK_ROW)
+	{
+		if (passes->keys.ordered && row->lower < passes->batch.floor)
+			knn_batch_offer(&state->late, row->tid, (KnnBounds){row->lower, row->upper});
+		else if (knn_tidset_add(passes->batch.returned, row->tid))
+			break;
+	}
+	MemoryContextSwitchTo(before);
+
+	if (step == KNN_WALK_OUTGROWN)
+		MemoryContextReset(state->context);
+	if (step != KNN_WALK_ROW)
+		state->phase = step == KNN_WALK_DONE ? PHASE_LATE : PHASE_PASSES;
+	return step == KNN_WALK_ROW;
+}
+
+/*
+ * The executor still holds the last few rows, waiting for a bound beyond them.  So the truly
+ * nearest of the late rows is declared the farthest of all, which makes it release them first.
+ */
+static bool
+return_first_late_row(IndexScanDesc scan)
+{
+	KnnBatchScan *passes = scan->opaque;
+	KnnCandidate *rows = passes->batch.rows;
+	KnnHeapValues *heap;
+	double least = INFINITY;
+	int64 first = 0;
+	KnnCandidate row;
+
+	if (passes->batch.count == 0)
+		return false;
+	heap = knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
+	for (int64 i = 0; i < passes->batch.count && rows[i].lower < least; i++)
+	{
+		double distance;
+
+		CHECK_FOR_INTERRUPTS();
+		if (knn_heap_values_distance(heap, rows[i].tid, scan->orderByData[0].sk_argument,
+									 &distance) &&
+			distance < least)
+		{
+			least = distance;
+			first = i;
+		}
+	}
+	knn_heap_values_end(heap);
+
+	row = rows[first];
+	memmove(rows + 1, rows, sizeof(KnnCandidate) * first);
+	rows[0] = row;
+	passes->position = 1;
+	passes->last_lower = -INFINITY;
+	passes->most_upper = INFINITY;
+	knn_keys_return(scan, &passes->keys, row.tid, KNN_VALUE_POINT,
+					(KnnBounds){row.lower, row.upper}, true);
+	scan->xs_orderbynulls[0] = true;
+	return true;
+}
+
+static bool
+get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	WalkScan *state = scan->opaque;
+	KnnBatchScan *passes = &state->passes;
+	KnnCandidate row;
+	double next_lower;
+
+	if (state->phase == PHASE_START)
+		start(scan);
+	if (state->phase == PHASE_WALK)
+	{
+		if (walk_to_row(state, &row, &next_lower))
+		{
+			if (!passes->keys.ordered)
+				knn_keys_return(scan, &passes->keys, row.tid, KNN_VALUE_POINT,
+								(KnnBounds){row.lower, row.upper}, false);
+			else
+				passes->batch.floor =
+					knn_batch_scan_return(scan, &row, next_lower) ? row.upper : row.lower;
+			return true;
+		}
+		if (state->phase == PHASE_LATE)
+		{
+			knn_batch_finish(&state->late);
+			knn_batch_scan_end_with(scan, &state->late);
+			return return_first_late_row(scan);
+		}
+	}
+
+	if (knn_batch_scan_get_tuple(scan, direction))
+		return true;
+	if (state->phase == PHASE_LATE || !passes->batch.held_back)
+		return false;
+	state->phase = PHASE_LATE;
+	knn_batch_scan_revisit(scan);
+	return return_first_late_row(scan);
+}
+
+static int64
+get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
+{
+	WalkScan *state = scan->opaque;
+	KnnCandidate row;
+	double next_lower;
+
+	start(scan);
+	while (state->phase == PHASE_WALK && walk_to_row(state, &row, &next_lower))
+		knn_batch_scan_add_to_bitmap(scan, bitmap, &row);
+	return state->phase == PHASE_PASSES ? knn_batch_scan_get_bitmap(scan, bitmap)
+										: state->passes.consumed;
+}
+
+static void
+end_scan(IndexScanDesc scan)
+{
+	MemoryContextDelete(((WalkScan *) scan->opaque)->context);
+	knn_batch_scan_end(scan);
+}
+
+void
+knn_walk_scan_install(IndexAmRoutine *routine)
+{
+	routine->amrescan = rescan;
+	routine->amgettuple = get_tuple;
+	routine->amgetbitmap = get_bitmap;
+	routine->amendscan = end_scan;
+}

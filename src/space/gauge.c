@@ -1,0 +1,215 @@
+/*
+ * gauge.c
+ *	  Compares codes in integers, and scales the result in float8, where nothing overflows.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "space/gauge.h"
+
+/* Covers KnnCode.squares being a float4, and the rounding of the terms in word_gap(). */
+#define TERM_ERROR 2.5e-7
+#define PRODUCT_ERROR 1.0e-10
+
+void
+knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec)
+{
+	size_t words = TYPEALIGN(KNN_WORD_PAD, codec->coding.dims);
+	char *memory = palloc0(2 * sizeof(int16) * words + KNN_LINE_BYTES);
+
+	*gauge = (KnnGauge){.codec = codec};
+	gauge->views[0].words = (int16 *) TYPEALIGN(KNN_LINE_BYTES, memory);
+	gauge->views[1].words = gauge->views[0].words + words;
+}
+
+void
+knn_gauge_from_query(KnnGauge *gauge, const KnnPoint *query)
+{
+	gauge->form = query->space->form;
+	gauge->query = query;
+	gauge->object = query->values;
+	gauge->views[0].ready = gauge->views[1].ready = false;
+}
+
+void
+knn_gauge_from_object(KnnGauge *gauge, const void *object)
+{
+	gauge->form = gauge->codec->space->form == KNN_FORM_L1 ? KNN_FORM_L1 : KNN_FORM_L2;
+	gauge->query = NULL;
+	gauge->object = object;
+	gauge->views[0].ready = gauge->views[1].ready = false;
+}
+
+void
+knn_gauge_as_query(KnnGauge *gauge)
+{
+	gauge->form = gauge->codec->space->form;
+	gauge->views[0].ready = gauge->views[1].ready = false;
+}
+
+static void
+view_own_code(KnnWords *view, const KnnCode *code, int dims)
+{
+	int16 *restrict words = view->words;
+	const int8 *restrict bytes = code->code;
+	int16 shift = code->shift;
+	int32 sum = 0;
+
+	for (int i = 0; i < dims; i++)
+	{
+		words[i] = (int16) (bytes[i] + shift);
+		sum += words[i];
+	}
+	view->unit = code->step;
+	view->sum = sum;
+	view->squares = view->unit * view->unit * code->squares;
+}
+
+/* The unit is a power of two, so that whole numbers stay exact. */
+static void
+view_values(KnnWords *view, const double *values, int dims, KnnForm form)
+{
+	double largest = 0;
+	int64 squares = 0;
+	int32 sum = 0;
+	bool exact = true;
+	double inverse;
+	int exponent;
+
+	for (int i = 0; i < dims; i++)
+		largest = Max(largest, fabs(values[i]));
+	frexp(largest / KNN_WORD_MAX, &exponent);
+	view->unit = ldexp(1, exponent);
+	inverse = 1 / view->unit;
+	for (int i = 0; i < dims; i++)
+	{
+		double scaled = values[i] * inverse;
+		double rounded = (scaled + 0x1.8p52) - 0x1.8p52;
+		int word = fabs(rounded) <= KNN_WORD_MAX ? (int) rounded : 0;
+
+		view->words[i] = (int16) word;
+		sum += word;
+		squares += (int64) word * word;
+		exact &= rounded == scaled;
+	}
+	view->sum = sum;
+	view->squares = view->unit * view->unit * (double) squares;
+	view->error =
+		view->unit * (form == KNN_FORM_L1 ? dims : sqrt(dims)) * (exact ? 1.0e-11 : 0.501);
+}
+
+static pg_noinline void
+make_view(KnnGauge *gauge, bool centred)
+{
+	KnnWords *view = &gauge->views[centred];
+	const KnnCode *code = gauge->object;
+	const float *origin = gauge->codec->origin;
+	int dims = (int) gauge->codec->coding.dims;
+	double *values;
+
+	view->ready = true;
+	view->offset = 0;
+	if (gauge->query == NULL && gauge->form != KNN_FORM_DOT && (code->centred != 0) == centred)
+	{
+		view_own_code(view, code, dims);
+		return;
+	}
+
+	values = palloc(sizeof(double) * dims);
+	if (gauge->query != NULL)
+		for (int i = 0; i < dims; i++)
+			values[i] = gauge->query->values[i];
+	else
+		for (int i = 0; i < dims; i++)
+			values[i] = (double) code->step * (code->shift + code->code[i]) +
+						(code->centred ? origin[i] : 0);
+	for (int i = 0; centred && i < dims; i++)
+	{
+		if (gauge->form == KNN_FORM_DOT)
+			view->offset += values[i] * origin[i];
+		else
+			values[i] -= origin[i];
+	}
+	view_values(view, values, dims, gauge->form);
+	pfree(values);
+}
+
+static inline const KnnWords *
+view_for(KnnGauge *gauge, const KnnCode *code)
+{
+	bool centred = code->centred != 0;
+
+	if (unlikely(!gauge->views[centred].ready))
+		make_view(gauge, centred);
+	return &gauge->views[centred];
+}
+
+static inline double
+measure_code(KnnForm form, const KnnWords *view, const KnnCode *code, int dims)
+{
+	double step = code->step;
+	double dot = code->shift * view->sum;
+
+	if (form == KNN_FORM_L1)
+	{
+		double scale = Max(step, view->unit);
+
+		return scale * knn_kernels->word_gap(view->words, (float) (view->unit / scale), code->code,
+											 code->shift, (float) (step / scale), dims);
+	}
+	for (int i = 0; i < dims; i += KNN_DOT_SPAN)
+		dot += knn_kernels->word_dot(view->words + i, code->code + i, Min(KNN_DOT_SPAN, dims - i));
+	dot *= view->unit * step;
+	if (form == KNN_FORM_DOT)
+		return -(dot + view->offset);
+	return Max(0, view->squares + step * step * code->squares - 2 * dot);
+}
+
+double
+knn_gauge_measure(KnnGauge *gauge, const void *object)
+{
+	int dims = (int) gauge->codec->coding.dims;
+
+	if (gauge->codec->coding.coded)
+		return measure_code(gauge->form, view_for(gauge, object), object, dims);
+	if (gauge->form == KNN_FORM_DOT)
+		return -knn_kernels->dot(gauge->object, object, dims);
+	return gauge->form == KNN_FORM_L2 ? knn_kernels->l2_squared(gauge->object, object, dims)
+									  : knn_kernels->l1(gauge->object, object, dims);
+}
+
+KnnBounds
+knn_gauge_bounds(KnnGauge *gauge, const void *object)
+{
+	const KnnPoint *query = gauge->query;
+	const KnnCode *code = object;
+	double error = knn_point_error(query->space);
+	const KnnWords *view;
+	double sum;
+	double norm;
+	double slack;
+
+	if (!gauge->codec->coding.coded)
+		return knn_bounds_exact(query, object, error);
+	view = view_for(gauge, code);
+	sum = measure_code(gauge->form, view, code, query->dims);
+	norm = code->step * sqrt(code->squares);
+	error += (double) code->error * code->step;
+
+	if (gauge->form == KNN_FORM_DOT)
+	{
+		const float *origin = gauge->codec->origin;
+		double reach =
+			norm + (code->centred ? sqrt(knn_kernels->dot(origin, origin, query->dims)) : 0);
+
+		slack = view->error * norm * (1 + TERM_ERROR) + PRODUCT_ERROR * query->norm * reach;
+		return knn_bounds_from_sum(query, sum, slack, error);
+	}
+	if (gauge->form == KNN_FORM_L2)
+		slack = TERM_ERROR * (view->squares + norm * norm);
+	else
+		slack = knn_sum_error(query->dims) * sum +
+				TERM_ERROR * sqrt(query->dims) * (sqrt(view->squares) + norm);
+	return knn_bounds_from_sum(query, sum, slack, error + view->error);
+}

@@ -1,0 +1,56 @@
+/*
+ * gauge.h
+ *	  Measures objects from a query, or from another object.
+ *
+ * A measure orders objects as their distances do, up to the error of their codes.  Between
+ * objects it is always a power of a metric: an index for inner products is laid out by Euclidean
+ * distance, and searched by the product.
+ */
+#ifndef KNN_GAUGE_H
+#define KNN_GAUGE_H
+
+#include "space/object.h"
+
+/* A point as multiples of a unit, as seen from zero or from the origin. */
+typedef struct KnnWords
+{
+	bool ready;
+	int16 *words;
+	double unit;
+	double sum;		/* of the words */
+	double squares; /* of the multiples */
+	double error;
+	double offset; /* the origin's share of an inner product */
+} KnnWords;
+
+typedef struct KnnGauge
+{
+	const KnnCodec *codec;
+	KnnForm form;
+	const KnnPoint *query; /* or NULL */
+	const void *object;
+	KnnWords views[2]; /* by KnnCode.centred */
+} KnnGauge;
+
+extern void knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec);
+
+/* The query or the object must stay in place while the gauge is used. */
+extern void knn_gauge_from_query(KnnGauge *gauge, const KnnPoint *query);
+extern void knn_gauge_from_object(KnnGauge *gauge, const void *object);
+
+/* Makes a gauge from an object measure as a query for that object would. */
+extern void knn_gauge_as_query(KnnGauge *gauge);
+
+extern double knn_gauge_measure(KnnGauge *gauge, const void *object);
+
+/* Bounds on the operator's result, for a gauge from a query. */
+extern KnnBounds knn_gauge_bounds(KnnGauge *gauge, const void *object);
+
+/* What multiplying a distance between objects does to its measure. */
+static inline double
+knn_measure_factor(const KnnCodec *codec, double factor)
+{
+	return codec->space->form == KNN_FORM_L1 ? factor : factor * factor;
+}
+
+#endif
