@@ -144,8 +144,6 @@ check_segment(Checker *checker, const ScanSegment *segment)
 	ScanBasis *basis = NULL;
 	ScanCursor cursor;
 
-	if (segment->run.owner >= checker->meta.head.next_job)
-		knn_corrupt(checker->index, KNN_META_BLOCK, "The job numbers are out of order.");
 	if (segment->basis.owner != 0)
 		basis = scan_basis_open(&checker->reader, &segment->basis, dims, false);
 	scan_cursor_open_segment(&cursor, &checker->reader, segment, dims, true);

@@ -69,6 +69,22 @@ scan_meta_create(Relation index, ForkNumber fork)
 	knn_meta_create(index, fork, SCAN_FORMAT, &meta, meta_bytes(0));
 }
 
+/* Jobs size their work by these counts, and would give a number that is too high out again. */
+static void
+check_segments(Relation index, const ScanMeta *meta)
+{
+	for (uint32 i = 0; i < meta->head.segment_count; i++)
+	{
+		const ScanSegment *segment = &meta->segments[i];
+
+		if (segment->run.owner >= meta->head.next_job)
+			knn_corrupt(index, KNN_META_BLOCK, "The job numbers are out of order.");
+		if (segment->dead > segment->rows ||
+			segment->rows > (uint64) segment->clusters * SCAN_MAX_CLUSTER_ROWS)
+			knn_corrupt(index, KNN_META_BLOCK, "A count of rows is wrong.");
+	}
+}
+
 static Buffer
 lock_meta(Relation index, int mode, ScanMeta *meta)
 {
@@ -85,6 +101,7 @@ lock_meta(Relation index, int mode, ScanMeta *meta)
 		head->pending.chain.owner >= head->next_job)
 		knn_corrupt(index, KNN_META_BLOCK, "The job numbers are out of order.");
 	memcpy(meta, head, meta_bytes(head->segment_count));
+	check_segments(index, meta);
 	return buffer;
 }
 

@@ -55,15 +55,23 @@ Buffer
 knn_extend(Relation index)
 {
 	bool shared = !RELATION_IS_LOCAL(index);
-	Buffer buffer;
 
-	if (shared)
-		LockRelationForExtension(index, ExclusiveLock);
-	buffer = ReadBuffer(index, P_NEW);
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	if (shared)
-		UnlockRelationForExtension(index, ExclusiveLock);
-	return buffer;
+	for (;;)
+	{
+		Buffer buffer;
+
+		if (shared)
+			LockRelationForExtension(index, ExclusiveLock);
+		buffer = ReadBuffer(index, P_NEW);
+		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+		if (shared)
+			UnlockRelationForExtension(index, ExclusiveLock);
+
+		/* A map that is ahead of the file can lead someone else to the page before we lock it. */
+		if (PageIsNew(BufferGetPage(buffer)))
+			return buffer;
+		UnlockReleaseBuffer(buffer);
+	}
 }
 
 void

@@ -59,6 +59,13 @@ knn_corrupt(Relation index, BlockNumber block, const char *detail, ...)
 }
 
 void
+knn_page_check_room(Relation index, Buffer buffer)
+{
+	if (((PageHeader) BufferGetPage(buffer))->pd_upper != BLCKSZ)
+		knn_corrupt(index, BufferGetBlockNumber(buffer), "The page's header is not valid.");
+}
+
+void
 knn_meta_create(Relation index, ForkNumber fork, KnnFormat format, const void *payload,
 				size_t bytes)
 {
@@ -96,6 +103,7 @@ knn_meta_lock(Relation index, KnnFormat format, int mode)
 				 "index \"%s\" has format version %u in block %u, but this release of knn reads version %u",
 				 RelationGetRelationName(index), tag->version, KNN_META_BLOCK, format.version),
 			 errhint("Install the release that made the index, or REINDEX it.")));
+	knn_page_check_room(index, buffer);
 	return buffer;
 }
 

@@ -86,6 +86,9 @@ extern void knn_page_put(Relation index, Buffer buffer, const char *image);
 extern void knn_corrupt(Relation index, BlockNumber block, const char *detail, ...)
 	pg_attribute_printf(3, 4) __attribute__((noreturn));
 
+/* Call this before a page grows: generic WAL crashes if pd_lower passes a damaged pd_upper. */
+extern void knn_page_check_room(Relation index, Buffer buffer);
+
 /* Writes the first page of an empty fork. */
 extern void knn_meta_create(Relation index, ForkNumber fork, KnnFormat format, const void *payload,
 							size_t bytes);

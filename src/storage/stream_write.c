@@ -126,17 +126,21 @@ knn_run_finish(KnnRunWriter *writer)
 	return run;
 }
 
+/* Locks the page that holds a stream's byte, to change it. */
 static Buffer
 lock_own_page(Relation index, BlockNumber block, KnnPageKind kind, uint64 owner, uint64 offset)
 {
 	Buffer buffer;
 
-	if (block == KNN_META_BLOCK || block == InvalidBlockNumber)
+	if (block == KNN_META_BLOCK || block >= RelationGetNumberOfBlocks(index))
 		knn_corrupt(index, KNN_META_BLOCK, "A link leads to block %u.", block);
 	buffer = ReadBuffer(index, block);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	if (!knn_page_is(BufferGetPage(buffer), kind, owner, offset / KNN_PAYLOAD_BYTES))
 		knn_corrupt(index, block, "The page belongs elsewhere.");
+	if (knn_page_used(BufferGetPage(buffer)) <= (int) (offset % KNN_PAYLOAD_BYTES))
+		knn_corrupt(index, block, "The page ends before its data does.");
+	knn_page_check_room(index, buffer);
 	return buffer;
 }
 
@@ -205,5 +209,6 @@ knn_stream_clear(Relation index, const KnnStream *stream, const uint64 *offsets,
 			memset(knn_page_payload(page) + (offsets[i] - start), 0, sizeof(uint16));
 		GenericXLogFinish(record);
 		UnlockReleaseBuffer(buffer);
+		knn_vacuum_delay_point();
 	}
 }
