@@ -240,19 +240,18 @@ scan_merge_for_insert(Relation index)
 {
 	ScanMeta meta;
 	uint64 most_rows;
-	uint64 quick_rows;
+	uint64 rows;
+	bool crowded;
 
 	back_off_after_failure(index, &meta);
-	most_rows = read_by_size(index, &meta);
-	quick_rows = INSERT_MERGE_BYTES / (sizeof(float) * Max(meta.head.dims, 128));
+	rows = most_rows = read_by_size(index, &meta);
+	crowded = meta.head.segment_count > CROWDED_SEGMENTS;
+	if (!crowded)
+		rows = Min(rows, INSERT_MERGE_BYTES / (sizeof(float) * Max(meta.head.dims, 128)));
 	if (meta.head.insert_merge_rows > 0)
-		quick_rows = Min(quick_rows, meta.head.insert_merge_rows);
-
-	if (meta.head.segment_count > CROWDED_SEGMENTS)
-		merge(index, meta.segments, count_mergeable(&meta, VACUUM_GROWTH, most_rows), most_rows);
-	else
-		merge(index, meta.segments,
-			  count_mergeable(&meta, INSERT_GROWTH, Min(most_rows, quick_rows)), most_rows);
+		rows = Min(rows, meta.head.insert_merge_rows);
+	merge(index, meta.segments,
+		  count_mergeable(&meta, crowded ? VACUUM_GROWTH : INSERT_GROWTH, rows), most_rows);
 }
 
 /* A segment that is worth rewriting by itself.  Jobs from `first_job` on are not second-guessed. */
