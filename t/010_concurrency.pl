@@ -7,7 +7,8 @@ use Knn::Pairs;
 use Knn::Suite;
 use Test::More;
 
-my $node = start_node();
+# Vacuums then run in parallel.
+my $node = start_node('min_parallel_index_scan_size = 0');
 
 for my $pair (pairs($node))
 {

@@ -19,8 +19,10 @@ $standby->append_conf('postgresql.conf',
 	"hot_standby_feedback = on\nwal_receiver_status_interval = 1\nmax_standby_streaming_delay = -1");
 $standby->start;
 
+# A vacuum or a rollback leaves its last records unflushed, and so unsent, until some commit.
 sub catch_up
 {
+	$primary->safe_psql('postgres', "SELECT pg_logical_emit_message(true, 'flush', '')");
 	$primary->wait_for_catchup($standby, 'replay', $primary->lsn('flush'));
 	return;
 }
@@ -55,15 +57,19 @@ sub hold_cursor_across_vacuum
 		'BEGIN; DELETE FROM items WHERE id % 2 = 0; SELECT pg_current_xact_id()::xid; COMMIT');
 
 	catch_up();
+	$primary->poll_query_until('postgres',
+		"SELECT age(backend_xmin) < age('$deleter'::xid) FROM pg_stat_replication")
+	  or die 'no feedback from the standby';
+
+	# The cursor will pin a heap page, and replay waits for that before it prunes or freezes.
+	$primary->safe_psql('postgres', 'VACUUM (FREEZE, INDEX_CLEANUP off, TRUNCATE off) items');
+	catch_up();
 	$reader->query_safe(
 		settings_for($pair) . "
 		BEGIN ISOLATION LEVEL REPEATABLE READ;
 		SELECT force_plan('ordered'), require_plan(limited('$query', 1000000), 'ordered');
 		DECLARE held CURSOR FOR $query LIMIT (SELECT 1000000);
 		SELECT drain('held', 5) AS head \\gset");
-	$primary->poll_query_until('postgres',
-		"SELECT age(backend_xmin) < age('$deleter'::xid) FROM pg_stat_replication")
-	  or die 'no feedback from the standby';
 
 	run_steps(
 		$primary,
@@ -85,6 +91,37 @@ sub hold_cursor_across_vacuum
 	return;
 }
 
+# No lock of a standby's holds replay back, so a walk can find its pages reused.  The index's
+# expression stops this one at its first row.
+sub hold_check_across_reuse
+{
+	my ($pair) = @_;
+	my ($keeper, $checker) = map { $standby->background_psql('postgres') } 1, 2;
+
+	run_steps(
+		$primary,
+		$pair,
+		"CREATE FUNCTION gate(v $pair->{type}) RETURNS $pair->{type} IMMUTABLE LANGUAGE plpgsql
+			AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(1); RETURN v; END'",
+		'CREATE TABLE gated AS SELECT * FROM pool WHERE id <= 10',
+		create_index($pair, 'gated', key => 'gate(v)'),
+		'INSERT INTO gated SELECT * FROM pool WHERE id BETWEEN 11 AND 20');
+	catch_up();
+	$keeper->query_safe('SELECT pg_advisory_lock(1)');
+	$checker->query_until(qr/started/, "\\echo started\nSELECT whole('gated_index') \\gset\n");
+	$standby->poll_query_until('postgres',
+		"SELECT count(*) = 1 FROM pg_locks WHERE locktype = 'advisory' AND NOT granted")
+	  or die 'the check did not stop';
+
+	run_steps($primary, $pair, 'INSERT INTO gated SELECT * FROM pool WHERE id > 20');
+	catch_up();
+	$keeper->quit;
+	is($checker->query_safe("SELECT :'whole'"), 'ok', "$pair->{name}: a check held across reuse");
+	$checker->quit;
+	run_steps($primary, $pair, 'DROP TABLE gated', 'DROP FUNCTION gate');
+	return;
+}
+
 my @pairs = pairs($primary);
 
 for my $pair (@pairs)
@@ -96,13 +133,11 @@ for my $pair (@pairs)
 
 	read_during_churn($churn, $standby, $pair, 3);
 	is(stop_churn($churn), '', "$pair->{name}: the writers met no error");
-	$primary->poll_query_until('postgres',
-		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'")
-	  or die 'the writers did not leave';
 	compare_with_primary($pair, 'after churn');
 
 	hold_cursor_across_vacuum($pair);
 	compare_with_primary($pair, 'after vacuum');
+	hold_check_across_reuse($pair) if $pair->{checked};
 	drop_items($primary) if $pair != $pairs[-1];
 }
 

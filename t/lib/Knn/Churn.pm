@@ -80,7 +80,8 @@ sub start_churn
 			"\\set first 1 + 20 * random(0, $ROWS / 20 - 1)\n\\set source random(1, $ROWS - 19)\n$script\n");
 		push @command, "--file=$folder/$name\@$weight";
 	}
-	$churn->{run} = IPC::Run::start([ @command, $node->connstr('postgres') ],
+	$churn->{run} = IPC::Run::start(
+		[ @command, $node->connstr('postgres') . ' application_name=pgbench' ],
 		'<', \undef, '>', \$churn->{output}, '2>', \$churn->{errors});
 	return $churn;
 }
@@ -90,7 +91,8 @@ sub writes
 	my ($churn) = @_;
 
 	$churn->{run}->pump_nb if $churn->{run}->pumpable;
-	die "pgbench failed: $churn->{errors}" if $churn->{errors} =~ /error/i;
+	die "pgbench stopped: $churn->{errors}"
+	  if !$churn->{run}->pumpable || $churn->{errors} =~ /error/i;
 	return $churn->{node}->safe_psql('postgres', 'SELECT last_value FROM writes');
 }
 
@@ -121,13 +123,18 @@ sub read_during_churn
 	return;
 }
 
-# Returns what pgbench complained of.
+# Waits until the writers have left, and returns what pgbench complained of.
 sub stop_churn
 {
 	my ($churn) = @_;
 
-	$churn->{run}->kill_kill;
-	return $churn->{errors};
+	# Unlike kill_kill, finish reads the output to its end.
+	$churn->{run}->signal('TERM') if $churn->{run}->pumpable;
+	$churn->{run}->finish;
+	$churn->{node}->poll_query_until('postgres',
+		"SELECT count(*) = 0 FROM pg_stat_activity WHERE application_name = 'pgbench'")
+	  or die 'the writers did not leave';
+	return $churn->{errors} =~ s/^.*setting random seed.*\n//r;
 }
 
 1;
