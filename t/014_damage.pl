@@ -1,0 +1,158 @@
+# A damaged index gives errors that name it, and never a crash or a hang.
+#
+# KNN_SEED and KNN_TRIALS choose other random damage, and more of it.
+use strict;
+use warnings;
+
+use Knn::Pairs;
+use Knn::Suite;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = start_node();
+my $block_size = $node->safe_psql('postgres', 'SHOW block_size');
+
+# Places in a page: see src/storage/page.h.
+my ($PD_LOWER, $PD_UPPER, $TAG, $VERSION, $PAYLOAD) = (12, 14, 24, 28, 64);
+
+# What the executor says of a wrong row address or a wrong bound, which a search cannot see.
+my $UNSEEN = qr/could not (read|open) |offset out of range|tuples in wrong order/;
+
+sub overwrite
+{
+	my ($file, $block, $offset, $bytes) = @_;
+
+	sysseek($file, $block * $block_size + $offset, 0) or die "seek: $!";
+	syswrite($file, $bytes) or die "write: $!";
+	return;
+}
+
+# Counts and links lie mostly in the metapage, and near the start of other pages.
+sub scramble
+{
+	my ($file, $blocks) = @_;
+	my $block = rand() < 0.4 ? 0 : int rand $blocks;
+	my $reach = $block == 0 || rand() < 0.3 ? 400 : $block_size - $TAG;
+
+	overwrite($file, $block, $TAG + int rand $reach, chr int rand 256) for 0 .. rand $reach / 100;
+	return;
+}
+
+sub end_payloads_at
+{
+	my ($field, $end, $file, $blocks) = @_;
+
+	for my $block (1 .. $blocks - 1)
+	{
+		sysseek($file, $block * $block_size + $PD_LOWER, 0) or die "seek: $!";
+		sysread($file, my $lower, 2) or die "read: $!";
+		overwrite($file, $block, $field, $end // $lower);
+	}
+	return;
+}
+
+# Name, damage, and an error that must come of it.
+my @CASES = (
+	[ 'version', sub { overwrite($_[0], 0, $VERSION, pack 'S', 999) }, qr/has format version 999/ ],
+	[ 'zeroed metapage', sub { overwrite($_[0], 0, 0, "\0" x $block_size) }, qr/at block 0/ ],
+	[ 'zeroed page', sub { overwrite($_[0], 1, 0, "\0" x $block_size) }, qr/at block 1\b/ ],
+	[ 'cut short', sub { truncate $_[0], 2 * $block_size or die "truncate: $!" }, qr/corrupt/ ],
+	[ 'pd_lower', sub { end_payloads_at($PD_LOWER, pack('S', $PAYLOAD), @_) }, qr/corrupt/ ],
+	[ 'pd_upper', sub { end_payloads_at($PD_UPPER, undef, @_) } ],
+	map { [ "random $_", \&scramble ] } 1 .. $ENV{KNN_TRIALS} // 60);
+
+# Returns the errors of a script, each with its details.
+sub errors_of
+{
+	my ($script) = @_;
+	my (undef, undef, $errors) = $node->psql(
+		'postgres', $script,
+		on_error_stop => 0,
+		timeout => $PostgreSQL::Test::Utils::timeout_default);
+
+	BAIL_OUT("the server crashed: $errors") if $errors =~ /server closed|connection to server/;
+	return split /^(?=psql:)/m, $errors;
+}
+
+sub try_everything
+{
+	my ($pair, $table, $case) = @_;
+	my ($name, undef, $expected) = @$case;
+	my $distance = "v $pair->{operator} (SELECT v FROM pool_probes LIMIT 1)";
+	my $named = qr/index "${table}_index"/i;
+	my @errors = errors_of(
+		qq{SELECT knn_check('${table}_index', true);
+		SELECT knn_index_info('${table}_index');
+		SET enable_seqscan = off;
+		SET enable_sort = off;
+		SELECT id FROM $table ORDER BY $distance LIMIT 10;
+		SELECT id FROM $table ORDER BY $distance LIMIT (SELECT 1000000);
+		SELECT id FROM $table WHERE $distance < 4;
+		INSERT INTO $table SELECT * FROM pool WHERE id <= 400;
+		DELETE FROM $table WHERE id % 3 = 0;
+		VACUUM (INDEX_CLEANUP on) $table;});
+	my $noticed = grep { /^psql:<stdin>:1:/ && /$named/ } @errors;
+
+	is(join('', grep { !/$named/ && !($noticed && !$expected && /$UNSEEN/) } @errors),
+		'', "$pair->{name}: $name: errors name the index");
+	like($errors[0], $expected, "$pair->{name}: $name: knn_check says why") if $expected;
+	return;
+}
+
+sub damage_indexes
+{
+	my (@tables) = @_;
+	my @paths = split /\n/,
+	  $node->safe_psql('postgres', join '', map { "SELECT pg_relation_filepath('${_}_index');" } @tables);
+	my $checksums = $node->safe_psql('postgres', 'SHOW data_checksums');
+
+	$node->stop;
+	system_or_bail('pg_checksums', '--disable', '--no-sync', $node->data_dir) if $checksums eq 'on';
+	srand($ENV{KNN_SEED} // 1);
+	for my $i (0 .. $#CASES)
+	{
+		open my $file, '+<:raw', $node->data_dir . "/$paths[$i]" or die "$paths[$i]: $!";
+		$CASES[$i][1]->($file, (-s $file) / $block_size);
+		close $file;
+	}
+	$node->start;
+	return;
+}
+
+sub set_ready
+{
+	my ($index, $ready) = @_;
+
+	return "UPDATE pg_index SET indisready = $ready WHERE indexrelid = '$index'::regclass";
+}
+
+for my $pair (grep { $_->{checked} } first_pair_of_each_method($node))
+{
+	my @tables = map { "items_$_" } 0 .. $#CASES;
+
+	run_steps(
+		$node, $pair,
+		"CALL load('pool', '$pair->{type}', 'mixture', $pair->{width}, 750)",
+		map {
+			(   "CREATE TABLE $_ AS SELECT * FROM pool WHERE id <= 600",
+				create_index($pair, $_),
+				"INSERT INTO $_ SELECT * FROM pool WHERE id > 600")
+		} @tables, 'lacking');
+	damage_indexes(@tables);
+	try_everything($pair, $tables[$_], $CASES[$_]) for 0 .. $#CASES;
+
+	run_steps(
+		$node, $pair,
+		"REINDEX INDEX $tables[0]_index",
+		sound($pair, 'rebuilt from an unknown version', $tables[0], "'pool_probes'"),
+		set_ready('lacking_index', 'false'),
+		'INSERT INTO lacking SELECT * FROM pool WHERE id = 1',
+		set_ready('lacking_index', 'true'),
+		[
+			'knn_check finds a row without an entry',
+			q{fails($$SELECT knn_check('lacking_index', true)$$, '^XX002 .*"lacking_index" has no entry')}
+		],
+		'DROP TABLE ' . join(', ', @tables, qw(lacking pool pool_probes)));
+}
+
+done_testing();

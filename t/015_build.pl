@@ -1,0 +1,137 @@
+# A build reports its progress, keeps to its memory, can be cancelled, and leaves one thread.
+use strict;
+use warnings;
+
+use Knn::Pairs;
+use Knn::Suite;
+use List::Util qw(max);
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+plan skip_all => 'needs the /proc of Linux' unless -r "/proc/$$/status";
+
+# The table is the sums of pairs of rows: ten times the memory.
+my ($SIDE, $WIDTH, $MEMORY_KB) = (400, 128, 8192);
+
+# A method that is not listed need only report some phase.
+my %PHASES = (knn_scan => [ 'scanning table', 'finding axes', 'clustering rows', 'writing segments' ]);
+
+# A watcher can miss a short phase, and then has the build done again.
+my $ATTEMPTS = 5;
+
+my $node = start_node("maintenance_work_mem = ${MEMORY_KB}kB");
+my $watcher = $node->background_psql('postgres');
+
+sub status_of
+{
+	my ($pid, $field) = @_;
+
+	return slurp_file("/proc/$pid/status") =~ /^$field:\s*(\d+)/m ? $1 : die "no $field";
+}
+
+sub user_ticks
+{
+	my ($pid) = @_;
+
+	return (split ' ', slurp_file("/proc/$pid/stat") =~ s/.*\)//sr)[11];
+}
+
+# Builds in a new connection, and cancels on seeing the phase `cancel_in`.  Returns what it saw.
+sub watch_build
+{
+	my ($pair, $cancel_in) = @_;
+	my $builder = $node->background_psql('postgres', on_error_stop => 0);
+	my $pid = $builder->query_safe('SELECT pg_backend_pid()');
+	my %seen = (phases => [], rows => {}, memory => 0);
+
+	# The first build loads libraries.
+	$builder->query_safe('BEGIN; ' . create_index($pair, 'seeds', defaults => 1) . '; ROLLBACK');
+
+	my ($memory, $ticks) = (status_of($pid, 'RssAnon'), user_ticks($pid));
+
+	$builder->query_until(qr/started/,
+		"BEGIN;\n\\echo started\n" . create_index($pair, 'items', defaults => 1) . ";\n");
+	while (1)
+	{
+		my ($ended, $phase, $rows) = split /\|/, $watcher->query_safe(
+			"SELECT state ~ '^idle' AND query ~ 'items_index',
+				substring(phase FROM 'building index: (.*)'), tuples_done
+			FROM pg_stat_activity LEFT JOIN pg_stat_progress_create_index USING (pid)
+			WHERE pid = $pid");
+
+		last if $ended eq 't';
+		$seen{memory} = max($seen{memory}, status_of($pid, 'RssAnon') - $memory);
+		next if !$phase || $phase eq 'initializing';
+		push @{ $seen{phases} }, $phase if $phase ne ($seen{phases}[-1] // '');
+		$seen{rows}{$phase} = max($seen{rows}{$phase} // 0, $rows);
+		next if $phase ne ($cancel_in // '');
+
+		$watcher->query_safe("SELECT pg_cancel_backend($pid)");
+		($ticks, $cancel_in) = (user_ticks($pid), undef);
+	}
+	$seen{ticks} = user_ticks($pid) - $ticks;
+	$seen{threads} = status_of($pid, 'Threads');
+	$seen{state} = $builder->query('\echo :LAST_ERROR_SQLSTATE');
+	$builder->query('ROLLBACK');
+	$builder->quit;
+	return \%seen;
+}
+
+sub watch_until
+{
+	my ($enough, @arguments) = @_;
+	my $seen;
+
+	for (1 .. $ATTEMPTS)
+	{
+		$seen = watch_build(@arguments);
+		last if $enough->($seen);
+	}
+	return $seen;
+}
+
+for my $pair (grep { $_->{type} eq 'knn_vector' } first_pair_of_each_method($node))
+{
+	my $name = $pair->{name};
+	my $phases = $PHASES{ $pair->{method} };
+	my $width = ($pair->{widest} // $WIDTH) < $WIDTH ? $pair->{widest} : $WIDTH;
+
+	run_steps(
+		$node, $pair,
+		"CALL load('seeds', 'knn_vector', 'uniform', $width, 2 * $SIDE)",
+		"CREATE UNLOGGED TABLE items AS SELECT a.v + b.v AS v FROM seeds a, seeds b
+			WHERE a.id <= $SIDE AND b.id > $SIDE");
+
+	my $whole = watch_until(sub { @{ $_[0]{phases} } >= ($phases ? @$phases : 1) }, $pair);
+	my $rows = max(0, values %{ $whole->{rows} });
+
+	note explain $whole;
+	is($whole->{state}, '00000', "$name: built");
+	is_deeply($whole->{phases}, $phases, "$name: phases") if $phases;
+	ok($rows > 0 && $rows <= $SIDE**2, "$name: rows are counted");
+	is($whole->{threads}, 1, "$name: one thread");
+	cmp_ok($whole->{memory}, '<', 2 * $MEMORY_KB, "$name: private memory");
+
+	# Work is measured against the whole build's, so the machine's speed does not count.
+	for my $phase (@{ $whole->{phases} })
+	{
+		my $cut = watch_until(sub { $_[0]{state} ne '00000' }, $pair, $phase);
+
+		is($cut->{state}, '57014', "$name: cancelled while $phase");
+		cmp_ok($cut->{ticks}, '<=', 2 + $whole->{ticks} / 10, "$name: little work after that");
+	}
+	run_steps($node, $pair, 'DROP TABLE items, seeds, seeds_probes');
+
+	next if ($pair->{widest} // 3072) < 3072;
+	run_steps(
+		$node,
+		$pair,
+		"CALL load('wide', 'knn_vector', 'uniform', 3072, 2000, 2)",
+		"SET maintenance_work_mem = '64MB'",
+		create_index($pair, 'wide', defaults => 1),
+		sound($pair, '3,072 dimensions', 'wide'),
+		'DROP TABLE wide, wide_probes');
+}
+$watcher->quit;
+
+done_testing();
