@@ -4,17 +4,24 @@ use warnings;
 
 use Knn::Pairs;
 use Knn::Suite;
-use List::Util qw(max);
+use List::Util qw(max min);
+use POSIX qw(sysconf _SC_CLK_TCK);
 use PostgreSQL::Test::Utils;
 use Test::More;
+use Time::HiRes qw(usleep);
 
 plan skip_all => 'needs the /proc of Linux' unless -r "/proc/$$/status";
 
-# The table is the sums of pairs of rows: ten times the memory.
-my ($SIDE, $WIDTH, $MEMORY_KB) = (400, 128, 8192);
+my ($WIDTH, $MEMORY_KB) = (128, 8192);
 
-# A method that is not listed need only report some phase.
-my %PHASES = (knn_scan => [ 'scanning table', 'finding axes', 'clustering rows', 'writing segments' ]);
+# side:    the table is the sums of this many rows with as many others; 200 make 20 MB
+# phases:  in order; a method that lists none need only report some phase
+my %USUAL_BUILD = (side => 200);
+my %BUILDS = (
+	knn_scan => {
+		side => 400,
+		phases => [ 'scanning table', 'finding axes', 'clustering rows', 'writing segments' ],
+	},);
 
 # A watcher can miss a short phase, and then has the build done again.
 my $ATTEMPTS = 5;
@@ -53,6 +60,8 @@ sub watch_build
 		"BEGIN;\n\\echo started\n" . create_index($pair, 'items', defaults => 1) . ";\n");
 	while (1)
 	{
+		usleep(2000);
+
 		my ($ended, $phase, $rows) = split /\|/, $watcher->query_safe(
 			"SELECT state ~ '^idle' AND query ~ 'items_index',
 				substring(phase FROM 'building index: (.*)'), tuples_done
@@ -93,14 +102,15 @@ sub watch_until
 for my $pair (grep { $_->{type} eq 'knn_vector' } first_pair_of_each_method($node))
 {
 	my $name = $pair->{name};
-	my $phases = $PHASES{ $pair->{method} };
-	my $width = ($pair->{widest} // $WIDTH) < $WIDTH ? $pair->{widest} : $WIDTH;
+	my %build = (%USUAL_BUILD, %{ $BUILDS{ $pair->{method} } // {} });
+	my ($side, $phases) = @build{qw(side phases)};
+	my $width = min($pair->{widest} // $WIDTH, $WIDTH);
 
 	run_steps(
 		$node, $pair,
-		"CALL load('seeds', 'knn_vector', 'uniform', $width, 2 * $SIDE)",
+		"CALL load('seeds', 'knn_vector', 'uniform', $width, 2 * $side)",
 		"CREATE UNLOGGED TABLE items AS SELECT a.v + b.v AS v FROM seeds a, seeds b
-			WHERE a.id <= $SIDE AND b.id > $SIDE");
+			WHERE a.id <= $side AND b.id > $side");
 
 	my $whole = watch_until(sub { @{ $_[0]{phases} } >= ($phases ? @$phases : 1) }, $pair);
 	my $rows = max(0, values %{ $whole->{rows} });
@@ -108,17 +118,19 @@ for my $pair (grep { $_->{type} eq 'knn_vector' } first_pair_of_each_method($nod
 	note explain $whole;
 	is($whole->{state}, '00000', "$name: built");
 	is_deeply($whole->{phases}, $phases, "$name: phases") if $phases;
-	ok($rows > 0 && $rows <= $SIDE**2, "$name: rows are counted");
+	ok($rows > 0 && $rows <= $side**2, "$name: rows are counted");
 	is($whole->{threads}, 1, "$name: one thread");
 	cmp_ok($whole->{memory}, '<', 2 * $MEMORY_KB, "$name: private memory");
 
-	# Work is measured against the whole build's, so the machine's speed does not count.
+	# A second of the processor's time, so that load does not count, and less for a quick build.
+	my $most_ticks = min(sysconf(_SC_CLK_TCK), 5 + $whole->{ticks} / 10);
+
 	for my $phase (@{ $whole->{phases} })
 	{
 		my $cut = watch_until(sub { $_[0]{state} ne '00000' }, $pair, $phase);
 
 		is($cut->{state}, '57014', "$name: cancelled while $phase");
-		cmp_ok($cut->{ticks}, '<=', 2 + $whole->{ticks} / 10, "$name: little work after that");
+		cmp_ok($cut->{ticks}, '<=', $most_ticks, "$name: stopped promptly");
 	}
 	run_steps($node, $pair, 'DROP TABLE items, seeds, seeds_probes');
 
