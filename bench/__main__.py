@@ -5,24 +5,28 @@ import os
 import platform
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 
 import psycopg
 
+from bench.churn import measure_churn
 from bench.datasets import AbsentError, Dataset, load_file, load_named
 from bench.errors import BenchError
 from bench.inserts import measure_inserts
+from bench.limits import measure_limits
 from bench.options import Options, parse_options
 from bench.plots import write_plots
-from bench.reads import measure_reads
+from bench.reads import READ_PARTS, measure_reads
 from bench.report import set_report
 from bench.results import SetResult
 from bench.server import Server
 from bench.targets import judge
 from bench.trial import Trial
+from bench.vacuum import measure_vacuum
 
 
 def set_up(options: Options) -> dict[str, str]:
@@ -31,7 +35,7 @@ def set_up(options: Options) -> dict[str, str]:
     with Server(options.socket) as server:
         server.execute("CREATE EXTENSION IF NOT EXISTS knn")
         server.create_extension_if_available("vector")
-        return {
+        setting = {
             "processor": model[1] if model else platform.machine(),
             "cores": str(len(os.sched_getaffinity(0))),
             "PostgreSQL": server.value("SHOW server_version"),
@@ -40,6 +44,9 @@ def set_up(options: Options) -> dict[str, str]:
             "pgvector": server.extension_version("vector") or "absent",
             "Faiss": version("faiss-cpu"),
         }
+    if "hnswlib" in options.peers and "query" in options.parts:
+        setting["hnswlib"] = version("hnswlib")
+    return setting
 
 
 def datasets(options: Options, skipped: list[str]) -> Iterator[Dataset]:
@@ -55,18 +62,31 @@ def datasets(options: Options, skipped: list[str]) -> Iterator[Dataset]:
             print(f"   {skipped[-1]}")
 
 
-def measure(data: Dataset, options: Options) -> SetResult:
-    with Server(options.socket) as server:
-        trial = Trial(server, data, options)
-        if len(data.rows) == options.rows:
-            trial.result.notes.append("ROWS cut this set short; the goals are for all of it.")
-        if "build" in options.parts:
-            for index in trial.indexes:
-                trial.indexed_table(index)
-        measure_reads(trial)
-        if "insert" in options.parts:
-            measure_inserts(trial)
-        return trial.result
+def measure_builds(trial: Trial) -> None:
+    for index in trial.indexes:
+        trial.indexed_table(index)
+
+
+# The parts that each serves. Each index is built once, so those that change its table come last.
+STAGES: Sequence[tuple[Sequence[str], Callable[[Trial], None]]] = (
+    (["build"], measure_builds),
+    (list(READ_PARTS), measure_reads),
+    (["limits"], measure_limits),
+    (["insert"], measure_inserts),
+    (["vacuum"], measure_vacuum),
+    (["churn"], measure_churn),
+)
+
+
+def measure(trial: Trial, save: Callable[[], None]) -> None:
+    if len(trial.data.rows) == trial.options.rows:
+        trial.result.notes.append("ROWS cut this set short; the goals are for all of it.")
+    for parts, stage in STAGES:
+        if chosen := [part for part in parts if part in trial.options.parts]:
+            start = time.perf_counter()
+            stage(trial)
+            print(f"   {', '.join(chosen)}: done in {time.perf_counter() - start:.0f} s")
+            save()
 
 
 def write(results: Sequence[SetResult], setting: Mapping[str, str], folder: Path) -> None:
@@ -76,7 +96,6 @@ def write(results: Sequence[SetResult], setting: Mapping[str, str], folder: Path
     (folder / "figures.json").write_text(figures + "\n")
     tables = "\n\n".join([describe(setting), *map(set_report, results)])
     (folder / "tables.md").write_text(tables + "\n")
-    write_plots(results, folder)
 
 
 def describe(setting: Mapping[str, str]) -> str:
@@ -89,10 +108,13 @@ def run(options: Options) -> None:
     results: list[SetResult] = []
     skipped: list[str] = []
     for data in datasets(options, skipped):
-        results.append(measure(data, options))
-        print(f"\n{set_report(results[-1])}\n")
-        # After each set, so that a later failure does not cost the figures so far.
-        write(results, setting, options.out)
+        with Server(options.socket) as server:
+            trial = Trial(server, data, options)
+            results.append(trial.result)
+            # After each stage, so that a later failure does not cost the figures so far.
+            measure(trial, lambda: write(results, setting, options.out))
+        print(f"\n{set_report(trial.result)}\n")
+        write_plots(results, options.out)
     if not results:
         raise BenchError("no data set was measured")
     print(*skipped, f"Tables, plots and figures.json are in {options.out}", sep="\n")

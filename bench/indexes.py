@@ -35,6 +35,8 @@ class Index:
 
 
 KNN_SCAN = Index("knn_scan", "knn_scan")
+KNN_GRAPH = Index("knn_graph", "knn_graph", width=Width("knn.search_width", 10, 100_000))
+METHODS = {index.name: index for index in (KNN_SCAN, KNN_GRAPH)}
 
 HNSW = Index(
     "pgvector HNSW",

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Vectors = NDArray[np.float32]
 Doubles = NDArray[np.float64]
+Ids = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

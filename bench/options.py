@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from bench.indexes import METHODS
 from bench.metrics import METRICS
 
 SETS = ("fashion", "glove", "minilm")
-PARTS = ("query", "radius", "build", "insert", "grown", "paper")
-PEERS = ("hnsw", "seqscan", "faiss")
+PARTS = ("query", "radius", "build", "insert", "grown", "paper", "vacuum", "churn", "limits")
+PEERS = ("hnsw", "seqscan", "faiss", "hnswlib")
 MIN_ROWS = 100
 
 
@@ -18,6 +19,7 @@ class Options:
     socket: str = ""
     sets: Sequence[str] = ()
     parts: Sequence[str] = PARTS
+    methods: Sequence[str] = tuple(METHODS)
     peers: Sequence[str] = PEERS
     data: Path | None = None
     metric: str | None = None
@@ -38,6 +40,7 @@ def parse_options(arguments: Sequence[str] | None = None) -> Options:
     parser.add_argument("--socket", required=True, help="socket folder of a throwaway cluster")
     parser.add_argument("--sets", type=_some_of(SETS))
     parser.add_argument("--parts", type=_some_of(PARTS))
+    parser.add_argument("--methods", type=_some_of(tuple(METHODS)))
     parser.add_argument("--peers", type=_some_of((*PEERS, "none")))
     parser.add_argument("--data", type=Path)
     parser.add_argument("--metric", choices=METRICS)

@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bench.curves import draw_curves
 from bench.indexes import PAPER_VARIANTS
 from bench.report import WORKLOAD_TITLES, number
 from bench.results import SetResult
@@ -66,6 +67,12 @@ def write_plots(results: Sequence[SetResult], folder: Path) -> None:
         for position, (result, figures) in enumerate(panels):
             _draw(picture.add_subplot(grid[position]), plot, result, figures)
         picture.savefig(folder / plot.file, dpi=120)
+    for result in results:
+        path = folder / f"throughput-{result.name}.png"
+        if result.curves:
+            draw_curves(result).savefig(path, dpi=120)
+        else:
+            path.unlink(missing_ok=True)
 
 
 def _is_ours(name: str) -> bool:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from bench.results import Latency, SetResult
+from bench.results import HIGH_RECALL, TIMED_RECALLS, Duration, Latency, SetResult
 from bench.targets import Verdict, judge
 from bench.truth import RADIUS_ROWS, K
+
+MB = 2**20
 
 WORKLOAD_TITLES = {
     "query": f"nearest {K}",
@@ -21,14 +23,25 @@ def number(value: float | None) -> str:
 
 
 def set_report(result: SetResult) -> str:
-    blocks = [f"## {result.name}: {result.rows:,} x {result.dimensions}, {result.metric}"]
-    blocks += [_latency_table(workload, each) for workload, each in result.latency.items()]
-    blocks.append(_index_table(result))
-    verdicts = [_verdict_row(verdict) for verdict in judge(result)]
-    blocks.append(_table(["target", "ratio", "goal", ""], verdicts, "<>><"))
-    if result.notes:
-        blocks.append("\n".join(f"- {note}" for note in result.notes))
-    return "\n\n".join(blocks)
+    verdicts = judge(result)
+    blocks = [
+        f"## {result.name}: {result.rows:,} x {result.dimensions}, {result.metric}",
+        *(_latency_table(workload, each) for workload, each in result.latency.items()),
+        _width_table(result),
+        _index_table(result),
+        _churn_table(result),
+        _tight_build_table(result),
+        _first_queries_table(result),
+        *(_verdict_table(method, verdicts) for method in result.methods),
+        "\n".join(f"- {note}" for note in result.notes),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _seconds(duration: Duration | None) -> str:
+    if duration is None:
+        return ""
+    return ("more than " if duration.cut_short else "") + number(duration.seconds)
 
 
 def _latency_table(workload: str, latencies: Mapping[str, Latency]) -> str:
@@ -47,30 +60,93 @@ def _latency_table(workload: str, latencies: Mapping[str, Latency]) -> str:
     return _table(header, rows, "<>>>><")
 
 
+def _width_table(result: SetResult) -> str:
+    recalls = (*TIMED_RECALLS, HIGH_RECALL)
+    rows = [
+        [
+            name,
+            *(str(widths[each] or "none") if each in widths else "" for each in recalls),
+            str(result.default_width.get(name, "")),
+        ]
+        for name, widths in result.widths.items()
+    ]
+    header = ["width for recall", *map(str, recalls), "default"]
+    return _table(header, rows, "<" + ">" * (len(header) - 1))
+
+
 def _index_table(result: SetResult) -> str:
     rows = [
         [
             name,
             number(result.build_seconds.get(name)),
-            number(size / 2**20),
+            number(size / MB),
             number(result.inserts_per_second.get(name)),
+            _seconds(result.vacuum.get(name)),
         ]
         for name, size in result.size_bytes.items()
     ]
-    return _table(["index", "build s", "size MB", "inserts/s"], rows, "<>>>")
+    return _table(["index", "build s", "size MB", "inserts/s", "vacuum s"], rows, "<>>>>")
+
+
+def _churn_table(result: SetResult) -> str:
+    header = ["churn", "width", "fresh recall", "recall after", "fresh MB", "MB after"]
+    rows = [
+        [
+            name,
+            str(each.width),
+            f"{each.fresh_recall:.4f}",
+            f"{each.recall:.4f}",
+            number(each.fresh_bytes / MB),
+            number(each.size_bytes / MB),
+        ]
+        for name, each in result.churn.items()
+    ]
+    return _table(header, rows, "<>>>>>")
+
+
+def _tight_build_table(result: SetResult) -> str:
+    rows = [
+        [
+            name,
+            number(each.memory_bytes / MB),
+            _seconds(each.duration),
+            "" if each.recall is None else f"{each.recall:.4f}",
+        ]
+        for name, each in result.tight_build.items()
+    ]
+    return _table(["build in little memory", "memory MB", "build s", "recall"], rows, "<>>>")
+
+
+def _first_queries_table(result: SetResult) -> str:
+    rows = [
+        [name, number(each.first_ms), number(each.first_ten_ms)]
+        for name, each in result.first_queries.items()
+    ]
+    return _table(["new connection", "first query ms", "first 10 together ms"], rows, "<>>")
+
+
+def _verdict_table(method: str, verdicts: Sequence[Verdict]) -> str:
+    rows = [_verdict_row(verdict) for verdict in verdicts if verdict.method == method]
+    return _table([f"{method}'s target", "measured", "goal", ""], rows, "<>><")
 
 
 def _verdict_row(verdict: Verdict) -> list[str]:
     goal = "report"
     if verdict.goal is not None:
-        goal = f"{'<=' if verdict.at_most else '>='} {verdict.goal:.3g}x"
-    if verdict.ratio is None:
+        unit = "x" if verdict.is_ratio else ""
+        goal = f"{'<=' if verdict.at_most else '>='} {verdict.goal:.3g}{unit}"
+    figure = verdict.figure
+    if figure is None:
         return [verdict.title, "", goal, "not measured"]
-    word = {True: "met", False: "MISSED", None: ""}[verdict.met]
-    return [verdict.title, f"{number(verdict.ratio)}x", goal, word]
+    value = f"{number(figure.value)}x" if verdict.is_ratio else f"{figure.value:.4f}"
+    word = {True: "met", False: "MISSED", None: "" if verdict.goal is None else "undecided"}
+    remark = ": ".join(filter(None, [word[verdict.met], figure.flaw]))
+    return [verdict.title, ("more than " if figure.is_floor else "") + value, goal, remark]
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]], alignments: str) -> str:
+    if not rows:
+        return ""
     widths = [max(3, *map(len, column)) for column in zip(header, *rows, strict=True)]
     columns = list(zip(alignments, widths, strict=True))
     rule = ["-" * (width - 1) + (":" if side == ">" else "-") for side, width in columns]

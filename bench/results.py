@@ -6,7 +6,17 @@ from dataclasses import dataclass, field
 SEQSCAN = "pgvector seq scan"
 FAISS_FLAT = "Faiss flat"
 FAISS_PANORAMA = "Faiss Panorama"
+HNSWLIB = "hnswlib"
 GROWN = "knn_scan, made empty"
+
+# Approximate indexes are timed at these recalls; for ours, the width for the last is found too.
+TIMED_RECALLS = (0.95, 0.99)
+HIGH_RECALL = 0.999
+
+
+def at_recall(name: str, recall: float) -> str:
+    """The contender that is this index at the narrowest width with that recall."""
+    return f"{name} at {recall}"
 
 
 @dataclass(frozen=True)
@@ -19,17 +29,65 @@ class Latency:
     detail: str
 
 
+@dataclass(frozen=True)
+class Point:
+    """One pass over the queries at some width."""
+
+    recall: float
+    queries_per_second: float
+
+
+@dataclass(frozen=True)
+class Duration:
+    seconds: float
+    # The statement was cancelled then, so it takes longer.
+    cut_short: bool = False
+
+
+@dataclass(frozen=True)
+class Churn:
+    width: int
+    fresh_recall: float
+    recall: float
+    fresh_bytes: int
+    size_bytes: int
+
+
+@dataclass(frozen=True)
+class TightBuild:
+    """A build with little maintenance_work_mem."""
+
+    memory_bytes: int
+    duration: Duration
+    # With default settings; None if the build was cut short.
+    recall: float | None
+
+
+@dataclass(frozen=True)
+class FirstQueries:
+    first_ms: float
+    first_ten_ms: float
+
+
 @dataclass
 class SetResult:
     name: str
     rows: int
     dimensions: int
     metric: str
+    methods: list[str] = field(default_factory=list)
     # By workload, then by contender.
     latency: dict[str, dict[str, Latency]] = field(default_factory=dict)
     # The rest go by index.
-    recall_by_width: dict[str, dict[int, float]] = field(default_factory=dict)
+    curves: dict[str, dict[int, Point]] = field(default_factory=dict)
+    # By the recall sought; None if no width reaches it.
+    widths: dict[str, dict[float, int | None]] = field(default_factory=dict)
+    default_width: dict[str, int] = field(default_factory=dict)
     build_seconds: dict[str, float] = field(default_factory=dict)
     size_bytes: dict[str, float] = field(default_factory=dict)
     inserts_per_second: dict[str, float] = field(default_factory=dict)
+    vacuum: dict[str, Duration] = field(default_factory=dict)
+    churn: dict[str, Churn] = field(default_factory=dict)
+    tight_build: dict[str, TightBuild] = field(default_factory=dict)
+    first_queries: dict[str, FirstQueries] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

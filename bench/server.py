@@ -11,7 +11,8 @@ import numpy as np
 import psycopg
 
 from bench.indexes import Index
-from bench.metrics import Metric, Vectors
+from bench.metrics import Ids, Metric, Vectors
+from bench.results import Duration
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
@@ -22,6 +23,9 @@ COPY_ROWS = 4096
 # Generous for HNSW's edges and bookkeeping, so that its graph is built in memory.
 BUILD_BYTES_PER_ROW = 2048
 MIN_BUILD_MB = 256
+
+# Seconds by which the server's timer may run ahead of ours.
+TIMER_SLACK = 0.1
 
 
 def _vector_layout(dimensions: int) -> np.dtype[np.void]:
@@ -36,12 +40,12 @@ def encode_vectors(vectors: Vectors) -> np.ndarray[Any, np.dtype[np.void]]:
     return encoded
 
 
-def _encode_copy_rows(vectors: Vectors, first_id: int) -> bytes:
+def _encode_copy_rows(vectors: Vectors, ids: Ids) -> bytes:
     layout = _vector_layout(vectors.shape[1])
     fields = [("fields", ">i2"), ("id_size", ">i4"), ("id", ">i8"), ("v_size", ">i4")]
     rows = np.zeros(len(vectors), np.dtype([*fields, ("v", layout)]))
     rows["fields"], rows["id_size"], rows["v_size"] = 2, 8, layout.itemsize
-    rows["id"] = np.arange(first_id, first_id + len(vectors))
+    rows["id"] = ids
     rows["v"] = encode_vectors(vectors)
     return rows.tobytes()
 
@@ -121,28 +125,68 @@ class Server:
         self._tables.append(table)
         return table
 
+    def drop_table(self, table: Table) -> None:
+        self.execute(f"DROP TABLE {table.name}")
+        self._tables.remove(table)
+
     def load(self, table: Table, vectors: Vectors, first_id: int = 0) -> None:
         """Copies the rows in, numbered by position, then vacuums and analyzes."""
+        self.copy(table, vectors, np.arange(first_id, first_id + len(vectors)))
+        self.execute(f"VACUUM ANALYZE {table.name}")
+
+    def copy(self, table: Table, vectors: Vectors, ids: Ids) -> None:
         with self._own.cursor().copy(f"COPY {table.name} FROM STDIN (FORMAT binary)") as copy:
             copy.write(COPY_HEADER)
             for start in range(0, len(vectors), COPY_ROWS):
-                copy.write(_encode_copy_rows(vectors[start : start + COPY_ROWS], first_id + start))
+                part = slice(start, start + COPY_ROWS)
+                copy.write(_encode_copy_rows(vectors[part], ids[part]))
             copy.write(COPY_TRAILER)
-        self.execute(f"VACUUM ANALYZE {table.name}")
+
+    def delete(self, table: Table, ids: Ids) -> None:
+        self._own.execute(
+            f"DELETE FROM {table.name} WHERE id IN (SELECT unnest(%s::bigint[]))", [ids.tolist()]
+        )
 
     def create_index(
-        self, table: Table, index: Index, metric: Metric, settings: Mapping[str, str]
-    ) -> float:
-        """Returns the seconds that it took."""
+        self,
+        table: Table,
+        index: Index,
+        metric: Metric,
+        settings: Mapping[str, str],
+        patience: float | None = None,
+    ) -> Duration:
         # The load left the table in the operating system's cache only, with writes outstanding.
         self.execute(f"SELECT sum(v {metric.operator} v) FROM {table.name}")
+        statement = f"CREATE INDEX {table.index_name} ON {table.name} {index.definition(metric)}"
+        return self._timed(statement, settings, patience)
+
+    def vacuum(
+        self, table: Table, settings: Mapping[str, str], patience: float | None = None
+    ) -> Duration:
+        return self._timed(f"VACUUM (INDEX_CLEANUP ON) {table.name}", settings, patience)
+
+    def _timed(
+        self, statement: str, settings: Mapping[str, str], patience: float | None
+    ) -> Duration:
+        """Runs it after a checkpoint, for at most `patience` seconds."""
         self.execute("CHECKPOINT")
-        with self.connect(settings) as connection:
+        timeout = {"statement_timeout": str(round(1000 * (patience or 0)))}
+        with self.connect({**settings, **timeout}) as connection:
             start = time.perf_counter()
-            connection.execute(
-                f"CREATE INDEX {table.index_name} ON {table.name} {index.definition(metric)}"
-            )
-            return time.perf_counter() - start
+            try:
+                connection.execute(statement)
+            except psycopg.errors.QueryCanceled:
+                if patience is None or time.perf_counter() - start < patience - TIMER_SLACK:
+                    raise
+                return Duration(patience, cut_short=True)
+            return Duration(time.perf_counter() - start)
+
+    def table_bytes(self, table: Table) -> int:
+        return int(self.value(f"SELECT pg_table_size('{table.name}')"))
 
     def index_bytes(self, table: Table) -> int:
         return int(self.value(f"SELECT pg_table_size('{table.index_name}')"))
+
+    def default_width(self, table: Table) -> int:
+        """The width that the build of one of our approximate indexes chose."""
+        return int(self.value(f"SELECT knn_index_info('{table.index_name}')->'search_width'"))

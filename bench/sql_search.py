@@ -17,6 +17,10 @@ from bench.truth import K
 STATEMENT = "search"
 
 
+def nearest_sql(table: Table, metric: Metric) -> str:
+    return f"SELECT id FROM {table.name} ORDER BY v {metric.operator} $1 LIMIT {K}"
+
+
 class SqlSearcher(Searcher):
     """The nearest K rows or, given radii, those within them. Needs a connection to itself."""
 
@@ -36,11 +40,10 @@ class SqlSearcher(Searcher):
         encoded = encode_vectors(queries)
         parameters = [[encoded[i : i + 1].tobytes()] for i in range(len(queries))]
 
-        distance = f"v {metric.operator} $1"
         if radii is None:
-            self._sql = f"SELECT id FROM {table.name} ORDER BY {distance} LIMIT {K}"
+            self._sql = nearest_sql(table, metric)
         else:
-            self._sql = f"SELECT id FROM {table.name} WHERE {distance} < $2"
+            self._sql = f"SELECT id FROM {table.name} WHERE v {metric.operator} $1 < $2"
             self._literals += f", '{float(radii[0])}'"
             for values, radius in zip(parameters, radii, strict=False):
                 values.append(struct.pack(">d", radius))
@@ -79,7 +82,7 @@ class SqlSearcher(Searcher):
                 f" but runs as {' > '.join(kinds)}"
             )
         if plan["Shared Read Blocks"]:
-            return ["reads pages from outside shared buffers; raise SHARED_BUFFERS"]
+            return ["reads pages from outside shared buffers"]
         return []
 
     def _check(self, reply: PGresult, expected: ExecStatus) -> None:

@@ -1,106 +1,122 @@
-"""What the project aims for, as ratios between figures of one run."""
+"""What the project aims for: recalls, and ratios between figures of one run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bench.indexes import HNSW, KNN_SCAN
+from bench import figures
+from bench.figures import Figure, Measure, default_recall, speed_at, time_of
+from bench.indexes import HNSW, KNN_GRAPH, KNN_SCAN
 from bench.options import SETS
-from bench.results import FAISS_FLAT, FAISS_PANORAMA, GROWN, SEQSCAN, SetResult
-
-OURS = KNN_SCAN.name
+from bench.results import GROWN, HIGH_RECALL, HNSWLIB, SEQSCAN, SetResult
 
 
 @dataclass(frozen=True)
 class Target:
     title: str
-    # None when the run did not measure both sides.
-    ratio: Callable[[SetResult], float | None]
-    # By data set; for any other the ratio is only reported.
+    measure: Measure
+    # By data set; for any other the figure is only reported.
     goals: Mapping[str, float]
     at_most: bool = False
+    is_ratio: bool = True
 
-    def is_met(self, ratio: float, goal: float) -> bool:
-        return ratio <= goal if self.at_most else ratio >= goal
-
-
-def _ratio(figures: Mapping[str, float], above: str, below: str) -> float | None:
-    return figures[above] / figures[below] if above in figures and below in figures else None
-
-
-def _time_against_ours(workload: str, name: str) -> Callable[[SetResult], float | None]:
-    def ratio(result: SetResult) -> float | None:
-        means = {key: each.mean_ms for key, each in result.latency.get(workload, {}).items()}
-        return _ratio(means, name, OURS)
-
-    return ratio
+    def is_met(self, figure: Figure, goal: float) -> bool | None:
+        """None if the figure is only a floor, and the goal lies above it."""
+        if figure.flaw:
+            return False
+        if figure.is_floor:
+            return None if figure.value < goal else not self.at_most
+        return figure.value <= goal if self.at_most else figure.value >= goal
 
 
-def _against_faiss(result: SetResult) -> float | None:
-    latency = result.latency.get("query", {})
-    times = [
-        each.mean_ms
-        for name, each in latency.items()
-        # The flat index is exact by construction, whatever its rounding does to near ties.
-        if name == FAISS_FLAT or (name == FAISS_PANORAMA and each.recall == 1)
-    ]
-    return min(times) / latency[OURS].mean_ms if times else None
+def _everywhere(goal: float) -> dict[str, float]:
+    return dict.fromkeys(SETS, goal)
 
 
-TARGETS = (
+SCAN_TARGETS = (
     Target(
         "query speed, against HNSW at recall 0.99",
-        _time_against_ours("query", HNSW.name),
+        speed_at(0.99, HNSW.name),
         {"fashion": 2, "glove": 5},
     ),
     Target(
         "query speed, against the sequential scan",
-        _time_against_ours("query", SEQSCAN),
+        time_of("query", SEQSCAN),
         {"fashion": 300, "glove": 35, "minilm": 10},
     ),
-    Target("query speed, against Faiss's fastest", _against_faiss, dict.fromkeys(SETS, 2)),
+    Target("query speed, against Faiss's fastest", figures.speed_against_faiss, _everywhere(2)),
     Target(
         "radius speed, against the sequential scan",
-        _time_against_ours("radius", SEQSCAN),
+        time_of("radius", SEQSCAN),
         {"fashion": 200, "glove": 30, "minilm": 10},
     ),
-    Target(
-        "build speed, against HNSW",
-        lambda result: _ratio(result.build_seconds, HNSW.name, OURS),
-        dict.fromkeys(SETS, 5),
-    ),
-    Target(
-        "size, against HNSW",
-        lambda result: _ratio(result.size_bytes, OURS, HNSW.name),
-        dict.fromkeys(SETS, 1 / 3),
-        at_most=True,
-    ),
-    Target(
-        "inserts per second, against HNSW",
-        lambda result: _ratio(result.inserts_per_second, OURS, HNSW.name),
-        dict.fromkeys(SETS, 10),
-    ),
+    Target("build speed, against HNSW", figures.build_speed, _everywhere(5)),
+    Target("size, against HNSW", figures.size, _everywhere(1 / 3), at_most=True),
+    Target("inserts per second, against HNSW", figures.insert_speed, _everywhere(10)),
     Target(
         "latency when made empty, against a fresh build",
-        _time_against_ours("query", GROWN),
-        dict.fromkeys(SETS, 2),
+        time_of("query", GROWN),
+        _everywhere(2),
         at_most=True,
     ),
 )
 
+GRAPH_TARGETS = (
+    Target("query speed at recall 0.95, against HNSW", speed_at(0.95, HNSW.name), {"glove": 5}),
+    Target(
+        "query speed at recall 0.99, against HNSW",
+        speed_at(0.99, HNSW.name),
+        {"fashion": 2.5, "glove": 4, "minilm": 4},
+    ),
+    Target("query speed at recall 0.95, against hnswlib", speed_at(0.95, HNSWLIB), {}),
+    Target("query speed at recall 0.99, against hnswlib", speed_at(0.99, HNSWLIB), {}),
+    Target(
+        "recall with default settings", default_recall("query"), _everywhere(0.94), is_ratio=False
+    ),
+    Target(
+        "recall with a wide search", figures.best_recall, _everywhere(HIGH_RECALL), is_ratio=False
+    ),
+    Target("radius recall", default_recall("radius"), {"glove": 0.95}, is_ratio=False),
+    Target("radius speed, against the sequential scan", time_of("radius", SEQSCAN), {"glove": 50}),
+    Target("build speed, against HNSW", figures.build_speed, _everywhere(3)),
+    Target("size, against HNSW", figures.size, _everywhere(1 / 2), at_most=True),
+    Target("inserts per second, against HNSW", figures.insert_speed, _everywhere(3)),
+    Target("vacuum speed, against HNSW", figures.vacuum_speed, _everywhere(10)),
+    Target(
+        "recall lost to churn",
+        figures.recall_lost_to_churn,
+        _everywhere(0.02),
+        at_most=True,
+        is_ratio=False,
+    ),
+    Target(
+        "build time in little memory, against the ordinary",
+        figures.tight_build_time,
+        _everywhere(3),
+        at_most=True,
+    ),
+)
+
+TARGETS = {KNN_SCAN.name: SCAN_TARGETS, KNN_GRAPH.name: GRAPH_TARGETS}
+
 
 @dataclass(frozen=True)
 class Verdict:
+    method: str
     title: str
-    ratio: float | None
+    figure: Figure | None
     goal: float | None
     at_most: bool
+    is_ratio: bool
     met: bool | None
 
 
 def judge(result: SetResult) -> list[Verdict]:
-    verdicts = []
-    for target in TARGETS:
-        ratio, goal = target.ratio(result), target.goals.get(result.name)
-        met = None if ratio is None or goal is None else target.is_met(ratio, goal)
-        verdicts.append(Verdict(target.title, ratio, goal, target.at_most, met))
-    return verdicts
+    return [
+        _verdict(result, method, target) for method in result.methods for target in TARGETS[method]
+    ]
+
+
+def _verdict(result: SetResult, method: str, target: Target) -> Verdict:
+    figure, goal = target.measure(result, method), target.goals.get(result.name)
+    met = None if figure is None or goal is None else target.is_met(figure, goal)
+    return Verdict(method, target.title, figure, goal, target.at_most, target.is_ratio, met)

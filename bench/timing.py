@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bench.errors import BenchError
-from bench.results import Latency
+from bench.results import Latency, Point
 from bench.truth import Answers
 
 # A full scan costs the same whatever the query, so a few tell its mean.
@@ -45,20 +45,36 @@ class Contender:
     # Whether a wrong answer ends the run.
     must_be_exact: bool = False
     detail: str = ""
+    # Counts the rows that not even an approximate index may return. One ends the run.
+    false_hits: Callable[[Answers], int] = lambda _: 0
+    # Called before each pass, since contenders may share a searcher and differ in its width.
+    prepare: Callable[[], object] = lambda: None
 
 
 def race(contenders: Sequence[Contender], rounds: int) -> list[Latency]:
     """Warms each up while measuring its recall, then gives each one's median round."""
-    recalls = [_checked_recall(contender) for contender in contenders]
+    recalls = [checked_recall(contender) for contender in contenders]
     times: list[list[list[int]]] = [[] for _ in contenders]
     for _ in range(rounds):
         for contender, own in zip(contenders, times, strict=True):
-            own.append(_time_round(contender.searcher))
+            own.append(_time_round(contender)[0])
     return [_summary(*each) for each in zip(contenders, recalls, times, strict=True)]
 
 
-def _checked_recall(contender: Contender) -> float:
-    recall = contender.recall(contender.searcher.answers())
+def one_pass(contender: Contender) -> Point:
+    nanoseconds, answers = _time_round(contender)
+    return Point(contender.recall(answers), 1e9 * len(nanoseconds) / sum(nanoseconds))
+
+
+def checked_recall(contender: Contender) -> float:
+    contender.prepare()
+    answers = contender.searcher.answers()
+    if count := contender.false_hits(answers):
+        raise BenchError(
+            f"WRONG ANSWERS: {contender.name} returned {count} rows twice or from outside"
+            f" the radius in the part {contender.workload}"
+        )
+    recall = contender.recall(answers)
     if contender.must_be_exact and recall < 1:
         raise BenchError(
             f"WRONG ANSWERS: {contender.name} must be exact, but its recall"
@@ -67,8 +83,9 @@ def _checked_recall(contender: Contender) -> float:
     return recall
 
 
-def _time_round(searcher: Searcher) -> list[int]:
-    clock = time.perf_counter_ns
+def _time_round(contender: Contender) -> tuple[list[int], Answers]:
+    contender.prepare()
+    searcher, clock = contender.searcher, time.perf_counter_ns
     nanoseconds, replies = [], []
     gc.disable()
     try:
@@ -79,10 +96,8 @@ def _time_round(searcher: Searcher) -> list[int]:
             replies.append(reply)
     finally:
         gc.enable()
-    # An error is a fast reply too.
-    for reply in replies:
-        searcher.ids(reply)
-    return nanoseconds
+    # An error is a fast reply too; reading it raises.
+    return nanoseconds, [searcher.ids(reply) for reply in replies]
 
 
 def _summary(contender: Contender, recall: float, rounds: list[list[int]]) -> Latency:

@@ -1,9 +1,11 @@
 """One data set on the server: builds each table and index once, when a part first asks."""
 
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 
 from bench.datasets import Dataset
-from bench.indexes import HNSW, KNN_SCAN, Index
+from bench.indexes import HNSW, METHODS, Index
 from bench.options import Options
 from bench.results import SEQSCAN, SetResult
 from bench.server import Server, Table, build_settings
@@ -16,6 +18,12 @@ SERIAL_SCAN = {
     "enable_bitmapscan": "off",
     "max_parallel_workers_per_gather": "0",
 }
+FORCED_INDEX = {"enable_seqscan": "off"}
+
+
+def planner_settings(index: Index) -> Mapping[str, str]:
+    """Ours has to win the planner over by itself; a peer is given help."""
+    return {} if index.is_ours else FORCED_INDEX
 
 
 class Trial:
@@ -26,7 +34,9 @@ class Trial:
 
         has_pgvector = server.extension_version(HNSW.extension) is not None
         self.has_seqscan = has_pgvector and "seqscan" in options.peers
-        self.indexes = [KNN_SCAN]
+        self.ours = [METHODS[name] for name in options.methods]
+        self.result.methods = [index.name for index in self.ours]
+        self.indexes = list(self.ours)
         if not has_pgvector:
             self.result.notes.append("This server has no pgvector.")
         elif data.dimensions > HNSW.max_dimensions:
@@ -39,12 +49,16 @@ class Trial:
         print("   computing the true neighbours")
         return Truth(self.data)
 
+    def new_table(self, index: Index) -> Table:
+        """Loaded, without the index, and shared with no other part."""
+        table = self.server.create_table(index.column_type, self.data.dimensions)
+        self.server.load(table, self.data.rows)
+        return table
+
     def loaded_table(self, index: Index) -> Table:
         """The table meant for this index, which may not be built yet."""
         if index not in self._tables:
-            table = self.server.create_table(index.column_type, self.data.dimensions)
-            self.server.load(table, self.data.rows)
-            self._tables[index] = table
+            self._tables[index] = self.new_table(index)
         return self._tables[index]
 
     def indexed_table(self, index: Index) -> Table:
@@ -52,18 +66,33 @@ class Trial:
         if index.name not in self.result.build_seconds:
             print(f"   building {index.name}")
             settings = build_settings(self.data.rows)
-            seconds = self.server.create_index(table, index, self.data.metric, settings)
-            self.result.build_seconds[index.name] = seconds
+            duration = self.server.create_index(table, index, self.data.metric, settings)
+            self.result.build_seconds[index.name] = duration.seconds
             self.result.size_bytes[index.name] = self.server.index_bytes(table)
+            if index.is_ours and index.width is not None:
+                self.result.default_width[index.name] = self.server.default_width(table)
         return table
 
     def index_contender(
         self, workload: str, index: Index, queries: int | None = None, table: Table | None = None
     ) -> Contender:
-        # Ours has to win the planner over by itself; a peer is given help.
-        settings = {} if index.is_ours else {"enable_seqscan": "off"}
+        """The index with its default settings."""
         table = table or self.indexed_table(index)
-        return self._contender(workload, index.name, table, settings, queries, index)
+        return self._contender(workload, index.name, table, planner_settings(index), queries, index)
+
+    def contender_by_width(
+        self, index: Index, table: Table | None = None
+    ) -> Callable[[int], Contender]:
+        """The nearest rows at any width, over one connection."""
+        assert index.width is not None
+        setting, table = index.width.setting, table or self.indexed_table(index)
+        # At a great width the planner may prefer a sequential scan, which has every recall.
+        contender = self._contender("query", index.name, table, FORCED_INDEX, None, index)
+        searcher = contender.searcher
+        assert isinstance(searcher, SqlSearcher)
+        return lambda width: replace(
+            contender, prepare=partial(searcher.connection.execute, f"SET {setting} = {width}")
+        )
 
     def seqscan_contender(self, workload: str) -> Contender:
         table = self.loaded_table(HNSW)
@@ -74,7 +103,7 @@ class Trial:
         workload: str,
         name: str,
         table: Table,
-        settings: dict[str, str],
+        settings: Mapping[str, str],
         queries: int | None,
         index: Index | None,
     ) -> Contender:
@@ -87,7 +116,7 @@ class Trial:
             self.truth.radii if by_radius else None,
             indexed=index is not None,
         )
-        return Contender(
+        contender = Contender(
             workload,
             name,
             searcher,
@@ -95,3 +124,6 @@ class Trial:
             must_be_exact=index is not None and index.width is None,
             detail="one process" if index is None else "",
         )
+        if by_radius and index is not None:
+            return replace(contender, false_hits=self.truth.false_hits)
+        return contender

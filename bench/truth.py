@@ -52,14 +52,21 @@ class Truth:
         """The share of the rows inside the radius found. A false or repeated hit voids a query."""
         total = 0.0
         for query, answer in enumerate(answers):
-            radius = self.radii[query]
-            tie = self._tie(query, radius)
-            outside = self._distances(query, answer) > radius + tie
-            if outside.any() or len(set(answer)) < len(answer):
+            if self._false_hits(query, answer):
                 continue
-            wanted = self.ids[query][self.distances[query] < radius - tie]
+            radius = self.radii[query]
+            wanted = self.ids[query][self.distances[query] < radius - self._tie(query, radius)]
             total += float(np.isin(wanted, answer).mean()) if len(wanted) else 1.0
         return total / len(answers)
+
+    def false_hits(self, answers: Answers) -> int:
+        """How many rows were returned from outside the radius, or a second time."""
+        return sum(self._false_hits(query, answer) for query, answer in enumerate(answers))
+
+    def _false_hits(self, query: int, answer: Sequence[int]) -> int:
+        radius = self.radii[query]
+        outside = self._distances(query, answer) > radius + self._tie(query, radius)
+        return int(outside.sum()) + len(answer) - len(set(answer))
 
     def _distances(self, query: int, ids: Sequence[int]) -> Doubles:
         return self._data.metric.distances(self._data.rows[list(ids)], self._data.queries[query])

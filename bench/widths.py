@@ -1,17 +1,50 @@
 """Finds how widely an approximate index must search to reach a recall."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from bench.indexes import Width
+from bench.results import HIGH_RECALL, TIMED_RECALLS, Point, SetResult, at_recall
+from bench.timing import Contender, one_pass
 
 # Stopping at a doubling could charge the peer twice the width that it needs.
 PRECISION = 1.05
 
 
-def narrowest(
-    recall_at: Callable[[int], float], limits: Width, goal: float
-) -> tuple[int, dict[int, float]]:
-    """That width, or the highest if none is enough; and the recall at each width tried."""
+def tune(
+    at_width: Callable[[int], Contender], limits: Width, result: SetResult, *, is_ours: bool
+) -> list[Contender]:
+    """A contender for each timed recall. Records the widths, and the passes as a curve."""
+    warming = at_width(limits.lowest)
+    name = warming.name
+    print(f"   sweeping the width of {name}")
+    one_pass(warming)
+    curve: dict[int, Point] = {}
+
+    def recall_at(width: int) -> float:
+        if width not in curve:
+            curve[width] = one_pass(at_width(width))
+        return curve[width].recall
+
+    contenders = []
+    for goal in (*TIMED_RECALLS, HIGH_RECALL) if is_ours else TIMED_RECALLS:
+        width = narrowest(recall_at, limits, goal)
+        reached = recall_at(width) >= goal
+        result.widths.setdefault(name, {})[goal] = width if reached else None
+        if not reached:
+            result.notes.append(
+                f"{name} does not reach recall {goal}: at the highest {limits.setting},"
+                f" {width:,}, it has {recall_at(width):.4f}."
+            )
+        if goal in TIMED_RECALLS:
+            detail = f"{limits.setting} = {width}"
+            contenders.append(replace(at_width(width), name=at_recall(name, goal), detail=detail))
+    result.curves[name] = dict(sorted(curve.items()))
+    return contenders
+
+
+def narrowest(recall_at: Callable[[int], float], limits: Width, goal: float) -> int:
+    """That width, or the highest if none is enough."""
     low = high = limits.lowest
     tried = {high: recall_at(high)}
     while tried[high] < goal and high < limits.highest:
@@ -21,4 +54,4 @@ def narrowest(
         middle = (low + high) // 2
         tried[middle] = recall_at(middle)
         low, high = (low, middle) if tried[middle] >= goal else (middle, high)
-    return high, dict(sorted(tried.items()))
+    return high

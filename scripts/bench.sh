@@ -1,5 +1,5 @@
 #!/bin/bash
-# make bench [SETS=...] [PARTS=...] [ROWS=N] [DATA=FILE METRIC=NAME]; see docs/benchmarks.md.
+# make bench [SETS=...] [PARTS=...] [METHODS=...] [ROWS=N] [DATA=FILE]; see docs/benchmarks.md.
 
 source "$(dirname "$0")/lib/common.sh"
 source scripts/lib/packages.sh
@@ -19,17 +19,23 @@ show_server_trouble() {
 }
 
 arguments=()
-for variable in SETS PARTS PEERS DATA METRIC DATA_DIR ROWS QUERIES ROUNDS OUT; do
+for variable in SETS PARTS METHODS PEERS DATA METRIC DATA_DIR ROWS QUERIES ROUNDS OUT; do
 	option=${variable,,}
 	[[ ! ${!variable:-} ]] || arguments+=("--${option/_/-}=${!variable}")
 done
 
 need_python
 # A mistyped variable should not cost a build.
-sets=$("$VENV/bin/python" -c 'from bench.options import *; print(*parse_options().sets)' \
+chosen=$("$VENV/bin/python" -c \
+	'from bench.options import *; o = parse_options(); print(*o.sets, *o.parts, *o.peers)' \
 	--socket= "${arguments[@]}")
-[[ $sets != *fashion* ]] || need_packages dataset-fashion-mnist
-[[ $sets != *minilm* ]] || need_packages wordnet-base
+[[ $chosen != *fashion* ]] || need_packages dataset-fashion-mnist
+[[ $chosen != *minilm* ]] || need_packages wordnet-base
+if [[ $chosen == *query*hnswlib* ]]; then
+	# It comes only as source.  Listed in requirements.txt, it would make lint need a compiler.
+	need_packages g++ python3-dev
+	need_python 'hnswlib>=0.8,<0.9'
+fi
 
 PG_CONFIG=${PG_CONFIG:-$(packaged_pg_config)}
 need_postgres

@@ -1,15 +1,14 @@
-"""The benchmark tells right answers from wrong ones, and is fair to the peers."""
+"""The benchmark tells right answers from wrong ones."""
 
 import numpy as np
 import pytest
 
 from bench.datasets import Dataset
 from bench.errors import BenchError
-from bench.indexes import Width
 from bench.metrics import METRICS
+from bench.samples import shares
 from bench.timing import Contender, Searcher, race
 from bench.truth import RADIUS_ROWS, K, Truth
-from bench.widths import narrowest
 
 RANDOM = np.random.default_rng(2)
 ROWS = RANDOM.normal(size=(700, 6)).astype(np.float32)
@@ -37,19 +36,36 @@ def test_any_of_the_tied_rows_counts():
     assert truth.nearest_recall([range(700, 710)]) == truth.nearest_recall([range(720, 730)]) == 1
 
 
+class Fixed(Searcher):
+    def __init__(self, answer: list[int]) -> None:
+        self.calls = [answer.copy]
+
+    def ids(self, reply: list[int]) -> list[int]:
+        return reply
+
+
 def test_an_exact_index_that_errs_ends_the_run():
-    class Empty(Searcher):
-        calls = (list,)
-
-        def ids(self, reply):
-            return reply
-
     truth = Truth(Dataset("", METRICS["l2"], ROWS, QUERIES))
     with pytest.raises(BenchError, match="WRONG ANSWERS"):
-        race([Contender("query", "ours", Empty(), truth.nearest_recall, must_be_exact=True)], 1)
+        race([Contender("query", "ours", Fixed([]), truth.nearest_recall, must_be_exact=True)], 1)
 
 
-@pytest.mark.parametrize(("needed", "highest"), [(1, 10), (11, 11), (333, 349), (5000, 1000)])
-def test_the_width_is_no_wider_than_needed(needed, highest):
-    width, _ = narrowest(lambda width: float(width >= needed), Width("", 10, 1000), 0.99)
-    assert min(needed, 1000) <= width <= highest
+@pytest.mark.parametrize("false_hit", [0, RADIUS_ROWS], ids=["repeated", "outside"])
+def test_a_radius_query_may_miss_rows_but_add_none(false_hit):
+    truth = Truth(Dataset("", METRICS["l2"], ROWS, QUERIES))
+
+    def recall(places: list[int]) -> float:
+        searcher = Fixed(truth.ids[0, places].tolist())
+        contender = Contender("", "", searcher, truth.radius_recall, false_hits=truth.false_hits)
+        return race([contender], 1)[0].recall
+
+    assert recall([0, RADIUS_ROWS - 1]) == 2 / RADIUS_ROWS
+    with pytest.raises(BenchError, match="WRONG ANSWERS"):
+        recall([0, false_hit])
+
+
+def test_shares_hold_each_row_once_and_do_not_vary():
+    dealt = shares(103, 5)
+    assert [len(share) for share in dealt] == [21, 21, 21, 20, 20]
+    assert sorted(np.concatenate(dealt)) == list(range(103))
+    assert dealt[0].tolist() == shares(103, 5)[0].tolist() != list(range(21))

@@ -1,0 +1,109 @@
+"""The figures that targets judge, each worked out from one data set's result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from bench.indexes import HNSW
+from bench.results import FAISS_FLAT, FAISS_PANORAMA, SetResult, at_recall
+
+
+@dataclass(frozen=True)
+class Figure:
+    value: float
+    # The true value is higher, by an amount that the run did not find out.
+    is_floor: bool = False
+    # Why the value meets no goal, whatever it is.
+    flaw: str = ""
+
+
+# Of a result and one of our methods; None when the run did not measure what it takes.
+Measure = Callable[[SetResult, str], Figure | None]
+
+
+def _ratio(figures: Mapping[str, float], above: str, below: str) -> Figure | None:
+    if above not in figures or below not in figures:
+        return None
+    return Figure(figures[above] / figures[below])
+
+
+def time_of(workload: str, name: str) -> Measure:
+    """That contender's latency over the method's with default settings."""
+
+    def measure(result: SetResult, method: str) -> Figure | None:
+        means = {key: each.mean_ms for key, each in result.latency.get(workload, {}).items()}
+        return _ratio(means, name, method)
+
+    return measure
+
+
+def speed_at(recall: float, peer: str) -> Measure:
+    """The peer's latency over the method's, both at that recall unless the method is exact."""
+
+    def measure(result: SetResult, method: str) -> Figure | None:
+        latency = result.latency.get("query", {})
+        ours = latency.get(at_recall(method, recall) if method in result.widths else method)
+        theirs = latency.get(at_recall(peer, recall))
+        if ours is None or theirs is None:
+            return None
+        ratio = theirs.mean_ms / ours.mean_ms
+        if ours.recall < recall:
+            return Figure(ratio, flaw=f"recall is only {ours.recall:.4f}")
+        return Figure(ratio, is_floor=theirs.recall < recall)
+
+    return measure
+
+
+def speed_against_faiss(result: SetResult, method: str) -> Figure | None:
+    latency = result.latency.get("query", {})
+    times = [
+        each.mean_ms
+        for name, each in latency.items()
+        # The flat index is exact by construction, whatever its rounding does to near ties.
+        if name == FAISS_FLAT or (name == FAISS_PANORAMA and each.recall == 1)
+    ]
+    return Figure(min(times) / latency[method].mean_ms) if times else None
+
+
+def default_recall(workload: str) -> Measure:
+    def measure(result: SetResult, method: str) -> Figure | None:
+        latency = result.latency.get(workload, {}).get(method)
+        return None if latency is None else Figure(latency.recall)
+
+    return measure
+
+
+def best_recall(result: SetResult, method: str) -> Figure | None:
+    curve = result.curves.get(method)
+    return Figure(max(point.recall for point in curve.values())) if curve else None
+
+
+def build_speed(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.build_seconds, HNSW.name, method)
+
+
+def size(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.size_bytes, method, HNSW.name)
+
+
+def insert_speed(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.inserts_per_second, method, HNSW.name)
+
+
+def vacuum_speed(result: SetResult, method: str) -> Figure | None:
+    ours, theirs = result.vacuum.get(method), result.vacuum.get(HNSW.name)
+    if ours is None or theirs is None:
+        return None
+    return Figure(theirs.seconds / ours.seconds, is_floor=theirs.cut_short)
+
+
+def recall_lost_to_churn(result: SetResult, method: str) -> Figure | None:
+    churn = result.churn.get(method)
+    # Unrounded, 0.96 - 0.94 is more than 0.02.
+    return None if churn is None else Figure(round(churn.fresh_recall - churn.recall, 9))
+
+
+def tight_build_time(result: SetResult, method: str) -> Figure | None:
+    if method not in result.tight_build:
+        return None
+    duration = result.tight_build[method].duration
+    return Figure(duration.seconds / result.build_seconds[method], is_floor=duration.cut_short)
