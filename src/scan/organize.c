@@ -58,7 +58,7 @@ typedef struct SortedRow
 static int
 rows_that_fit(size_t memory, size_t row_bytes, uint64 wanted)
 {
-	return (int) Min(wanted, Max(FEWEST_ROWS_IN_MEMORY, memory / row_bytes));
+	return (int) Min(Max(1, wanted), Max(FEWEST_ROWS_IN_MEMORY, memory / row_bytes));
 }
 
 static void

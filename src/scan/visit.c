@@ -126,11 +126,13 @@ list_survivors(ScanVisitor *visitor, const Flight *flight)
 
 /* Moves the rows with the least bounds to the front, to bring the limit below the others'. */
 static void
-put_likeliest_first(Survivor *rows, int count, int wanted)
+put_likeliest_first(Survivor *rows, int count, int64 wanted)
 {
 	float least[LIKELIEST];
 	int known = 0;
 
+	if (wanted < 1 || wanted > LIKELIEST || count <= 2 * wanted)
+		return;
 	for (int i = 0; i < count; i++)
 	{
 		int at = known;
@@ -157,13 +159,12 @@ static void
 offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
 {
 	Survivor *rows = visitor->rows;
-	int64 nearest = visitor->batch->nearest;
 	int dims = visitor->query->dims;
 	float *anchor = visitor->floats;
 	float limit = INFINITY;
 
-	if (visit->aim != NULL && nearest > 0 && nearest <= LIKELIEST && count > 2 * nearest)
-		put_likeliest_first(rows, count, (int) nearest);
+	if (visit->aim != NULL)
+		put_likeliest_first(rows, count, visitor->batch->nearest);
 	if (!knn_stream_read(visitor->reader, SCAN_LANE_ROWS, visit->stream,
 						 scan_anchor_offset(&visit->cluster), sizeof(float) * dims, anchor))
 		return;

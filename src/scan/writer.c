@@ -114,7 +114,7 @@ describe_cluster(const ScanWriter *writer, Members members, ScanEntry *entry)
 
 	cluster->rows = members.count;
 	cluster->kind = cell->rows[members.rows[0]].kind;
-	cluster->filtered = scan_cell_is_filtered(cell, members.rows[0]);
+	cluster->filtered = writer->basis != NULL && scan_cell_is_filtered(cell, members.rows[0]);
 	if (!cluster->filtered)
 		return;
 

@@ -194,7 +194,7 @@ knn_gauge_bounds(KnnGauge *gauge, const void *object)
 		return knn_bounds_exact(query, object, error);
 	view = view_for(gauge, code);
 	sum = measure_code(gauge->form, view, code, query->dims);
-	norm = code->step * sqrt(code->squares);
+	norm = code->step * sqrt((double) code->squares);
 	error += (double) code->error * code->step;
 
 	if (gauge->form == KNN_FORM_DOT)
