@@ -6,7 +6,11 @@ CREATE INDEX ON tuned USING knn_scan (v) WITH (abandon = sometimes);
 CREATE INDEX ON tuned USING knn_scan (v) WITH (pending_limit = 7);
 CREATE INDEX ON tuned USING knn_scan (v) WITH (pending_limit = 1048577);
 CREATE INDEX ON tuned USING knn_scan (v) WITH (fillfactor = 50);
+
+-- The class has no options.  The wording depends on the version of PostgreSQL.
+\set VERBOSITY sqlstate
 CREATE INDEX ON tuned USING knn_scan (v knn_l2_ops (transform = pca));
+\set VERBOSITY default
 
 -- What the method cannot do.
 CREATE UNIQUE INDEX ON tuned USING knn_scan (v);
