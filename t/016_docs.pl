@@ -1,0 +1,34 @@
+# The SQL examples of each page run, in order, in a database of their own.
+use strict;
+use warnings;
+
+use Knn::Suite;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = start_node();
+
+for my $page ('README.md', glob 'docs/*.md')
+{
+	my $script = join '', slurp_file($page) =~ /^```sql\n(.*?)^```$/msg;
+
+	next if $script eq '';
+	$node->safe_psql('postgres', 'DROP DATABASE IF EXISTS page; CREATE DATABASE page');
+	$node->safe_psql('page', 'CREATE EXTENSION knn') if $script !~ /CREATE EXTENSION knn;/;
+
+	my ($status, undef, $errors) = $node->psql('page', $script);
+
+	is("$status $errors", '0 ', "$page: the examples run");
+	next if $page ne 'docs/indexes.md';
+
+	# A search that a page recommends must reach an index unprompted.
+	for my $query (grep { /<[-=#+]>/ } $script =~ /^(SELECT .*?;)/msg)
+	{
+		like(
+			$node->safe_psql('page', "EXPLAIN $query"),
+			qr/Order By:|Index Cond: .* <<.>> /,
+			"$page: " . $query =~ s/\s+/ /gr);
+	}
+}
+
+done_testing();
