@@ -9,6 +9,8 @@ from bench.timing import Contender, one_pass
 
 # Stopping at a doubling could charge the peer twice the width that it needs.
 PRECISION = 1.05
+# Always tried, so that there is a curve even if the lowest width reaches every recall.
+FIRST_DOUBLINGS = 4
 
 
 def tune(
@@ -25,6 +27,9 @@ def tune(
         if width not in curve:
             curve[width] = one_pass(at_width(width))
         return curve[width].recall
+
+    for doublings in range(FIRST_DOUBLINGS):
+        recall_at(min(limits.lowest << doublings, limits.highest))
 
     contenders = []
     for goal in (*TIMED_RECALLS, HIGH_RECALL) if is_ours else TIMED_RECALLS:

@@ -44,6 +44,12 @@ def test_contenders_that_share_a_searcher_keep_their_widths():
     assert dial.widths == [20, 100] * 3
 
 
+def test_an_index_that_needs_no_width_still_has_a_curve():
+    result = SetResult("", 0, 0, "")
+    tune(Dial().at_width, Width("", 200, 1000), result, is_ours=False)
+    assert list(result.curves["dial"]) == [200, 400, 800, 1000]
+
+
 def test_a_recall_out_of_reach_is_reported():
     result = SetResult("", 0, 0, "")
     contenders = tune(Dial().at_width, Width("ef", 10, 50), result, is_ours=False)
