@@ -8,6 +8,7 @@
 
 #include "am/method.h"
 #include "am/settings.h"
+#include "graph/method.h"
 #include "planner/planner.h"
 #include "scan/scan.h"
 
@@ -20,5 +21,6 @@ _PG_init(void)
 {
 	knn_define_settings();
 	knn_method_register(&knn_scan_method);
+	knn_method_register(&knn_graph_method);
 	knn_planner_install();
 }

@@ -209,13 +209,18 @@ knn_aside_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argument
 	return removed;
 }
 
-int
-knn_aside_page_rows(Page page)
+KnnAsideCount
+knn_aside_count(Relation index)
 {
-	int count = 0;
+	KnnAsideCount count = {0};
+	AsidePage page;
 
-	for (int i = 0; i < ROWS_PER_PAGE; i++)
-		count += contents(page)->rows[i].tid.ip_posid != 0;
+	for (BlockNumber block = KNN_ASIDE_BLOCK; block != InvalidBlockNumber; count.pages++)
+	{
+		block = copy_page(index, block, &page);
+		for (int i = 0; i < ROWS_PER_PAGE; i++)
+			count.rows += page.rows[i].tid.ip_posid != 0;
+	}
 	return count;
 }
 

@@ -24,8 +24,13 @@ extern void knn_aside_offer(Relation index, KnnValueKind kind, KnnBatch *batch);
 /* Returns how many rows it removed. */
 extern int64 knn_aside_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argument);
 
-/* The rows on one locked page of the list. */
-extern int knn_aside_page_rows(Page page);
+typedef struct KnnAsideCount
+{
+	int64 rows;
+	int64 pages;
+} KnnAsideCount;
+
+extern KnnAsideCount knn_aside_count(Relation index);
 
 extern void knn_aside_check(Relation index, KnnCheck *check);
 

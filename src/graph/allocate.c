@@ -1,0 +1,157 @@
+/*
+ * allocate.c
+ *	  Finds a free slot: on the page used last, one that vacuum offered, the last, or a new one.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/freespace.h"
+#include "storage/smgr.h"
+
+#include "graph/allocate.h"
+
+/* The map only tells pages with a free slot from those without. */
+#define SOME_ROOM (BLCKSZ / 2)
+
+void
+graph_offer_page(const Graph *graph, BlockNumber block)
+{
+	RecordPageWithFreeSpace(graph->index, block, SOME_ROOM);
+}
+
+static GraphId
+fill(const Graph *graph, Page page, BlockNumber block, uint32 place, const GraphSlot *image)
+{
+	GraphSlot *slot = graph_slot_on(graph, page, place);
+	GraphId id = graph_id(graph, block, place);
+
+	memcpy(slot, image, graph->meta.slot_bytes);
+	slot->stamp = id ^ graph->meta.salt;
+	return id;
+}
+
+static GraphId
+put_on_page(Graph *graph, BlockNumber block, const GraphSlot *image)
+{
+	GraphHold hold;
+	GraphId id = 0;
+
+	if (!graph_hold_block(&hold, graph, block, BUFFER_LOCK_EXCLUSIVE))
+		return 0;
+	for (uint32 place = 0; place < graph->per_page && id == 0; place++)
+	{
+		if (graph_slot_on(graph, hold.pages[0].page, place)->role == GRAPH_FREE)
+		{
+			graph_edit(&hold);
+			id = fill(graph, hold.pages[0].page, block, place, image);
+		}
+	}
+	graph_release(&hold);
+	return id;
+}
+
+static GraphId
+put_on_offered_page(Graph *graph, const GraphSlot *image)
+{
+	BlockNumber block = GetPageWithFreeSpace(graph->index, SOME_ROOM);
+	GraphId id = 0;
+
+	while (block != InvalidBlockNumber && (id = put_on_page(graph, block, image)) == 0)
+	{
+		CHECK_FOR_INTERRUPTS();
+		block = RecordAndGetPageWithFreeSpace(graph->index, block, 0, SOME_ROOM);
+	}
+	return id;
+}
+
+static GraphId
+put_on_new_page(Graph *graph, const GraphSlot *image)
+{
+	Buffer buffer = knn_extend(graph->index);
+	BlockNumber block = BufferGetBlockNumber(buffer);
+	KnnEdit edit;
+	Page page;
+	GraphId id;
+
+	if (block >= PG_UINT32_MAX >> graph->shift)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("index \"%s\" is full", RelationGetRelationName(graph->index)),
+						errhint("Partition the table.")));
+	edit = knn_edit_begin(graph->index, graph->building);
+	page = knn_edit_page(edit, buffer);
+	knn_page_init(page, GRAPH_FORMAT, KNN_PAGE_SLOTS, graph->meta.salt, block);
+	knn_page_set_used(page, (size_t) graph->per_page * graph->meta.slot_bytes);
+	id = fill(graph, page, block, 0, image);
+	knn_edit_finish(edit);
+	UnlockReleaseBuffer(buffer);
+	graph->length = block + 1;
+	return id;
+}
+
+static GraphId
+put(Graph *graph, const GraphSlot *image)
+{
+	BlockNumber target = RelationGetTargetBlock(graph->index);
+	GraphId id = target != InvalidBlockNumber ? put_on_page(graph, target, image) : 0;
+
+	if (id == 0 && !graph->building)
+		id = put_on_offered_page(graph, image);
+	if (id == 0)
+		id = put_on_page(graph, RelationGetNumberOfBlocks(graph->index) - 1, image);
+	if (id == 0)
+		id = put_on_new_page(graph, image);
+	RelationSetTargetBlock(graph->index, graph_block(graph, id));
+	return id;
+}
+
+static GraphId
+put_part(Graph *graph, GraphSlot head, GraphLinks links, const char *object, uint32 part)
+{
+	GraphSlot *image = graph->copy;
+	uint32 start = part * graph->meta.part_bytes;
+
+	memset(image, 0, graph->meta.slot_bytes);
+	*image = head;
+	memcpy(image->part, object + start, Min(graph->meta.part_bytes, graph->object_bytes - start));
+	*graph_links(graph, image) = links;
+	return put(graph, image);
+}
+
+/* The first slot comes first, so that vacuum can tell whose the pieces of a failed insert are. */
+GraphId
+graph_add_loose(Graph *graph, const void *object, ItemPointerData tid, int level, GraphId below)
+{
+	GraphId id = put_part(graph, (GraphSlot){.tid = tid, .role = GRAPH_LOOSE, .level = level},
+						  (GraphLinks){.other = below}, object, 0);
+	GraphId piece = 0;
+	GraphHold hold;
+
+	if (graph->parts == 1)
+		return id;
+	for (uint32 part = graph->parts - 1; part > 0; part--)
+		piece = put_part(graph, (GraphSlot){.role = GRAPH_PIECE},
+						 (GraphLinks){.other = id, .piece = piece}, object, part);
+	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
+	graph_edit(&hold);
+	graph_links(graph, graph_held(&hold, id))->piece = piece;
+	graph_release(&hold);
+	return id;
+}
+
+void
+graph_add_entries(Graph *graph, const void *object)
+{
+	GraphId id = 0;
+
+	for (int level = 0; level < GRAPH_LEVELS; level++)
+	{
+		GraphHold hold;
+
+		id = graph->meta.entry[level] =
+			graph_add_loose(graph, object, (ItemPointerData){{0, 0}, 0}, level, id);
+		graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
+		graph_edit(&hold);
+		graph_held(&hold, id)->role = GRAPH_NODE;
+		graph_release(&hold);
+	}
+}

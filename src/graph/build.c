@@ -1,0 +1,165 @@
+/*
+ * build.c
+ *	  CREATE INDEX: loads the rows into loose slots, links them, and logs the finished pages.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "access/xloginsert.h"
+#include "commands/progress.h"
+#include "nodes/execnodes.h"
+#include "pgstat.h"
+#include "utils/memutils.h"
+
+#include "am/aside.h"
+#include "graph/allocate.h"
+#include "graph/build.h"
+#include "graph/method.h"
+
+#define TRAINING_ROWS 1024
+
+typedef struct Loader
+{
+	Relation index;
+	const KnnSpace *space;
+	MemoryContext row_context;
+	int dims;
+	uint64 entries;
+	uint64 points;
+
+	/* The first points wait here until the codec has been trained on them. */
+	int waiting;
+	int room;
+	float *values;
+	ItemPointerData tids[TRAINING_ROWS];
+
+	Graph *graph;
+	void *object;
+} Loader;
+
+static void
+store_point(Loader *loader, ItemPointerData tid, const float *values)
+{
+	knn_object_make(&loader->graph->codec, values, loader->object);
+	graph_add_loose(loader->graph, loader->object, tid, 0, 0);
+}
+
+/* With only NaN values so far, the zeros in the first place stand in for a point. */
+static void
+found_graph(Loader *loader)
+{
+	KnnCodec codec = knn_codec_train(loader->space, graph_options(loader->index).precision,
+									 loader->values, Max(loader->waiting, 1), loader->dims);
+
+	loader->graph = graph_found(loader->index, codec, true);
+	loader->object = graph_new_object(loader->graph);
+	knn_object_make(&codec, loader->values, loader->object);
+	for (int i = 0; i < loader->waiting; i++)
+		store_point(loader, loader->tids[i], loader->values + (size_t) i * loader->dims);
+	pfree(loader->values);
+}
+
+static void
+load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
+{
+	size_t bytes = sizeof(float) * point->dims;
+
+	if (loader->dims == 0)
+	{
+		loader->dims = point->dims;
+		loader->room = (int) Min(TRAINING_ROWS, knn_maintenance_memory() / 2 / bytes);
+		loader->values = palloc0(bytes * loader->room);
+	}
+	knn_check_index_dims(loader->index, loader->dims, point->dims);
+	if (point->kind != KNN_VALUE_POINT)
+		return;
+	loader->points++;
+	if (loader->graph != NULL)
+	{
+		store_point(loader, tid, point->values);
+		return;
+	}
+	memcpy(loader->values + (size_t) loader->waiting * loader->dims, point->values, bytes);
+	loader->tids[loader->waiting++] = tid;
+	if (loader->waiting == loader->room)
+		found_graph(loader);
+}
+
+static void
+load_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *argument)
+{
+	Loader *loader = argument;
+	MemoryContext before = MemoryContextSwitchTo(loader->row_context);
+	KnnPoint point = knn_point_from_datum(loader->space, values[0], isnull[0]);
+
+	MemoryContextSwitchTo(before);
+	if (point.kind != KNN_VALUE_NULL)
+		load_value(loader, *tid, &point);
+	if (point.kind != KNN_VALUE_POINT)
+		knn_aside_add(index, *tid, point.kind, true);
+	MemoryContextReset(loader->row_context);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) ++loader->entries);
+}
+
+/* Each step gives its memory back, so that the next has all of maintenance_work_mem. */
+static void
+next_phase(GraphPhase phase)
+{
+	MemoryContextReset(CurrentMemoryContext);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, phase);
+}
+
+static void
+make_edges(Loader *loader, Relation heap, bool concurrent)
+{
+	Graph *graph = loader->graph;
+	MemoryContext before = MemoryContextSwitchTo(loader->row_context);
+	const void *medoid = graph_medoid(graph);
+
+	graph_add_entries(graph, medoid != NULL ? medoid : loader->object);
+	graph_write_meta(graph);
+	next_phase(GRAPH_PHASE_LINK);
+	graph_link_all(graph, heap, concurrent, loader->points);
+	next_phase(GRAPH_PHASE_CONNECT);
+	graph_connect(graph);
+	next_phase(GRAPH_PHASE_CALIBRATE);
+	graph_calibrate(graph, loader->points);
+	graph_write_meta(graph);
+	next_phase(GRAPH_PHASE_WRITE);
+	MemoryContextSwitchTo(before);
+}
+
+IndexBuildResult *
+graph_build(Relation heap, Relation index, IndexInfo *info)
+{
+	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "knn build", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext before = MemoryContextSwitchTo(context);
+	Loader *loader = palloc0(sizeof(Loader));
+
+	loader->index = index;
+	loader->space = knn_space_of(index);
+	loader->row_context = AllocSetContextCreate(context, "knn row", ALLOCSET_DEFAULT_SIZES);
+	graph_create(index, MAIN_FORKNUM);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, GRAPH_PHASE_READ);
+	result->heap_tuples =
+		table_index_build_scan(heap, index, info, false, true, load_row, loader, NULL);
+	result->index_tuples = (double) loader->entries;
+
+	if (loader->graph == NULL && loader->dims > 0)
+		found_graph(loader);
+	if (loader->graph != NULL)
+		make_edges(loader, heap, info->ii_Concurrent);
+	if (RelationNeedsWAL(index))
+		log_newpage_range(index, MAIN_FORKNUM, 0, RelationGetNumberOfBlocks(index), true);
+	MemoryContextSwitchTo(before);
+	MemoryContextDelete(context);
+	return result;
+}
+
+void
+graph_build_empty(Relation index)
+{
+	graph_create(index, INIT_FORKNUM);
+}

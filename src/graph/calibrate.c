@@ -1,0 +1,171 @@
+/*
+ * calibrate.c
+ *	  Finds the width at which searches reach target_recall, with some of the rows as queries.
+ *
+ * A query's own row is hidden from its walk, which could otherwise just follow that row's edges.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "graph/build.h"
+#include "graph/method.h"
+#include "graph/walk.h"
+
+#define NEIGHBOURS 10
+#define FEWEST_QUERIES 16
+#define MOST_QUERIES 500
+
+/* Widths are tried in steps of a tenth. */
+#define STEPS 96
+
+/* Past this width a target is taken to be out of reach. */
+#define MOST_WIDTH 10000
+
+typedef struct Trial
+{
+	GraphId id;
+	KnnGauge gauge;
+	GraphQueue truth; /* a heap of complemented entries, so the farthest is first */
+} Trial;
+
+typedef struct Score
+{
+	double sum;
+	double squares;
+} Score;
+
+static void
+aim(KnnGauge *gauge, const void *object)
+{
+	knn_gauge_from_object(gauge, object);
+	knn_gauge_as_query(gauge);
+}
+
+static void
+find_truth(Graph *graph, Trial *trials, int count)
+{
+	GraphSweep *sweep = graph_sweep_begin(graph);
+	const GraphSlot *slot;
+
+	while ((slot = graph_sweep_slot(sweep)) != NULL)
+	{
+		const void *object;
+
+		if (!graph_is_node(slot, 0) || (object = graph_object(graph, sweep->id, slot)) == NULL)
+			continue;
+		for (Trial *trial = trials; trial < trials + count; trial++)
+		{
+			GraphEntry entry = ~graph_entry(knn_gauge_measure(&trial->gauge, object), sweep->id);
+
+			if (sweep->id == trial->id)
+				continue;
+			if (trial->truth.count < NEIGHBOURS)
+				graph_heap_push(&trial->truth, entry);
+			else if (entry > trial->truth.items[0])
+				graph_heap_replace(&trial->truth, entry);
+		}
+	}
+}
+
+static int
+wider(int width)
+{
+	return Min(width + Max(1, width / 10), MOST_WIDTH);
+}
+
+/* Adds the query's recall at each step up to `last`. */
+static void
+run_trial(GraphWalk *walk, const Trial *trial, int last, Score *scores)
+{
+	uint32 farthest = graph_entry_rank(~trial->truth.items[0]);
+	int width = GRAPH_LEAST_WIDTH;
+	size_t hits = 0;
+
+	graph_walk_start(walk, 0, width);
+	for (int step = 0; step <= last; step++)
+	{
+		GraphQueue *found = &walk->found;
+		double recall;
+
+		if (step > 0 && hits < trial->truth.count && width < MOST_WIDTH)
+			graph_walk_widen(walk, width = wider(width));
+		while (found->count > 0 && graph_entry_rank(found->items[0]) <= farthest)
+			hits += graph_entry_id(graph_heap_pop(found)) != trial->id;
+		recall = (double) Min(hits, trial->truth.count) / (double) trial->truth.count;
+		scores[step].sum += recall;
+		scores[step].squares += recall * recall;
+	}
+}
+
+/* The first step whose recall reaches the target with a standard error to spare, or -1. */
+static int
+find_step(const Score *scores, int last, int count, double target)
+{
+	for (int step = 0; step <= last; step++)
+	{
+		double mean = scores[step].sum / count;
+
+		if (mean - sqrt(Max(0, scores[step].squares / count - mean * mean) / count) >= target)
+			return step;
+	}
+	return -1;
+}
+
+static Trial *
+prepare_trials(Graph *graph, const GraphSample *sample)
+{
+	Trial *trials = palloc(sizeof(Trial) * sample->count);
+
+	for (int i = 0; i < sample->count; i++)
+	{
+		trials[i].id = sample->ids[i];
+		trials[i].truth = graph_queue_create(NEIGHBOURS);
+		knn_gauge_create(&trials[i].gauge, &graph->codec);
+		aim(&trials[i].gauge, sample->objects[i]);
+	}
+	find_truth(graph, trials, sample->count);
+	return trials;
+}
+
+void
+graph_calibrate(Graph *graph, uint64 rows)
+{
+	double target = graph_options(graph->index).target_recall;
+	size_t query_bytes = graph->object_bytes + 2 * sizeof(int16) * graph->meta.coding.dims + 1024;
+	size_t wanted = Min(Min(MOST_QUERIES, rows / 8), knn_maintenance_memory() / 3 / query_bytes);
+	GraphSample sample = graph_sample(graph, GRAPH_NODE, (int) Max(wanted, FEWEST_QUERIES));
+	GraphCalibration *result = &graph->meta.calibration;
+	GraphWalk *walk = graph_walk_create(graph);
+	Score scores[STEPS];
+	Trial *trials;
+	int step = -1;
+
+	*result = (GraphCalibration){.rows = rows, .target = (float) target};
+	if (sample.count < FEWEST_QUERIES)
+		return;
+	trials = prepare_trials(graph, &sample);
+
+	/* A few hard queries would run to the greatest width, so the steps are tried in stages. */
+	for (int last = STEPS / 3 - 1; step < 0 && last < STEPS; last += STEPS / 6)
+	{
+		memset(scores, 0, sizeof(scores));
+		for (int i = 0; i < sample.count; i++)
+		{
+			walk->hidden = sample.tids[i];
+			aim(&walk->gauge, sample.objects[i]);
+			run_trial(walk, &trials[i], last, scores);
+		}
+		step = find_step(scores, last, sample.count, target);
+	}
+
+	/* Out of reach: the least width that does as well as any. */
+	if (step < 0)
+		for (step = STEPS - 1; step > 0 && scores[step - 1].sum == scores[step].sum;)
+			step--;
+	result->recall = (float) (scores[step].sum / sample.count);
+	for (result->width = GRAPH_LEAST_WIDTH; step > 0; step--)
+		result->width = wider((int) result->width);
+}

@@ -1,0 +1,98 @@
+/*
+ * census.c
+ *	  Counts the slots by what they hold, and tells knn_index_info() of them.
+ */
+#include "postgres.h"
+
+#include "am/aside.h"
+#include "graph/census.h"
+#include "graph/method.h"
+#include "graph/store.h"
+
+static void
+count_slot(GraphCensus *census, const Graph *graph, GraphId id, const GraphSlot *slot)
+{
+	census->free--;
+	if (slot->role == GRAPH_PIECE)
+		return;
+	census->rows += graph_is_row(slot);
+	census->twins += slot->role == GRAPH_TWIN;
+	census->routers += slot->level > 0;
+	census->dead += graph_is_dead(slot) && id != graph->meta.entry[slot->level];
+	if (graph_is_node(slot, 0))
+	{
+		census->nodes++;
+		census->edges += graph_edge_count(graph, graph_links(graph, slot)->edges);
+	}
+}
+
+GraphCensus
+graph_census(Graph *graph)
+{
+	GraphCensus census = {0};
+	GraphSweep *sweep;
+
+	if (graph == NULL)
+		return census;
+	for (sweep = graph_sweep_begin(graph); graph_sweep_page(sweep); census.pages++)
+	{
+		const GraphSlot *slot;
+
+		census.free += graph->per_page;
+		while ((slot = graph_sweep_on_page(sweep)) != NULL)
+			count_slot(&census, graph, sweep->id, slot);
+	}
+	pfree(sweep);
+	return census;
+}
+
+static void
+describe_graph(const Graph *graph, const GraphCensus *census, KnnInfo *info)
+{
+	const GraphMeta *meta = &graph->meta;
+
+	knn_info_string(info, "precision", meta->coding.coded ? "byte" : "float");
+	knn_info_integer(info, "degree", meta->degree);
+	knn_info_number(info, "mean_degree", (double) census->edges / (double) census->nodes);
+	knn_info_begin(info, "slots", '{');
+	knn_info_integer(info, "bytes", meta->slot_bytes);
+	knn_info_integer(info, "nodes", census->nodes);
+	knn_info_integer(info, "twins", census->twins);
+	knn_info_integer(info, "routers", census->routers);
+	knn_info_integer(info, "dead", census->dead);
+	knn_info_integer(info, "free", census->free);
+	knn_info_end(info, '}');
+	if (meta->calibration.width == 0)
+		return;
+	knn_info_begin(info, "calibration", '{');
+	knn_info_integer(info, "rows", (int64) meta->calibration.rows);
+	knn_info_integer(info, "width", meta->calibration.width);
+	knn_info_number(info, "target_recall", meta->calibration.target);
+	knn_info_number(info, "recall", meta->calibration.recall);
+	knn_info_end(info, '}');
+}
+
+bool
+graph_describe(Relation index, KnnInfo *info)
+{
+	Graph *graph = graph_open(index);
+	GraphMeta meta = graph != NULL ? graph->meta : (GraphMeta){0};
+	GraphCensus census = graph_census(graph);
+	KnnAsideCount aside = knn_aside_count(index);
+	int64 length = RelationGetNumberOfBlocks(index);
+
+	knn_info_integer(info, "dimensions",
+					 graph != NULL ? (int) meta.coding.dims : knn_declared_dims(index));
+	knn_info_integer(info, "rows", census.rows + aside.rows);
+	knn_info_integer(info, "search_width", graph_own_width(index, &meta));
+	knn_info_begin(info, "pages", '{');
+	knn_info_integer(info, "total", length);
+	knn_info_integer(info, "meta", 1);
+	knn_info_integer(info, "slots", census.pages);
+	knn_info_integer(info, "nulls", aside.pages);
+	knn_info_integer(info, "other", length - 1 - census.pages - aside.pages);
+	knn_info_end(info, '}');
+	if (graph != NULL)
+		describe_graph(graph, &census, info);
+	return true;
+}

@@ -1,0 +1,86 @@
+/*
+ * format.h
+ *	  What a knn_graph index stores.  README.md explains it.
+ *
+ * Block 0 is the metapage, and block 1 starts the list of rows without a distance (am/aside.h).
+ * From `first_block` on, a page is one of that list's, an array of equal slots, or was never
+ * written.  A page of slots has the salt as its owner, and its block as its sequence number.
+ *
+ * A slot is a GraphSlot, then `part_bytes` of an object, then GraphLinks.  A free one is zeros.
+ */
+#ifndef KNN_GRAPH_FORMAT_H
+#define KNN_GRAPH_FORMAT_H
+
+#include "space/object.h"
+#include "storage/itemptr.h"
+#include "storage/stream.h"
+
+#define GRAPH_MAGIC 0x4B4E4E47 /* "KNNG" */
+#define GRAPH_VERSION 1
+#define GRAPH_FORMAT ((KnnFormat){GRAPH_MAGIC, GRAPH_VERSION})
+
+#define GRAPH_LEVELS 6
+#define GRAPH_MIN_DEGREE 8
+#define GRAPH_MAX_DEGREE 200
+
+/* A slot's block, above as few bits as hold its place on the page.  0 means none. */
+typedef uint32 GraphId;
+
+typedef enum GraphRole
+{
+	GRAPH_FREE,
+	GRAPH_PIECE,  /* a further part of a wide object */
+	GRAPH_LOOSE,  /* not linked yet, or no longer */
+	GRAPH_TWIN,	  /* a row whose object is just like a node's */
+	GRAPH_NODE,	  /* walks visit this role and the next */
+	GRAPH_DOOMED, /* a node that vacuum is removing; it gets no new edges */
+} GraphRole;
+
+typedef struct GraphSlot
+{
+	uint32 stamp;		 /* the id, exclusive-or the salt */
+	ItemPointerData tid; /* zeros in a dead row, an entry and a piece */
+	uint8 role;
+	uint8 level; /* above 0 it is a router: a copy that only speeds walks */
+	char part[FLEXIBLE_ARRAY_MEMBER];
+} GraphSlot;
+
+typedef struct GraphLinks
+{
+	/* The thread through all nodes of level 0, or the list of a node's twins. */
+	GraphId next;
+	GraphId previous;
+
+	/* A node's first twin; a router's copy one level down; a twin's node; a piece's first slot. */
+	GraphId other;
+	GraphId piece;						  /* the object's next part */
+	GraphId edges[FLEXIBLE_ARRAY_MEMBER]; /* `degree` of them, the unused ones zero and last */
+} GraphLinks;
+
+typedef struct GraphCalibration
+{
+	uint64 rows;  /* in the index at the time */
+	uint32 width; /* 0 if it was never measured */
+	float target;
+	float recall; /* at that width */
+	uint32 unused;
+} GraphCalibration;
+
+/* All zeros until the first value.  From then on only the calibration changes. */
+typedef struct GraphMeta
+{
+	uint32 salt; /* random, and never 0 */
+	BlockNumber first_block;
+	uint32 degree;
+	uint32 part_bytes;
+	uint32 slot_bytes;
+	KnnCoding coding;
+	KnnRun origin;
+	GraphId entry[GRAPH_LEVELS];
+	GraphCalibration calibration;
+} GraphMeta;
+
+StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 96,
+				 "the stored structures have changed");
+
+#endif

@@ -1,0 +1,194 @@
+/*
+ * graph.c
+ *	  Reads and writes the metapage, and works out the geometry from it.
+ */
+#include "postgres.h"
+
+#include "common/pg_prng.h"
+#include "port/pg_bitutils.h"
+
+#include "am/aside.h"
+#include "am/settings.h"
+#include "graph/graph.h"
+#include "graph/method.h"
+#include "types/vector.h"
+
+/* Until a build or a vacuum has measured one. */
+#define UNCALIBRATED_WIDTH 128
+
+/* Slots are padded to whole cache lines if a page then still holds this share of them. */
+#define ALIGNED_SHARE 0.95
+
+void
+graph_create(Relation index, ForkNumber fork)
+{
+	GraphMeta meta = {0};
+
+	knn_meta_create(index, fork, GRAPH_FORMAT, &meta, sizeof(meta));
+	knn_aside_create(index, fork, GRAPH_FORMAT);
+}
+
+static size_t
+frame_bytes(uint32 degree)
+{
+	return sizeof(GraphSlot) + sizeof(GraphLinks) + sizeof(GraphId) * degree;
+}
+
+static bool
+is_valid(const GraphMeta *meta)
+{
+	static const GraphMeta empty;
+
+	if (meta->salt == 0)
+		return memcmp(meta, &empty, offsetof(GraphMeta, coding)) == 0 && meta->entry[0] == 0;
+	return meta->first_block > KNN_ASIDE_BLOCK && meta->coding.dims > 0 &&
+		   meta->coding.dims <= KNN_MAX_DIMS && meta->degree >= GRAPH_MIN_DEGREE &&
+		   meta->degree <= GRAPH_MAX_DEGREE && meta->part_bytes % sizeof(uint32) == 0 &&
+		   meta->part_bytes >= Min(knn_object_bytes(meta->coding), sizeof(KnnCode)) &&
+		   meta->part_bytes <= knn_object_bytes(meta->coding) &&
+		   meta->slot_bytes % sizeof(uint32) == 0 && meta->slot_bytes <= KNN_PAYLOAD_BYTES &&
+		   meta->slot_bytes >= frame_bytes(meta->degree) + meta->part_bytes &&
+		   meta->calibration.width <= KNN_MAX_SEARCH_WIDTH;
+}
+
+GraphMeta
+graph_read_meta(Relation index)
+{
+	Buffer buffer = knn_meta_lock(index, GRAPH_FORMAT, BUFFER_LOCK_SHARE);
+	Page page = BufferGetPage(buffer);
+	GraphMeta meta = *(GraphMeta *) knn_page_payload(page);
+
+	if (knn_page_used(page) != (int) sizeof(GraphMeta) || !is_valid(&meta))
+		knn_corrupt(index, KNN_META_BLOCK, "The metapage's figures are impossible.");
+	UnlockReleaseBuffer(buffer);
+	return meta;
+}
+
+void
+graph_write_meta(const Graph *graph)
+{
+	knn_meta_put(graph->index, knn_meta_lock(graph->index, GRAPH_FORMAT, BUFFER_LOCK_EXCLUSIVE),
+				 &graph->meta, sizeof(GraphMeta));
+}
+
+GraphSlot *
+graph_new_slot(const Graph *graph)
+{
+	return palloc0(graph->meta.slot_bytes);
+}
+
+void *
+graph_new_object(const Graph *graph)
+{
+	return palloc0(graph->object_bytes + KNN_OBJECT_PAD);
+}
+
+static Graph *
+make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumber length)
+{
+	Graph *graph = palloc(sizeof(Graph));
+
+	*graph = (Graph){
+		.index = index,
+		.hints = knn_hints_of(index),
+		.length = length,
+		.meta = *meta,
+		.codec = {knn_space_of(index), meta->coding, origin},
+		.object_bytes = knn_object_bytes(meta->coding),
+		.per_page = KNN_PAYLOAD_BYTES / meta->slot_bytes,
+	};
+	graph->parts = (graph->object_bytes + meta->part_bytes - 1) / meta->part_bytes;
+	graph->shift = pg_ceil_log2_32(graph->per_page);
+	graph->copy = graph_new_slot(graph);
+	if (graph->parts > 1)
+	{
+		graph->piece = graph_new_slot(graph);
+		graph->object = graph_new_object(graph);
+	}
+	return graph;
+}
+
+Graph *
+graph_open(Relation index)
+{
+	GraphMeta meta = graph_read_meta(index);
+	size_t bytes = sizeof(float) * meta.coding.dims;
+	KnnReader reader;
+	KnnStream stream;
+	float *origin;
+
+	if (meta.salt == 0)
+		return NULL;
+	origin = palloc(bytes);
+	knn_reader_begin(&reader, index);
+	if (meta.first_block >= reader.length)
+		knn_corrupt(index, KNN_META_BLOCK, "The first page of nodes is past the file's end.");
+	if (!knn_run_open(&reader, &meta.origin, &stream) ||
+		!knn_stream_read(&reader, 0, &stream, 0, bytes, origin))
+		knn_corrupt(index, reader.lost_block, "The page belongs elsewhere.");
+	knn_reader_end(&reader);
+	return make_graph(index, &meta, origin, reader.length);
+}
+
+static void
+choose_geometry(GraphMeta *meta)
+{
+	size_t frame = frame_bytes(meta->degree);
+	size_t bytes = knn_object_bytes(meta->coding);
+	size_t parts = (bytes - 1) / (KNN_PAYLOAD_BYTES - frame) + 1;
+	size_t aligned;
+	size_t packed_count;
+	size_t aligned_count;
+
+	meta->part_bytes = INTALIGN((bytes + parts - 1) / parts);
+	meta->slot_bytes = frame + meta->part_bytes;
+	aligned = TYPEALIGN(KNN_LINE_BYTES, meta->slot_bytes);
+	packed_count = KNN_PAYLOAD_BYTES / meta->slot_bytes;
+	aligned_count = KNN_PAYLOAD_BYTES / aligned;
+	if ((double) aligned_count >= ALIGNED_SHARE * (double) packed_count)
+		meta->slot_bytes = aligned;
+}
+
+static bool
+is_never_free(Relation index, const KnnPageTag *tag)
+{
+	return false;
+}
+
+Graph *
+graph_found(Relation index, KnnCodec codec, bool building)
+{
+	KnnAllocator allocator = {index, GRAPH_FORMAT, is_never_free};
+	GraphMeta meta = {
+		/* With its top bit set, a stamp is unlike the zeros and small numbers of other pages. */
+		.salt = pg_prng_uint32(&pg_global_prng_state) | 0x80000000,
+		.degree = graph_options(index).degree,
+		.coding = codec.coding,
+	};
+	KnnRunWriter *writer = knn_run_begin(&allocator, meta.salt);
+	Graph *graph;
+
+	knn_run_write(writer, codec.origin, sizeof(float) * codec.coding.dims);
+	meta.origin = knn_run_finish(writer);
+	meta.first_block = RelationGetNumberOfBlocks(index);
+	choose_geometry(&meta);
+	graph = make_graph(index, &meta, codec.origin, meta.first_block);
+	graph->building = building;
+	return graph;
+}
+
+int
+graph_own_width(Relation index, const GraphMeta *meta)
+{
+	int width = graph_options(index).search_width;
+
+	if (width > 0)
+		return width;
+	return meta->calibration.width > 0 ? (int) meta->calibration.width : UNCALIBRATED_WIDTH;
+}
+
+int
+graph_search_width(Relation index, const GraphMeta *meta)
+{
+	return knn_search_width > 0 ? knn_search_width : graph_own_width(index, meta);
+}

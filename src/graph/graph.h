@@ -1,0 +1,142 @@
+/*
+ * graph.h
+ *	  An open graph: its metapage, and the geometry of its slots.
+ */
+#ifndef KNN_GRAPH_H
+#define KNN_GRAPH_H
+
+#include "storage/lwlock.h"
+
+#include "graph/format.h"
+
+/* During a build, copies of the first blocks that stand in for their buffers. */
+typedef struct GraphArena
+{
+	BlockNumber count;
+	char *pages;
+	LWLock *locks;
+} GraphArena;
+
+typedef struct Graph
+{
+	Relation index;
+	KnnHints hints;
+	GraphArena arena;
+	bool building;		/* nothing is logged yet */
+	BlockNumber length; /* as last seen */
+
+	GraphMeta meta;
+	KnnCodec codec;
+	uint32 object_bytes;
+	uint32 parts; /* the slots that one object takes */
+	uint32 per_page;
+	uint32 shift;
+
+	/* Scratch space for store.c. */
+	GraphSlot *copy;
+	GraphSlot *piece;
+	char *object;
+} Graph;
+
+/* Writes the first pages of an empty fork. */
+extern void graph_create(Relation index, ForkNumber fork);
+
+extern GraphMeta graph_read_meta(Relation index);
+extern void graph_write_meta(const Graph *graph);
+
+/* NULL if the index has had no value yet. */
+extern Graph *graph_open(Relation index);
+
+/* Lays an empty index out for a codec.  It takes effect once the caller writes the metapage. */
+extern Graph *graph_found(Relation index, KnnCodec codec, bool building);
+
+/* The width that searches start with; the second takes no notice of knn.search_width. */
+extern int graph_search_width(Relation index, const GraphMeta *meta);
+extern int graph_own_width(Relation index, const GraphMeta *meta);
+
+/* Room for a copy of a slot, or for an object. */
+extern GraphSlot *graph_new_slot(const Graph *graph);
+extern void *graph_new_object(const Graph *graph);
+
+static inline GraphId
+graph_id(const Graph *graph, BlockNumber block, uint32 place)
+{
+	return block << graph->shift | place;
+}
+
+static inline BlockNumber
+graph_block(const Graph *graph, GraphId id)
+{
+	return id >> graph->shift;
+}
+
+static inline uint32
+graph_place(const Graph *graph, GraphId id)
+{
+	return id & ((1U << graph->shift) - 1);
+}
+
+static inline uint64
+graph_slot_count(const Graph *graph)
+{
+	return (uint64) (graph->length - graph->meta.first_block) * graph->per_page;
+}
+
+static inline GraphSlot *
+graph_slot_on(const Graph *graph, const char *page, uint32 place)
+{
+	return (GraphSlot *) (page + KNN_PAYLOAD_START + (size_t) place * graph->meta.slot_bytes);
+}
+
+static inline GraphLinks *
+graph_links(const Graph *graph, const GraphSlot *slot)
+{
+	return (GraphLinks *) (slot->part + graph->meta.part_bytes);
+}
+
+static inline int
+graph_edge_count(const Graph *graph, const GraphId *edges)
+{
+	int count = 0;
+
+	while (count < (int) graph->meta.degree && edges[count] != 0)
+		count++;
+	return count;
+}
+
+static inline bool
+graph_has_edge(const GraphId *edges, int count, GraphId id)
+{
+	bool found = false;
+
+	for (int i = 0; i < count; i++)
+		found |= edges[i] == id;
+	return found;
+}
+
+static inline bool
+graph_is_walkable(const GraphSlot *slot, int level)
+{
+	return slot->role >= GRAPH_NODE && slot->level == level;
+}
+
+static inline bool
+graph_is_node(const GraphSlot *slot, int level)
+{
+	return slot->role == GRAPH_NODE && slot->level == level;
+}
+
+static inline bool
+graph_is_dead(const GraphSlot *slot)
+{
+	return slot->tid.ip_posid == 0;
+}
+
+/* Whether the slot is the one that stands for a live row. */
+static inline bool
+graph_is_row(const GraphSlot *slot)
+{
+	return slot->role >= GRAPH_TWIN && slot->level == 0 && !graph_is_dead(slot);
+}
+
+#endif

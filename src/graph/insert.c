@@ -1,0 +1,110 @@
+/*
+ * insert.c
+ *	  Adds a row, founding the graph if the row has its first value.
+ */
+#include "postgres.h"
+
+#include "nodes/execnodes.h"
+#include "storage/lmgr.h"
+#include "utils/memutils.h"
+
+#include "am/aside.h"
+#include "graph/allocate.h"
+#include "graph/link.h"
+#include "graph/method.h"
+
+/* Lasts for a statement.  What it uses of the metapage never changes. */
+typedef struct Inserter
+{
+	MemoryContext row_context;
+	GraphLinker *linker;
+	void *object;
+} Inserter;
+
+static Graph *
+open_or_found(Relation index, const KnnPoint *point)
+{
+	Graph *graph = graph_open(index);
+	ItemPointerData lock;
+
+	if (graph != NULL)
+		return graph;
+	ItemPointerSet(&lock, KNN_META_BLOCK, 1);
+	LockTuple(index, &lock, ExclusiveLock);
+	graph = graph_open(index);
+	if (graph == NULL)
+	{
+		void *object;
+
+		graph = graph_found(index,
+							knn_codec_train(point->space, graph_options(index).precision,
+											point->values, 1, point->dims),
+							false);
+		object = graph_new_object(graph);
+		knn_object_make(&graph->codec, point->values, object);
+		graph_add_entries(graph, object);
+		graph_write_meta(graph);
+	}
+	UnlockTuple(index, &lock, ExclusiveLock);
+	return graph;
+}
+
+static Graph *
+graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
+{
+	Graph *graph;
+
+	if (inserter->linker == NULL)
+	{
+		MemoryContext before = MemoryContextSwitchTo(GetMemoryChunkContext(inserter));
+
+		graph = open_or_found(index, point);
+		inserter->object = graph_new_object(graph);
+		inserter->linker = graph_linker_create(graph);
+		MemoryContextSwitchTo(before);
+		return graph;
+	}
+	graph = inserter->linker->graph;
+	graph->index = graph->hints.index = index;
+	graph->length = RelationGetNumberOfBlocks(index);
+	return graph;
+}
+
+static void
+insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnPoint *point)
+{
+	Graph *graph = graph_for(inserter, index, point);
+	void *object = inserter->object;
+
+	knn_check_index_dims(index, (int) graph->meta.coding.dims, point->dims);
+	if (point->kind != KNN_VALUE_POINT)
+		return;
+	knn_object_make(&graph->codec, point->values, object);
+	graph_link_row(inserter->linker, graph_add_loose(graph, object, tid, 0, 0), tid, object);
+}
+
+bool
+graph_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
+			 IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
+{
+	Inserter *inserter = info->ii_AmCache;
+	MemoryContext before;
+	KnnPoint point;
+
+	if (inserter == NULL)
+	{
+		inserter = MemoryContextAllocZero(info->ii_Context, sizeof(Inserter));
+		inserter->row_context =
+			AllocSetContextCreate(info->ii_Context, "knn insert", ALLOCSET_DEFAULT_SIZES);
+		info->ii_AmCache = inserter;
+	}
+	before = MemoryContextSwitchTo(inserter->row_context);
+	point = knn_point_from_datum(knn_space_of(index), values[0], isnull[0]);
+	if (point.kind != KNN_VALUE_NULL)
+		insert_value(inserter, index, *tid, &point);
+	if (point.kind != KNN_VALUE_POINT)
+		knn_aside_add(index, *tid, point.kind, false);
+	MemoryContextSwitchTo(before);
+	MemoryContextReset(inserter->row_context);
+	return false;
+}

@@ -1,0 +1,205 @@
+/*
+ * link.c
+ *	  Links a row into the graph.  No page is locked while anything is measured.
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "miscadmin.h"
+
+#include "graph/allocate.h"
+#include "graph/link.h"
+#include "graph/method.h"
+#include "graph/thread.h"
+
+/* Each level has this share of the nodes of the one below. */
+#define FAN_OUT 32
+
+GraphLinker *
+graph_linker_create(Graph *graph)
+{
+	GraphLinker *linker = palloc(sizeof(GraphLinker));
+
+	linker->graph = graph;
+	linker->width = graph_options(graph->index).build_width;
+	linker->walk = graph_walk_create(graph);
+	linker->pruner = graph_pruner_create(graph, 2 * linker->width);
+	linker->nearest = palloc(sizeof(GraphId) * linker->pruner->capacity);
+	linker->target = graph_new_slot(graph);
+	return linker;
+}
+
+void
+graph_find_candidates(GraphLinker *linker)
+{
+	GraphPruner *pruner = linker->pruner;
+	GraphWalk *walk = linker->walk;
+
+	knn_gauge_from_object(&walk->gauge, pruner->object);
+	graph_walk_start(walk, pruner->level, linker->width);
+
+	/* Doomed nodes are found but not taken, so it may need several helpings. */
+	while (walk->found.count > 0 && pruner->count < pruner->capacity)
+	{
+		int count = 0;
+
+		while (walk->found.count > 0 && count < pruner->capacity - pruner->count)
+			linker->nearest[count++] = graph_entry_id(graph_heap_pop(&walk->found));
+		graph_prune_add(pruner, linker->nearest, count, false);
+	}
+}
+
+void
+graph_put_edges(const Graph *graph, GraphSlot *slot, const GraphSlot *seen, const GraphId *edges)
+{
+	int degree = (int) graph->meta.degree;
+	GraphId *stored = graph_links(graph, slot)->edges;
+	GraphId merged[GRAPH_MAX_DEGREE];
+	int count = graph_edge_count(graph, edges);
+
+	if (!graph_is_node(slot, seen->level) ||
+		memcmp(&slot->tid, &seen->tid, sizeof(ItemPointerData)) != 0)
+		return;
+	memcpy(merged, edges, sizeof(GraphId) * degree);
+	for (int i = 0; i < degree && stored[i] != 0 && count < degree; i++)
+		if (!graph_has_edge(graph_links(graph, seen)->edges, degree, stored[i]) &&
+			!graph_has_edge(merged, count, stored[i]))
+			merged[count++] = stored[i];
+	memcpy(stored, merged, sizeof(GraphId) * degree);
+}
+
+bool
+graph_add_edge(GraphLinker *linker, GraphId from, GraphId to, int level)
+{
+	Graph *graph = linker->graph;
+	GraphHold hold;
+	const GraphSlot *slot;
+	bool done = true;
+	int count;
+
+	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, from, 0, 0);
+	slot = graph_held(&hold, from);
+	count = graph_edge_count(graph, graph_links(graph, slot)->edges);
+	if (graph_is_node(slot, level) && !graph_has_edge(graph_links(graph, slot)->edges, count, to))
+	{
+		done = count < (int) graph->meta.degree;
+		if (done)
+		{
+			graph_edit(&hold);
+			graph_links(graph, graph_held(&hold, from))->edges[count] = to;
+		}
+		else
+			memcpy(linker->target, slot, graph->meta.slot_bytes);
+	}
+	graph_release(&hold);
+	return done;
+}
+
+static void
+prune_with(GraphLinker *linker, GraphId full, GraphId id)
+{
+	Graph *graph = linker->graph;
+	GraphPruner *pruner = linker->pruner;
+	const GraphSlot *seen = linker->target;
+	const void *object = graph_object(graph, full, seen);
+	GraphId edges[GRAPH_MAX_DEGREE];
+	GraphHold hold;
+
+	if (object == NULL)
+		return;
+	graph_prune_begin(pruner, full, seen->level, object);
+	graph_prune_add(pruner, graph_links(graph, seen)->edges, (int) graph->meta.degree, false);
+	graph_prune_add(pruner, &id, 1, false);
+	graph_prune(pruner, graph_pruned_degree(graph), edges);
+
+	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, full, 0, 0);
+	graph_edit(&hold);
+	graph_put_edges(graph, graph_held(&hold, full), seen, edges);
+	graph_release(&hold);
+}
+
+void
+graph_link_back(GraphLinker *linker, GraphId id, int level, const GraphId *edges)
+{
+	Graph *graph = linker->graph;
+	int count = graph_edge_count(graph, edges);
+
+	for (int i = 0; i < count; i++)
+		knn_hinted_page(&graph->hints, graph_block(graph, edges[i]));
+	for (int i = 0; i < count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!graph_add_edge(linker, edges[i], id, level))
+			prune_with(linker, edges[i], id);
+	}
+}
+
+static bool
+link_as_twin(GraphLinker *linker, GraphId id)
+{
+	Graph *graph = linker->graph;
+	const GraphPruner *pruner = linker->pruner;
+
+	for (const GraphCandidate *each = pruner->candidates; each < pruner->candidates + pruner->count;
+		 each++)
+		if (knn_objects_alike(&graph->codec, each->object, pruner->object) &&
+			graph_thread_twin(graph, id, each->id, each->object))
+			return true;
+	return false;
+}
+
+static void
+thread_after_nearest(GraphLinker *linker, GraphId id, const GraphId *edges)
+{
+	Graph *graph = linker->graph;
+	GraphId entry = graph->meta.entry[0];
+
+	for (int i = 0; i < linker->pruner->count; i++)
+		if (graph_thread_node(graph, id, linker->pruner->candidates[i].id, edges))
+			return;
+	if (!graph_thread_node(graph, id, entry, edges))
+		knn_corrupt(graph->index, graph_block(graph, entry), "The entry is no node.");
+}
+
+static void
+add_router(GraphLinker *linker, GraphId id, int level, const void *object)
+{
+	Graph *graph = linker->graph;
+	GraphId edges[GRAPH_MAX_DEGREE];
+	GraphHold hold;
+	GraphSlot *slot;
+
+	graph_prune_begin(linker->pruner, id, level, object);
+	graph_find_candidates(linker);
+	graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
+
+	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
+	graph_edit(&hold);
+	slot = graph_held(&hold, id);
+	slot->role = GRAPH_NODE;
+	memcpy(graph_links(graph, slot)->edges, edges, sizeof(GraphId) * graph->meta.degree);
+	graph_release(&hold);
+	graph_link_back(linker, id, level, edges);
+}
+
+void
+graph_link_row(GraphLinker *linker, GraphId id, ItemPointerData tid, const void *object)
+{
+	Graph *graph = linker->graph;
+	GraphId edges[GRAPH_MAX_DEGREE];
+	uint32 draw = murmurhash32(id);
+
+	graph_prune_begin(linker->pruner, id, 0, object);
+	graph_find_candidates(linker);
+	if (link_as_twin(linker, id))
+		return;
+	graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
+	thread_after_nearest(linker, id, edges);
+	graph_link_back(linker, id, 0, edges);
+
+	for (int level = 1; level < GRAPH_LEVELS && draw % FAN_OUT == 0; level++, draw /= FAN_OUT)
+	{
+		id = graph_add_loose(graph, object, tid, level, id);
+		add_router(linker, id, level, object);
+	}
+}

@@ -1,0 +1,158 @@
+/*
+ * prune.c
+ *	  The paper's rule: a candidate is dropped when a chosen one is nearer to both it and the node.
+ *
+ * That leaves few edges, in all directions.  A second round fills the remaining room with the
+ * candidates that were dropped only narrowly.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+
+#include "graph/prune.h"
+#include "stats.h"
+
+#define SLACK 1.2
+
+/* For the copies of wide objects. */
+#define MOST_BYTES (2 * 1024 * 1024)
+
+#define PREFETCH_AHEAD 6
+
+static inline int
+compare_candidates(const GraphCandidate *a, const GraphCandidate *b)
+{
+	return (a->measure > b->measure) - (a->measure < b->measure);
+}
+
+#define ST_SORT sort_candidates
+#define ST_ELEMENT_TYPE GraphCandidate
+#define ST_COMPARE(a, b) compare_candidates(a, b)
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+GraphPruner *
+graph_pruner_create(Graph *graph, int capacity)
+{
+	GraphPruner *pruner = palloc0(sizeof(GraphPruner));
+
+	capacity = Min(capacity, (int) (MOST_BYTES / graph->object_bytes));
+	pruner->graph = graph;
+	pruner->capacity = Max(capacity, (int) graph->meta.degree * 3 / 2);
+	pruner->candidates = palloc(sizeof(GraphCandidate) * pruner->capacity);
+	pruner->objects = palloc((size_t) graph->object_bytes * pruner->capacity + KNN_OBJECT_PAD);
+	pruner->object = graph_new_object(graph);
+	knn_gauge_create(&pruner->from, &graph->codec);
+	knn_gauge_create(&pruner->among, &graph->codec);
+	return pruner;
+}
+
+void
+graph_prune_begin(GraphPruner *pruner, GraphId id, int level, const void *object)
+{
+	memcpy(pruner->object, object, pruner->graph->object_bytes);
+	knn_gauge_from_object(&pruner->from, pruner->object);
+	pruner->id = id;
+	pruner->level = level;
+	pruner->count = 0;
+}
+
+static bool
+copy_object(GraphPruner *pruner, GraphId id, const GraphSlot *guess, char *copy)
+{
+	Graph *graph = pruner->graph;
+	const GraphSlot *slot = graph_confirm(graph, id, guess);
+	const void *object;
+
+	if (slot == NULL || !graph_is_node(slot, pruner->level) ||
+		(object = graph_object(graph, id, slot)) == NULL)
+		return false;
+	memcpy(copy, object, graph->object_bytes);
+	pg_read_barrier();
+	return graph_is_stamped(graph, id, slot);
+}
+
+void
+graph_prune_add(GraphPruner *pruner, const GraphId *ids, int count, bool chosen)
+{
+	Graph *graph = pruner->graph;
+
+	graph_prefetch_objects(graph, ids, Min(count, PREFETCH_AHEAD));
+	for (int i = 0; i < count && pruner->count < pruner->capacity; i++)
+	{
+		char *copy = pruner->objects + (size_t) pruner->count * graph->object_bytes;
+		double measure;
+
+		if (i + PREFETCH_AHEAD < count)
+			graph_prefetch_objects(graph, ids + i + PREFETCH_AHEAD, 1);
+		if (ids[i] == pruner->id ||
+			!(copy_object(pruner, ids[i], graph_guess(graph, ids[i]), copy) ||
+			  copy_object(pruner, ids[i], NULL, copy)))
+			continue;
+		measure = knn_gauge_measure(&pruner->from, copy);
+		pruner->candidates[pruner->count++] = (GraphCandidate){
+			.id = ids[i],
+			.chosen = chosen,
+			.measure = isnan(measure) ? INFINITY : measure,
+			.closest = INFINITY,
+			.object = copy,
+		};
+	}
+	knn_counters.distance_calls += count;
+}
+
+/* Goes on comparing where the last round stopped. */
+static bool
+is_dropped(GraphPruner *pruner, GraphCandidate *candidate, GraphCandidate *const *chosen, int count,
+		   double factor)
+{
+	double limit = candidate->measure / factor;
+
+	knn_gauge_from_object(&pruner->among, candidate->object);
+	while (candidate->closest >= limit && candidate->compared < count)
+	{
+		const GraphCandidate *other = chosen[candidate->compared++];
+
+		if (other < candidate)
+		{
+			double measure = knn_gauge_measure(&pruner->among, other->object);
+
+			knn_counters.distance_calls++;
+			candidate->closest = Min(candidate->closest, measure);
+		}
+	}
+	return candidate->closest < limit;
+}
+
+int
+graph_prune(GraphPruner *pruner, int limit, GraphId *edges)
+{
+	const Graph *graph = pruner->graph;
+	const double factors[] = {1, knn_measure_factor(&graph->codec, SLACK)};
+	GraphCandidate *end = pruner->candidates + pruner->count;
+	GraphCandidate *chosen[GRAPH_MAX_DEGREE];
+	int count = 0;
+
+	sort_candidates(pruner->candidates, pruner->count);
+	for (GraphCandidate *each = pruner->candidates; each < end && count < limit; each++)
+		if (each->chosen)
+			chosen[count++] = each;
+	for (size_t round = 0; round < lengthof(factors); round++)
+	{
+		for (GraphCandidate *each = pruner->candidates; each < end && count < limit; each++)
+		{
+			CHECK_FOR_INTERRUPTS();
+			if (!each->chosen && !is_dropped(pruner, each, chosen, count, factors[round]))
+			{
+				each->chosen = true;
+				chosen[count++] = each;
+			}
+		}
+	}
+	for (int i = 0; i < (int) graph->meta.degree; i++)
+		edges[i] = i < count ? chosen[i]->id : 0;
+	return count;
+}

@@ -1,0 +1,177 @@
+/*
+ * repair.c
+ *	  Replaces each edge to a doomed node with one to a neighbour of that node.
+ *
+ * The work on a node is bounded: it keeps its other edges, and looks one step past each lost one.
+ * Only a node that has lost most of them is linked afresh by a walk.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "miscadmin.h"
+
+#include "compat.h"
+#include "graph/link.h"
+#include "graph/repair.h"
+#include "stats.h"
+
+/* Of the lost nodes' neighbours, the pruner sees the nearest: this many for each. */
+#define CANDIDATES_PER_LOSS 4
+#define SPARE_CANDIDATES 4
+#define PREFETCH_AHEAD 8
+
+typedef struct Mend
+{
+	GraphId id;
+	const GraphSlot *seen;
+	bool afresh;
+	GraphId edges[GRAPH_MAX_DEGREE];
+} Mend;
+
+typedef struct Repair
+{
+	Graph *graph;
+	const GraphIdSet *doomed;
+	GraphLinker *linker;
+	GraphIdSet met;
+	GraphId *beyond;
+	GraphQueue nearest;
+} Repair;
+
+/* Lists the neighbours of the lost nodes, apart from those already met. */
+static int
+look_beyond(Repair *repair, const GraphId *lost, int lost_count)
+{
+	Graph *graph = repair->graph;
+	int count = 0;
+
+	for (int i = 0; i < lost_count; i++)
+	{
+		const GraphId *edges = graph_links(graph, graph->copy)->edges;
+
+		graph_require(graph, lost[i], graph->copy);
+		for (int j = graph_edge_count(graph, edges); j-- > 0;)
+			if (!graph_idset_has(repair->doomed, edges[j]) &&
+				graph_idset_add(&repair->met, edges[j]))
+				repair->beyond[count++] = edges[j];
+	}
+	return count;
+}
+
+static void
+add_nearest(Repair *repair, int count, int wanted)
+{
+	Graph *graph = repair->graph;
+	GraphPruner *pruner = repair->linker->pruner;
+	GraphId *ids = repair->beyond;
+
+	repair->nearest.count = 0;
+	graph_prefetch_objects(graph, ids, Min(count, PREFETCH_AHEAD));
+	for (int i = 0; i < count; i++)
+	{
+		const GraphSlot *slot = graph_glance(graph, ids[i]);
+		const void *object;
+
+		if (i + PREFETCH_AHEAD < count)
+			graph_prefetch_objects(graph, ids + i + PREFETCH_AHEAD, 1);
+		if (slot != NULL && graph_is_node(slot, pruner->level) &&
+			(object = graph_object(graph, ids[i], slot)) != NULL)
+			graph_heap_push(&repair->nearest,
+							graph_entry(knn_gauge_measure(&pruner->from, object), ids[i]));
+	}
+	knn_counters.distance_calls += count;
+
+	for (count = 0; count < wanted && repair->nearest.count > 0; count++)
+		ids[count] = graph_entry_id(graph_heap_pop(&repair->nearest));
+	graph_prune_add(pruner, ids, count, false);
+}
+
+/* False if the node has lost nothing. */
+static bool
+mend_node(Repair *repair, Mend *mend)
+{
+	Graph *graph = repair->graph;
+	GraphPruner *pruner = repair->linker->pruner;
+	const GraphId *edges = graph_links(graph, mend->seen)->edges;
+	int count = graph_edge_count(graph, edges);
+	GraphId kept[GRAPH_MAX_DEGREE];
+	GraphId lost[GRAPH_MAX_DEGREE];
+	int kept_count = 0;
+	int lost_count = 0;
+	const void *object;
+
+	for (int i = 0; i < count; i++)
+	{
+		if (graph_idset_has(repair->doomed, edges[i]))
+			lost[lost_count++] = edges[i];
+		else
+			kept[kept_count++] = edges[i];
+	}
+	if (lost_count == 0 || (object = graph_object(graph, mend->id, mend->seen)) == NULL)
+		return false;
+
+	knn_vacuum_delay_point();
+	graph_prune_begin(pruner, mend->id, mend->seen->level, object);
+	mend->afresh = lost_count > 2 * kept_count;
+	if (mend->afresh)
+	{
+		graph_find_candidates(repair->linker);
+		graph_prune(pruner, graph_pruned_degree(graph), mend->edges);
+		return true;
+	}
+
+	graph_idset_clear(&repair->met, graph, (int64) (lost_count + 1) * graph->meta.degree / 4);
+	graph_idset_add(&repair->met, mend->id);
+	for (int i = 0; i < kept_count; i++)
+		graph_idset_add(&repair->met, kept[i]);
+	graph_prune_add(pruner, kept, kept_count, true);
+	add_nearest(repair, look_beyond(repair, lost, lost_count),
+				CANDIDATES_PER_LOSS * lost_count + SPARE_CANDIDATES);
+	graph_prune(pruner, Max(kept_count, Min(count, graph_pruned_degree(graph))), mend->edges);
+	return true;
+}
+
+static void
+write_mends(Repair *repair, const Mend *mends, int count)
+{
+	GraphHold hold;
+
+	graph_hold(&hold, repair->graph, BUFFER_LOCK_EXCLUSIVE, mends[0].id, 0, 0);
+	graph_edit(&hold);
+	for (const Mend *mend = mends; mend < mends + count; mend++)
+		graph_put_edges(repair->graph, graph_held(&hold, mend->id), mend->seen, mend->edges);
+	graph_release(&hold);
+
+	for (const Mend *mend = mends; mend < mends + count; mend++)
+		if (mend->afresh)
+			graph_link_back(repair->linker, mend->id, mend->seen->level, mend->edges);
+}
+
+void
+graph_repair(Graph *graph, const GraphIdSet *doomed)
+{
+	GraphSweep *sweep = graph_sweep_begin(graph);
+	Mend *mends = palloc(sizeof(Mend) * graph->per_page);
+	Repair repair = {
+		.graph = graph,
+		.doomed = doomed,
+		.linker = graph_linker_create(graph),
+		.beyond = palloc(sizeof(GraphId) * graph->meta.degree * graph->meta.degree),
+		.nearest = graph_queue_create(256),
+	};
+
+	while (graph_sweep_page(sweep))
+	{
+		const GraphSlot *slot;
+		int count = 0;
+
+		while ((slot = graph_sweep_on_page(sweep)) != NULL)
+		{
+			mends[count].id = sweep->id;
+			mends[count].seen = slot;
+			count += slot->role == GRAPH_NODE && mend_node(&repair, &mends[count]);
+		}
+		if (count > 0)
+			write_mends(&repair, mends, count);
+	}
+}

@@ -1,0 +1,249 @@
+/*
+ * vacuum.c
+ *	  Removes dead rows: marks them, leads edges around them, takes them off the thread, frees them.
+ *
+ * Every step is recorded in the slots' roles, so the next vacuum finishes one that was stopped.
+ */
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "storage/freespace.h"
+#include "utils/memutils.h"
+
+#include "am/aside.h"
+#include "graph/allocate.h"
+#include "graph/build.h"
+#include "graph/census.h"
+#include "graph/method.h"
+#include "graph/repair.h"
+#include "graph/thread.h"
+
+/* The width is measured again once the rows have grown or shrunk by this factor. */
+#define STALE_GROWTH 1.25
+
+typedef struct Vacuum
+{
+	Graph *graph;
+	IndexBulkDeleteCallback is_dead;
+	void *argument;
+	GraphIdSet doomed;
+	bool has_doomed;
+	bool has_dead;
+	int64 removed;
+	GraphId *ids; /* room for a page's */
+} Vacuum;
+
+static void
+note_doomed(Vacuum *vacuum, GraphId id)
+{
+	graph_idset_add(&vacuum->doomed, id);
+	vacuum->has_doomed = true;
+}
+
+/* Only vacuum frees a slot, so those that its copy of the page shows as dead still are. */
+static void
+mark_page(Vacuum *vacuum, GraphSweep *sweep)
+{
+	Graph *graph = vacuum->graph;
+	const GraphSlot *seen;
+	GraphHold hold;
+	int twins = 0;
+	int count = 0;
+
+	while ((seen = graph_sweep_on_page(sweep)) != NULL)
+	{
+		ItemPointerData tid = seen->tid;
+
+		if (graph_is_dead(seen)
+				? seen->role != GRAPH_PIECE &&
+					  (seen->role != GRAPH_NODE || graph_is_spent(graph, sweep->id, seen))
+				: vacuum->is_dead(&tid, vacuum->argument))
+			vacuum->ids[count++] = sweep->id;
+	}
+	if (count == 0)
+		return;
+
+	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, vacuum->ids[0], 0, 0);
+	graph_edit(&hold);
+	for (int i = 0; i < count; i++)
+	{
+		GraphId id = vacuum->ids[i];
+		GraphSlot *slot = graph_held(&hold, id);
+
+		vacuum->removed += graph_is_row(slot);
+		memset(&slot->tid, 0, sizeof(ItemPointerData));
+		if (graph_is_spent(graph, id, slot))
+			slot->role = GRAPH_DOOMED;
+		if (slot->role == GRAPH_DOOMED)
+			note_doomed(vacuum, id);
+		else if (slot->role == GRAPH_TWIN)
+			vacuum->ids[twins++] = id;
+	}
+	graph_release(&hold);
+	vacuum->has_dead = true;
+
+	for (int i = 0; i < twins; i++)
+	{
+		GraphId doomed = graph_unthread(graph, vacuum->ids[i]);
+
+		if (doomed != 0)
+			note_doomed(vacuum, doomed);
+	}
+}
+
+/* Makes doomed nodes loose.  Routers are on no thread, so theirs is a change of role alone. */
+static void
+unthread_doomed(Graph *graph)
+{
+	GraphSweep *sweep = graph_sweep_begin(graph);
+	const GraphSlot *slot;
+
+	while ((slot = graph_sweep_slot(sweep)) != NULL)
+	{
+		GraphHold hold;
+
+		if (slot->role != GRAPH_DOOMED)
+			continue;
+		if (slot->level == 0)
+		{
+			graph_unthread(graph, sweep->id);
+			continue;
+		}
+		graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, sweep->id, 0, 0);
+		graph_edit(&hold);
+		graph_held(&hold, sweep->id)->role = GRAPH_LOOSE;
+		graph_release(&hold);
+	}
+}
+
+static bool
+is_rubbish(Graph *graph, const GraphSlot *slot)
+{
+	return slot->role == GRAPH_LOOSE && graph_is_dead(slot);
+}
+
+static bool
+is_piece_of_rubbish(Graph *graph, const GraphSlot *slot)
+{
+	if (slot->role != GRAPH_PIECE)
+		return false;
+	graph_require(graph, graph_links(graph, slot)->other, graph->copy);
+	return is_rubbish(graph, graph->copy);
+}
+
+static void
+free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot))
+{
+	Graph *graph = vacuum->graph;
+	GraphSweep *sweep = graph_sweep_begin(graph);
+
+	while (graph_sweep_page(sweep))
+	{
+		const GraphSlot *slot;
+		uint32 used = 0;
+		uint32 count = 0;
+
+		for (; (slot = graph_sweep_on_page(sweep)) != NULL; used++)
+			if (is_unused(graph, slot))
+				vacuum->ids[count++] = sweep->id;
+		if (count > 0)
+		{
+			GraphHold hold;
+
+			graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, vacuum->ids[0], 0, 0);
+			graph_edit(&hold);
+			for (uint32 i = 0; i < count; i++)
+				memset(graph_held(&hold, vacuum->ids[i]), 0, graph->meta.slot_bytes);
+			graph_release(&hold);
+		}
+		if (used - count < graph->per_page)
+			graph_offer_page(graph, sweep->block);
+	}
+}
+
+static int64
+remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
+{
+	Vacuum vacuum = {.graph = graph, .is_dead = is_dead, .argument = argument};
+	GraphSweep *sweep = graph_sweep_begin(graph);
+
+	vacuum.ids = palloc(sizeof(GraphId) * graph->per_page);
+	graph_idset_clear(&vacuum.doomed, graph, GRAPH_IDSET_BITMAP);
+	while (graph_sweep_page(sweep))
+		mark_page(&vacuum, sweep);
+	if (vacuum.has_doomed)
+	{
+		graph_repair(graph, &vacuum.doomed);
+		unthread_doomed(graph);
+	}
+	if (vacuum.has_dead)
+	{
+		/* Pieces go first, so that none is left to name a slot that has been reused. */
+		if (graph->parts > 1)
+			free_slots(&vacuum, is_piece_of_rubbish);
+		free_slots(&vacuum, is_rubbish);
+		FreeSpaceMapVacuum(graph->index);
+	}
+	return vacuum.removed;
+}
+
+static MemoryContext
+enter_own_context(void)
+{
+	return MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "knn vacuum", ALLOCSET_DEFAULT_SIZES));
+}
+
+IndexBulkDeleteResult *
+graph_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
+				  IndexBulkDeleteCallback is_dead, void *argument)
+{
+	MemoryContext before = enter_own_context();
+	Graph *graph = graph_open(info->index);
+	int64 removed = knn_aside_vacuum(info->index, is_dead, argument);
+
+	if (graph != NULL)
+		removed += remove_dead(graph, is_dead, argument);
+	MemoryContextDelete(MemoryContextSwitchTo(before));
+
+	if (result == NULL)
+		result = palloc0(sizeof(IndexBulkDeleteResult));
+	result->tuples_removed += (double) removed;
+	return result;
+}
+
+static bool
+needs_calibration(const Graph *graph, int64 rows)
+{
+	const GraphCalibration *last = &graph->meta.calibration;
+
+	return last->target != (float) graph_options(graph->index).target_recall ||
+		   (double) rows > (double) last->rows * STALE_GROWTH ||
+		   (double) rows * STALE_GROWTH < (double) last->rows;
+}
+
+IndexBulkDeleteResult *
+graph_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+{
+	MemoryContext before;
+	GraphCensus census;
+	Graph *graph;
+
+	if (info->analyze_only)
+		return result;
+	if (result == NULL)
+		result = palloc0(sizeof(IndexBulkDeleteResult));
+
+	before = enter_own_context();
+	graph = graph_open(info->index);
+	census = graph_census(graph);
+	if (graph != NULL && needs_calibration(graph, census.rows))
+	{
+		graph_calibrate(graph, census.rows);
+		graph_write_meta(graph);
+	}
+	result->num_index_tuples = (double) (census.rows + knn_aside_count(info->index).rows);
+	result->num_pages = RelationGetNumberOfBlocks(info->index);
+	MemoryContextDelete(MemoryContextSwitchTo(before));
+	return result;
+}
