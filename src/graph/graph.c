@@ -80,7 +80,7 @@ graph_new_slot(const Graph *graph)
 void *
 graph_new_object(const Graph *graph)
 {
-	return palloc0(graph->object_bytes + KNN_OBJECT_PAD);
+	return palloc0(graph->object_bytes);
 }
 
 static Graph *

@@ -43,7 +43,7 @@ graph_pruner_create(Graph *graph, int capacity)
 	pruner->graph = graph;
 	pruner->capacity = Max(capacity, (int) graph->meta.degree * 3 / 2);
 	pruner->candidates = palloc(sizeof(GraphCandidate) * pruner->capacity);
-	pruner->objects = palloc((size_t) graph->object_bytes * pruner->capacity + KNN_OBJECT_PAD);
+	pruner->objects = palloc((size_t) graph->object_bytes * pruner->capacity);
 	pruner->object = graph_new_object(graph);
 	knn_gauge_create(&pruner->from, &graph->codec);
 	knn_gauge_create(&pruner->among, &graph->codec);

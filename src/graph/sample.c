@@ -54,7 +54,7 @@ graph_sample(Graph *graph, GraphRole role, int wanted)
 const void *
 graph_medoid(Graph *graph)
 {
-	size_t fitting = knn_maintenance_memory() / 2 / (graph->object_bytes + KNN_OBJECT_PAD);
+	size_t fitting = knn_maintenance_memory() / 2 / graph->object_bytes;
 
 	/* The work grows with the square of the sample, and should stay well below that of linking. */
 	size_t worthwhile = (size_t) (4 * sqrt((double) graph_slot_count(graph)));

@@ -17,7 +17,7 @@
 #define PINNED_STEPS 16
 
 /* How far prefetching runs ahead of measuring.  All neighbours get their first line at once. */
-#define LOOKAHEAD_BYTES 4096
+#define LOOKAHEAD_BYTES 8192
 
 GraphWalk *
 graph_walk_create(Graph *graph)

@@ -42,7 +42,7 @@ typedef struct KnnSum
 } KnnSum;
 
 #define KNN_WORD_MAX 8191
-#define KNN_WORD_PAD 32
+
 #define KNN_DOT_SPAN 2048
 
 #define KNN_BOX_DIMS 16
@@ -111,8 +111,7 @@ typedef struct KnnKernels
 
 	/*
 	 * Codes against a query in 16-bit words.  word_dot() is exact for up to KNN_DOT_SPAN words
-	 * within KNN_WORD_MAX.  It reads both arrays up to the next multiple of KNN_WORD_PAD, where
-	 * the words must be zero.  word_gap() sums |word * unit - (code + shift) * step| in float4.
+	 * within KNN_WORD_MAX.  word_gap() sums |word * unit - (code + shift) * step| in float4.
 	 */
 	int32_t (*word_dot)(const int16_t *words, const int8_t *code, int n);
 	float (*word_gap)(const int16_t *words, float unit, const int8_t *code, float shift, float step,

@@ -219,14 +219,20 @@ code_distance(KnnForm form, const float *query, const float *anchor, const int8_
 	return sum;
 }
 
+/* The last step overlaps the one before, since reading past the code could cost a cache miss. */
 static int32_t
 word_dot(const int16_t *words, const int8_t *code, int n)
 {
-	Ints sum = OP(set1_epi32)(0);
+	enum { STEP = 2 * LANES };
+	static const int16_t skip_first[2 * STEP] = {[0 ... STEP - 1] = 0, [STEP ... 2 * STEP - 1] = -1};
+	Ints sum;
 
-	for (int i = 0; i < n; i += 2 * LANES)
-		sum =
-			OP(add_epi32)(sum, OP(madd_epi16)(load_ints(words + i), load_bytes_as_words(code + i)));
+	if (n < STEP)
+		return knn_kernels_portable.word_dot(words, code, n);
+	sum = load_ints(words + n - STEP) & load_ints(skip_first + (n - 1) % STEP + 1);
+	sum = OP(madd_epi16)(sum, load_bytes_as_words(code + n - STEP));
+	for (int i = 0; i + STEP < n; i += STEP)
+		sum = OP(add_epi32)(sum, OP(madd_epi16)(load_ints(words + i), load_bytes_as_words(code + i)));
 	return sum_ints(sum);
 }
 

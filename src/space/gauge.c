@@ -15,7 +15,7 @@
 void
 knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec)
 {
-	size_t words = TYPEALIGN(KNN_WORD_PAD, codec->coding.dims);
+	size_t words = TYPEALIGN(KNN_LINE_BYTES / sizeof(int16), codec->coding.dims);
 	char *memory = palloc0(2 * sizeof(int16) * words + KNN_LINE_BYTES);
 
 	*gauge = (KnnGauge){.codec = codec};

@@ -12,8 +12,7 @@
 
 #include "space/space.h"
 
-/* Measuring may read this far past an object's end. */
-#define KNN_OBJECT_PAD KNN_WORD_PAD
+
 
 /* Stands for step * (shift + code), plus the origin if it is centred.  Stored on disk. */
 typedef struct KnnCode

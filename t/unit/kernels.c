@@ -142,8 +142,8 @@ rough_sums_are_within_their_error(const KnnKernels *k, int n, float scale)
 static bool
 word_sums_agree(const KnnKernels *k, int n, float scale)
 {
-	static int16_t words[MAX_DIMS + KNN_WORD_PAD];
-	static int8_t code[MAX_DIMS + KNN_WORD_PAD];
+	static int16_t words[MAX_DIMS];
+	static int8_t code[MAX_DIMS];
 	int span = n < KNN_DOT_SPAN ? n : KNN_DOT_SPAN;
 	bool extreme = scale == scales[COUNT(scales) - 1];
 	int64_t dot = 0;
