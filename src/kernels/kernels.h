@@ -61,6 +61,31 @@ typedef struct KnnBoxDistance
 	float centre;
 } KnnBoxDistance;
 
+#define KNN_WISHES 1024
+
+/*
+ * Cache lines that will be needed soon.  A processor can wait for only a few at once, so a filter
+ * asks for them bit by bit between its own sums.
+ */
+typedef struct KnnWishes
+{
+	uint32_t added;
+	uint32_t granted;
+	const char *lines[KNN_WISHES];
+} KnnWishes;
+
+/* Prefetches the oldest lines, up to `most`. */
+static inline void
+knn_grant_wishes(KnnWishes *wishes, uint32_t most)
+{
+	uint32_t at = wishes->granted;
+	uint32_t end = wishes->added - at < most ? wishes->added : at + most;
+
+	for (; at != end; at++)
+		__builtin_prefetch(wishes->lines[at % KNN_WISHES], 0, 2);
+	wishes->granted = end;
+}
+
 /* A query, made ready for one level of one cluster. */
 typedef struct KnnProbe
 {
@@ -70,6 +95,8 @@ typedef struct KnnProbe
 	float tail;		  /* the norm of the query's dimensions after this level */
 	float tail_error; /* of that and of the rows' tails, together */
 	float limit;	  /* rows bounded above this are abandoned */
+
+	KnnWishes *wishes;
 
 	/* Set by aim(). */
 	float residual[KNN_LEVEL_MAX_WIDTH];

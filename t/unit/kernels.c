@@ -188,6 +188,8 @@ boxes_agree(const KnnKernels *k, int n, float scale)
 	return ok;
 }
 
+static KnnWishes no_wishes;
+
 typedef struct Level
 {
 	float value[ROWS][KNN_LEVEL_MAX_WIDTH];
@@ -220,6 +222,7 @@ make_level(Level *level, KnnForm form, int width, int trial)
 	if (trial == 1)
 		memcpy(level->query, level->value[20], sizeof(level->query));
 	level->probe.width = width;
+	level->probe.wishes = &no_wishes;
 	level->probe.units = knn_level_encode(&rows, form == KNN_FORM_L1, work, level->groups);
 	level->probe.tail = 0.5f;
 	level->probe.tail_error = level->probe.units.tail_error;

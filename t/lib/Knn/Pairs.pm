@@ -15,7 +15,9 @@ our @EXPORT = qw(pairs first_pair_of_each_method);
 # options:  make a table of a thousand rows reach all of the method's code
 # widest:   the limit on width, if the method has one of its own
 # checked:  whether knn_check() takes the index
-my %METHODS = (knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1 },);
+my %METHODS = (
+	knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1 },
+	knn_graph => { recall => 0.9, options => 'degree = 24, build_width = 48', checked => 1 },);
 
 # Each type also has a generator, in t/lib/sql/TYPE.sql.
 #
