@@ -35,6 +35,9 @@ sub grown
 		"CREATE TABLE grown (LIKE $table)",
 		create_index($pair, 'grown'),
 		"INSERT INTO grown SELECT * FROM $table",
+
+		# Only then does an approximate index promise its recall.
+		$pair->{exact} ? () : 'VACUUM grown',
 		sound($pair, "$name, inserted", 'grown', "'${table}_probes'"),
 		'DROP TABLE grown');
 }

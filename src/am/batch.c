@@ -136,7 +136,7 @@ knn_batch_offer(KnnBatch *batch, ItemPointerData tid, KnnBounds bounds)
 	if (!(row.lower <= row.upper && row.lower < INFINITY))
 		row = (KnnCandidate){-INFINITY, INFINITY, tid};
 
-	if (row.lower < batch->floor)
+	if (row.upper < batch->floor)
 	{
 		batch->held_back = true;
 		return;

@@ -23,7 +23,7 @@ typedef struct KnnBatch
 {
 	/* Set before knn_batch_begin(). */
 	double radius;
-	double floor;		 /* rows that may be nearer than this are held back */
+	double floor;		 /* rows that must be nearer than this are held back */
 	int64 nearest;		 /* how many nearest rows to be sure of; 0 takes any */
 	int64 most;			 /* rows to keep, however many tie */
 	KnnTidSet *returned; /* rows to pass over, or NULL */

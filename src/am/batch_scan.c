@@ -240,17 +240,29 @@ knn_batch_scan_return(IndexScanDesc scan, const KnnCandidate *row, double next_l
 }
 
 bool
-knn_batch_scan_get_tuple(IndexScanDesc scan, ScanDirection direction)
+knn_batch_scan_next(IndexScanDesc scan, KnnCandidate *row, double *next_lower)
 {
 	KnnBatchScan *state = scan->opaque;
 	const KnnBatch *batch = &state->batch;
-	const KnnCandidate *row;
 
 	while (state->position == batch->count)
 		if (!next_batch(scan))
 			return false;
-	row = &batch->rows[state->position++];
-	knn_batch_scan_return(scan, row, state->position < batch->count ? row[1].lower : batch->limit);
+	*row = batch->rows[state->position++];
+	*next_lower =
+		state->position < batch->count ? batch->rows[state->position].lower : batch->limit;
+	return true;
+}
+
+static bool
+get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	KnnCandidate row;
+	double next_lower;
+
+	if (!knn_batch_scan_next(scan, &row, &next_lower))
+		return false;
+	knn_batch_scan_return(scan, &row, next_lower);
 	return true;
 }
 
@@ -291,7 +303,7 @@ void
 knn_batch_scan_install(IndexAmRoutine *routine)
 {
 	routine->amrescan = knn_batch_scan_rescan;
-	routine->amgettuple = knn_batch_scan_get_tuple;
+	routine->amgettuple = get_tuple;
 	routine->amgetbitmap = knn_batch_scan_get_bitmap;
 	routine->amendscan = knn_batch_scan_end;
 }

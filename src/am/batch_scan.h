@@ -48,12 +48,15 @@ typedef struct KnnBatchScan
 
 extern void knn_batch_scan_rescan(IndexScanDesc scan, ScanKey conditions, int condition_count,
 								  ScanKey orderings, int ordering_count);
-extern bool knn_batch_scan_get_tuple(IndexScanDesc scan, ScanDirection direction);
+
 extern int64 knn_batch_scan_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap);
 extern void knn_batch_scan_end(IndexScanDesc scan);
 
 /* Checks and counts the scan, once. */
 extern void knn_batch_scan_announce(IndexScanDesc scan);
+
+/* The next row, and the least that a later one's lower bound can be. */
+extern bool knn_batch_scan_next(IndexScanDesc scan, KnnCandidate *row, double *next_lower);
 
 /* Returns whether the executor takes the row's place in the order on trust. */
 extern bool knn_batch_scan_return(IndexScanDesc scan, const KnnCandidate *row, double next_lower);

@@ -50,6 +50,15 @@ knn_tidset_add(KnnTidSet *set, ItemPointerData tid)
 	return entry->rows != before;
 }
 
+void
+knn_tidset_remove(KnnTidSet *set, ItemPointerData tid)
+{
+	Entry *entry = tidset_lookup(set, key_of(tid));
+
+	if (entry != NULL)
+		entry->rows &= ~(UINT64CONST(1) << tid.ip_posid % 64);
+}
+
 bool
 knn_tidset_has(KnnTidSet *set, ItemPointerData tid)
 {

@@ -4,7 +4,7 @@
  *
  * A scan has three phases, and most end in the first.
  *
- * 1. The walk.  A row that may be nearer than the executor has been told is held back.
+ * 1. The walk.  A row that is nearer than the executor has been told is held back.
  * 2. If the executor asks for more than is worth walking to, exact passes yield the other rows,
  *	  holding back the same way.
  * 3. The rows that were held back.
@@ -63,6 +63,17 @@ rescan(IndexScanDesc scan, ScanKey conditions, int condition_count, ScanKey orde
 }
 
 static void
+begin_late_rows(WalkScan *state)
+{
+	MemoryContext before = MemoryContextSwitchTo(state->context);
+
+	state->late =
+		(KnnBatch){.radius = state->passes.keys.radius, .floor = -INFINITY, .most = PG_INT64_MAX};
+	knn_batch_begin(&state->late);
+	MemoryContextSwitchTo(before);
+}
+
+static void
 start(IndexScanDesc scan)
 {
 	WalkScan *state = scan->opaque;
@@ -78,31 +89,59 @@ start(IndexScanDesc scan)
 
 	before = MemoryContextSwitchTo(state->context);
 	state->walk = state->walker->begin(scan->indexRelation, keys);
-	state->late = (KnnBatch){.radius = keys->radius, .floor = -INFINITY, .most = PG_INT64_MAX};
-	knn_batch_begin(&state->late);
 	MemoryContextSwitchTo(before);
+	begin_late_rows(state);
 	state->phase = PHASE_WALK;
+}
+
+/* If the row is too late, notes it.  When its bounds cannot tell, the table does. */
+static bool
+is_in_time(IndexScanDesc scan, KnnCandidate *row)
+{
+	WalkScan *state = scan->opaque;
+	double floor = state->passes.batch.floor;
+	double distance = row->upper;
+
+	if (row->lower >= floor)
+		return true;
+	if (row->upper >= floor)
+	{
+		KnnHeapValues *heap =
+			knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
+
+		CHECK_FOR_INTERRUPTS();
+		knn_heap_values_distance(heap, row->tid, scan->orderByData[0].sk_argument, &distance);
+		knn_heap_values_end(heap);
+	}
+	if (distance < floor)
+	{
+		knn_batch_offer(&state->late, row->tid, (KnnBounds){row->lower, row->upper});
+		return false;
+	}
+	row->lower = floor;
+	return true;
 }
 
 /* False, and a new phase, when the walk is over. */
 static bool
-walk_to_row(WalkScan *state, KnnCandidate *row, double *next_lower)
+walk_to_row(IndexScanDesc scan, KnnCandidate *row, double *next_lower)
 {
-	KnnBatchScan *passes = &state->passes;
+	WalkScan *state = scan->opaque;
+	KnnTidSet *returned = state->passes.batch.returned;
 	MemoryContext before = MemoryContextSwitchTo(state->context);
 	KnnWalkStep step;
 
 	while ((step = state->walker->next(state->walk, row, next_lower)) == KNN_WALK_ROW)
-	{
-		if (passes->keys.ordered && row->lower < passes->batch.floor)
-			knn_batch_offer(&state->late, row->tid, (KnnBounds){row->lower, row->upper});
-		else if (knn_tidset_add(passes->batch.returned, row->tid))
+		if (is_in_time(scan, row) && knn_tidset_add(returned, row->tid))
 			break;
-	}
 	MemoryContextSwitchTo(before);
 
+	/* The passes will meet the late rows again. */
 	if (step == KNN_WALK_OUTGROWN)
+	{
 		MemoryContextReset(state->context);
+		begin_late_rows(state);
+	}
 	if (step != KNN_WALK_ROW)
 		state->phase = step == KNN_WALK_DONE ? PHASE_LATE : PHASE_PASSES;
 	return step == KNN_WALK_ROW;
@@ -164,7 +203,7 @@ get_tuple(IndexScanDesc scan, ScanDirection direction)
 		start(scan);
 	if (state->phase == PHASE_WALK)
 	{
-		if (walk_to_row(state, &row, &next_lower))
+		if (walk_to_row(scan, &row, &next_lower))
 		{
 			if (!passes->keys.ordered)
 				knn_keys_return(scan, &passes->keys, row.tid, KNN_VALUE_POINT,
@@ -182,11 +221,20 @@ get_tuple(IndexScanDesc scan, ScanDirection direction)
 		}
 	}
 
-	if (knn_batch_scan_get_tuple(scan, direction))
-		return true;
+	while (knn_batch_scan_next(scan, &row, &next_lower))
+	{
+		if (is_in_time(scan, &row))
+		{
+			knn_batch_scan_return(scan, &row, next_lower);
+			return true;
+		}
+		passes->batch.held_back = true;
+	}
 	if (state->phase == PHASE_LATE || !passes->batch.held_back)
 		return false;
 	state->phase = PHASE_LATE;
+	for (int64 i = 0; i < state->late.count; i++)
+		knn_tidset_remove(passes->batch.returned, state->late.rows[i].tid);
 	knn_batch_scan_revisit(scan);
 	return return_first_late_row(scan);
 }
@@ -199,7 +247,7 @@ get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 	double next_lower;
 
 	start(scan);
-	while (state->phase == PHASE_WALK && walk_to_row(state, &row, &next_lower))
+	while (state->phase == PHASE_WALK && walk_to_row(scan, &row, &next_lower))
 		knn_batch_scan_add_to_bitmap(scan, bitmap, &row);
 	return state->phase == PHASE_PASSES ? knn_batch_scan_get_bitmap(scan, bitmap)
 										: state->passes.consumed;

@@ -28,7 +28,7 @@ typedef struct Trial
 {
 	GraphId id;
 	KnnGauge gauge;
-	GraphQueue truth; /* a heap of complemented entries, so the farthest is first */
+	GraphQueue truth; /* a heap of reversed entries */
 } Trial;
 
 typedef struct Score
@@ -58,13 +58,14 @@ find_truth(Graph *graph, Trial *trials, int count)
 			continue;
 		for (Trial *trial = trials; trial < trials + count; trial++)
 		{
-			GraphEntry entry = ~graph_entry(knn_gauge_measure(&trial->gauge, object), sweep->id);
+			GraphEntry entry =
+				graph_reversed(graph_entry(knn_gauge_measure(&trial->gauge, object), sweep->id));
 
 			if (sweep->id == trial->id)
 				continue;
 			if (trial->truth.count < NEIGHBOURS)
 				graph_heap_push(&trial->truth, entry);
-			else if (entry > trial->truth.items[0])
+			else if (entry.rank > trial->truth.items[0].rank)
 				graph_heap_replace(&trial->truth, entry);
 		}
 	}
@@ -80,7 +81,7 @@ wider(int width)
 static void
 run_trial(GraphWalk *walk, const Trial *trial, int last, Score *scores)
 {
-	uint32 farthest = graph_entry_rank(~trial->truth.items[0]);
+	uint64 farthest = ~trial->truth.items[0].rank;
 	int width = GRAPH_LEAST_WIDTH;
 	size_t hits = 0;
 
@@ -92,8 +93,8 @@ run_trial(GraphWalk *walk, const Trial *trial, int last, Score *scores)
 
 		if (step > 0 && hits < trial->truth.count && width < MOST_WIDTH)
 			graph_walk_widen(walk, width = wider(width));
-		while (found->count > 0 && graph_entry_rank(found->items[0]) <= farthest)
-			hits += graph_entry_id(graph_heap_pop(found)) != trial->id;
+		while (found->count > 0 && found->items[0].rank <= farthest)
+			hits += graph_heap_pop(found).id != trial->id;
 		recall = (double) Min(hits, trial->truth.count) / (double) trial->truth.count;
 		scores[step].sum += recall;
 		scores[step].squares += recall * recall;

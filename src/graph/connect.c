@@ -6,7 +6,10 @@
  */
 #include "postgres.h"
 
+#include "commands/vacuum.h"
 #include "miscadmin.h"
+
+#include "compat.h"
 
 #include "graph/build.h"
 #include "graph/link.h"
@@ -35,7 +38,7 @@ flood_from(Flood *flood, GraphId start)
 	{
 		GraphId id = flood->stack[--depth];
 
-		CHECK_FOR_INTERRUPTS();
+		knn_vacuum_delay_point();
 		graph_idset_add(&flood->followed, id);
 		graph_require(flood->graph, id, flood->slot);
 		for (int i = graph_edge_count(flood->graph, edges); i-- > 0;)
@@ -68,14 +71,17 @@ add_edge_to(Flood *flood, GraphLinker *linker, GraphId id, const void *object)
 {
 	GraphWalk *walk = linker->walk;
 
+	if (object == NULL)
+		return false;
 	graph_prune_begin(linker->pruner, id, 0, object);
 	knn_gauge_from_object(&walk->gauge, linker->pruner->object);
 	graph_walk_start(walk, 0, linker->width);
 	while (walk->found.count > 0)
 	{
-		GraphId from = graph_entry_id(graph_heap_pop(&walk->found));
+		GraphId from = graph_heap_pop(&walk->found).id;
 
-		if (graph_idset_has(&flood->reached, from) && graph_add_edge(linker, from, id, 0))
+		if (from != id && graph_idset_has(&flood->reached, from) &&
+			graph_add_edge(linker, from, id, 0))
 			return true;
 	}
 	return false;

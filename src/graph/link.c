@@ -44,7 +44,7 @@ graph_find_candidates(GraphLinker *linker)
 		int count = 0;
 
 		while (walk->found.count > 0 && count < pruner->capacity - pruner->count)
-			linker->nearest[count++] = graph_entry_id(graph_heap_pop(&walk->found));
+			linker->nearest[count++] = graph_heap_pop(&walk->found).id;
 		graph_prune_add(pruner, linker->nearest, count, false);
 	}
 }

@@ -1,14 +1,17 @@
 /*
  * queue.h
- *	  Nodes with their measures, each packed in one integer, in arrays and heaps.
+ *	  Nodes with their measures, in arrays and heaps.
  */
 #ifndef KNN_GRAPH_QUEUE_H
 #define KNN_GRAPH_QUEUE_H
 
 #include "graph/format.h"
 
-/* The leading bits of a measure above an id, so that entries compare as integers. */
-typedef uint64 GraphEntry;
+typedef struct GraphEntry
+{
+	uint64 rank; /* the measure's bits, turned so that integers order them; NaN has a place too */
+	GraphId id;
+} GraphEntry;
 
 static inline GraphEntry
 graph_entry(double measure, GraphId id)
@@ -16,20 +19,14 @@ graph_entry(double measure, GraphId id)
 	uint64 bits;
 
 	memcpy(&bits, &measure, sizeof(bits));
-	bits ^= (uint64) ((int64) bits >> 63) | UINT64CONST(1) << 63;
-	return (bits & ~(uint64) PG_UINT32_MAX) | id;
+	return (GraphEntry){bits ^ ((uint64) ((int64) bits >> 63) | UINT64CONST(1) << 63), id};
 }
 
-static inline GraphId
-graph_entry_id(GraphEntry entry)
+/* For a heap that has its farthest entry first.  Doing it twice undoes it. */
+static inline GraphEntry
+graph_reversed(GraphEntry entry)
 {
-	return (GraphId) entry;
-}
-
-static inline uint32
-graph_entry_rank(GraphEntry entry)
-{
-	return (uint32) (entry >> 32);
+	return (GraphEntry){~entry.rank, entry.id};
 }
 
 typedef struct GraphQueue
@@ -59,7 +56,7 @@ graph_queue_append(GraphQueue *queue, GraphEntry entry)
 static inline void
 graph_heap_rise(GraphEntry *items, size_t at, GraphEntry entry)
 {
-	for (; at > 0 && items[(at - 1) / 2] > entry; at = (at - 1) / 2)
+	for (; at > 0 && items[(at - 1) / 2].rank > entry.rank; at = (at - 1) / 2)
 		items[at] = items[(at - 1) / 2];
 	items[at] = entry;
 }
@@ -84,7 +81,7 @@ graph_heap_replace(GraphQueue *heap, GraphEntry entry)
 
 	for (; child + 1 < count; at = child, child = 2 * at + 1)
 	{
-		child += items[child + 1] < items[child];
+		child += items[child + 1].rank < items[child].rank;
 		items[at] = items[child];
 	}
 	if (child < count)

@@ -82,7 +82,7 @@ add_nearest(Repair *repair, int count, int wanted)
 	knn_counters.distance_calls += count;
 
 	for (count = 0; count < wanted && repair->nearest.count > 0; count++)
-		ids[count] = graph_entry_id(graph_heap_pop(&repair->nearest));
+		ids[count] = graph_heap_pop(&repair->nearest).id;
 	graph_prune_add(pruner, ids, count, false);
 }
 

@@ -173,10 +173,9 @@ peek(Search *search)
 			(first != NULL && first->row.lower <= search->centre - SPREAD_MARGIN * search->spread))
 			return first;
 		CHECK_FOR_INTERRUPTS();
-		make_ready(search, graph_entry_id(graph_heap_pop(found)));
+		make_ready(search, graph_heap_pop(found).id);
 		if (found->count > 0)
-			knn_hinted_page(&search->graph->hints,
-							graph_block(search->graph, graph_entry_id(found->items[0])));
+			knn_hinted_page(&search->graph->hints, graph_block(search->graph, found->items[0].id));
 	}
 }
 

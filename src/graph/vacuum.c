@@ -18,7 +18,7 @@
 #include "graph/repair.h"
 #include "graph/thread.h"
 
-/* The width is measured again once the rows have grown or shrunk by this factor. */
+/* The graph is connected and calibrated again once the rows have grown or shrunk by this factor. */
 #define STALE_GROWTH 1.25
 
 typedef struct Vacuum
@@ -239,6 +239,7 @@ graph_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 	census = graph_census(graph);
 	if (graph != NULL && needs_calibration(graph, census.rows))
 	{
+		graph_connect(graph);
 		graph_calibrate(graph, census.rows);
 		graph_write_meta(graph);
 	}

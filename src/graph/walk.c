@@ -31,7 +31,7 @@ graph_walk_create(Graph *graph)
 		.beam = graph_queue_create(128),
 		.frontier = graph_queue_create(256),
 		.evicted = graph_queue_create(256),
-		.reserve = graph_queue_create(1024),
+		.reserve = graph_queue_create(512),
 	};
 	knn_gauge_create(&walk->gauge, &graph->codec);
 	return walk;
@@ -50,11 +50,12 @@ static inline void
 enter_beam(GraphWalk *walk, GraphEntry entry)
 {
 	if (walk->beam.count < walk->width)
-		graph_heap_push(&walk->beam, ~entry);
+		graph_heap_push(&walk->beam, graph_reversed(entry));
 	else
-		graph_queue_append(&walk->evicted, ~graph_heap_replace(&walk->beam, ~entry));
+		graph_queue_append(&walk->evicted,
+						   graph_reversed(graph_heap_replace(&walk->beam, graph_reversed(entry))));
 	if (walk->beam.count == walk->width)
-		walk->bound = ~walk->beam.items[0];
+		walk->bound = ~walk->beam.items[0].rank;
 }
 
 /* A node with twins stands for other rows too. */
@@ -82,7 +83,7 @@ measure(GraphWalk *walk, GraphId id, const GraphSlot *slot)
 		(object = graph_object(walk->graph, id, slot)) == NULL)
 		return;
 	entry = graph_entry(knn_gauge_measure(&walk->gauge, object), id);
-	if (entry >= walk->bound)
+	if (entry.rank >= walk->bound)
 	{
 		graph_queue_append(&walk->reserve, entry);
 		return;
@@ -181,22 +182,22 @@ follow_edges(GraphWalk *walk, GraphId id)
 	if ((to = links->next) != 0 && graph_idset_add(&walk->seen, to))
 		fresh[count++] = to;
 	if (walk->frontier.count > 0)
-		prefetch_links(graph, graph_entry_id(walk->frontier.items[0]));
+		prefetch_links(graph, walk->frontier.items[0].id);
 	measure_all(walk, id, fresh, count);
 }
 
 static void
 converge(GraphWalk *walk)
 {
-	while (walk->frontier.count > 0 && walk->frontier.items[0] <= walk->bound)
+	while (walk->frontier.count > 0 && walk->frontier.items[0].rank <= walk->bound)
 	{
 		GraphEntry entry = walk->frontier.items[0];
 
 		CHECK_FOR_INTERRUPTS();
-		prefetch_links(walk->graph, graph_entry_id(entry));
+		prefetch_links(walk->graph, entry.id);
 		graph_heap_pop(&walk->frontier);
 		graph_heap_push(&walk->found, entry);
-		follow_edges(walk, graph_entry_id(entry));
+		follow_edges(walk, entry.id);
 	}
 }
 
@@ -218,7 +219,7 @@ search_level(GraphWalk *walk, int level, int width)
 	int count = 0;
 
 	while (count < MOST_DESCENT_WIDTH && (size_t) count < walk->width && walk->found.count > 0)
-		routers[count++] = graph_entry_id(graph_heap_pop(&walk->found));
+		routers[count++] = graph_heap_pop(&walk->found).id;
 	walk->found.count = walk->beam.count = walk->frontier.count = 0;
 	walk->evicted.count = walk->reserve.count = 0;
 	walk->level = level;
@@ -279,7 +280,7 @@ graph_walk_widen(GraphWalk *walk, int width)
 	{
 		GraphEntry entry = walk->evicted.items[i];
 
-		if (entry < walk->bound)
+		if (entry.rank < walk->bound)
 			enter_beam(walk, entry);
 		else
 			graph_queue_append(&walk->evicted, entry);
@@ -288,7 +289,7 @@ graph_walk_widen(GraphWalk *walk, int width)
 	{
 		GraphEntry entry = walk->reserve.items[i];
 
-		if (entry >= walk->bound)
+		if (entry.rank >= walk->bound)
 			graph_queue_append(&walk->reserve, entry);
 		else
 		{

@@ -30,8 +30,8 @@ typedef struct GraphWalk
 	size_t patience; /* how many more doomed nodes may pass without taking room in the beam */
 	uint32 steps;
 	GraphIdSet seen;
-	GraphEntry bound;	 /* nothing past this can enter the beam */
-	GraphQueue beam;	 /* a heap of complemented entries, so the farthest is first */
+	uint64 bound;		 /* only a lower rank can enter the beam */
+	GraphQueue beam;	 /* a heap of reversed entries */
 	GraphQueue frontier; /* a heap of those whose edges are still to follow */
 	GraphQueue evicted;	 /* from the beam */
 	GraphQueue reserve;	 /* never in it */

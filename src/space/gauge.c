@@ -12,6 +12,9 @@
 #define TERM_ERROR 2.5e-7
 #define PRODUCT_ERROR 1.0e-10
 
+/* Below the square of any float4, and keeps a zero vector's inverse finite. */
+#define LEAST_SQUARES 1.0e-100
+
 void
 knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec)
 {
@@ -27,15 +30,28 @@ void
 knn_gauge_from_query(KnnGauge *gauge, const KnnPoint *query)
 {
 	gauge->form = query->space->form;
+	gauge->inverted = 0;
 	gauge->query = query;
 	gauge->object = query->values;
 	gauge->views[0].ready = gauge->views[1].ready = false;
+}
+
+static inline double
+squared_length(const KnnCodec *codec, const void *object)
+{
+	const KnnCode *code = object;
+
+	return LEAST_SQUARES + (codec->coding.coded
+								? (double) code->step * code->step * code->squares
+								: knn_kernels->dot(object, object, (int) codec->coding.dims));
 }
 
 void
 knn_gauge_from_object(KnnGauge *gauge, const void *object)
 {
 	gauge->form = gauge->codec->space->form == KNN_FORM_L1 ? KNN_FORM_L1 : KNN_FORM_L2;
+	gauge->inverted =
+		gauge->codec->space->form == KNN_FORM_DOT ? squared_length(gauge->codec, object) : 0;
 	gauge->query = NULL;
 	gauge->object = object;
 	gauge->views[0].ready = gauge->views[1].ready = false;
@@ -45,7 +61,7 @@ void
 knn_gauge_as_query(KnnGauge *gauge)
 {
 	gauge->form = gauge->codec->space->form;
-	gauge->views[0].ready = gauge->views[1].ready = false;
+	gauge->inverted = 0;
 }
 
 static void
@@ -109,8 +125,8 @@ make_view(KnnGauge *gauge, bool centred)
 	double *values;
 
 	view->ready = true;
-	view->offset = 0;
-	if (gauge->query == NULL && gauge->form != KNN_FORM_DOT && (code->centred != 0) == centred)
+
+	if (gauge->query == NULL && (code->centred != 0) == centred)
 	{
 		view_own_code(view, code, dims);
 		return;
@@ -125,12 +141,7 @@ make_view(KnnGauge *gauge, bool centred)
 			values[i] = (double) code->step * (code->shift + code->code[i]) +
 						(code->centred ? origin[i] : 0);
 	for (int i = 0; centred && i < dims; i++)
-	{
-		if (gauge->form == KNN_FORM_DOT)
-			view->offset += values[i] * origin[i];
-		else
-			values[i] -= origin[i];
-	}
+		values[i] -= origin[i];
 	view_values(view, values, dims, gauge->form);
 	pfree(values);
 }
@@ -162,12 +173,12 @@ measure_code(KnnForm form, const KnnWords *view, const KnnCode *code, int dims)
 		dot += knn_kernels->word_dot(view->words + i, code->code + i, Min(KNN_DOT_SPAN, dims - i));
 	dot *= view->unit * step;
 	if (form == KNN_FORM_DOT)
-		return -(dot + view->offset);
+		return -dot;
 	return Max(0, view->squares + step * step * code->squares - 2 * dot);
 }
 
-double
-knn_gauge_measure(KnnGauge *gauge, const void *object)
+static inline double
+measure(KnnGauge *gauge, const void *object)
 {
 	int dims = (int) gauge->codec->coding.dims;
 
@@ -177,6 +188,15 @@ knn_gauge_measure(KnnGauge *gauge, const void *object)
 		return -knn_kernels->dot(gauge->object, object, dims);
 	return gauge->form == KNN_FORM_L2 ? knn_kernels->l2_squared(gauge->object, object, dims)
 									  : knn_kernels->l1(gauge->object, object, dims);
+}
+
+double
+knn_gauge_measure(KnnGauge *gauge, const void *object)
+{
+	double plain = measure(gauge, object);
+
+	return gauge->inverted == 0 ? plain
+								: plain / (gauge->inverted * squared_length(gauge->codec, object));
 }
 
 KnnBounds
@@ -198,14 +218,9 @@ knn_gauge_bounds(KnnGauge *gauge, const void *object)
 	error += (double) code->error * code->step;
 
 	if (gauge->form == KNN_FORM_DOT)
-	{
-		const float *origin = gauge->codec->origin;
-		double reach =
-			norm + (code->centred ? sqrt(knn_kernels->dot(origin, origin, query->dims)) : 0);
-
-		slack = view->error * norm * (1 + TERM_ERROR) + PRODUCT_ERROR * query->norm * reach;
-		return knn_bounds_from_sum(query, sum, slack, error);
-	}
+		return knn_bounds_from_sum(
+			query, sum, norm * (view->error * (1 + TERM_ERROR) + PRODUCT_ERROR * query->norm),
+			error);
 	if (gauge->form == KNN_FORM_L2)
 		slack = TERM_ERROR * (view->squares + norm * norm);
 	else

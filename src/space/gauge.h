@@ -3,8 +3,9 @@
  *	  Measures objects from a query, or from another object.
  *
  * A measure orders objects as their distances do, up to the error of their codes.  Between
- * objects it is always a power of a metric: an index for inner products is laid out by Euclidean
- * distance, and searched by the product.
+ * objects it is always a power of a metric: for inner products, of the Euclidean distance after
+ * each point x has been moved to x / |x|^2.  That draws the long vectors, which have the greatest
+ * products, into the middle, and keeps neighbours by direction together.
  */
 #ifndef KNN_GAUGE_H
 #define KNN_GAUGE_H
@@ -20,13 +21,14 @@ typedef struct KnnWords
 	double sum;		/* of the words */
 	double squares; /* of the multiples */
 	double error;
-	double offset; /* the origin's share of an inner product */
+
 } KnnWords;
 
 typedef struct KnnGauge
 {
 	const KnnCodec *codec;
 	KnnForm form;
+	double inverted; /* the object's squared length if distances are between inverses, else 0 */
 	const KnnPoint *query; /* or NULL */
 	const void *object;
 	KnnWords views[2]; /* by KnnCode.centred */

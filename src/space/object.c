@@ -254,7 +254,10 @@ knn_codec_train(const KnnSpace *space, KnnPrecision precision, const float *poin
 	KnnCodec codec = {space, {dims, true, WARY_CENTRING}, mean_of(points, count, dims)};
 	bool sampled = count >= TRIAL_POINTS;
 
-	if (sampled && centring_pays(&codec, points, count))
+	/* An inner product's gauge needs each code's own length. */
+	if (space->form == KNN_FORM_DOT)
+		codec.coding.centring = 0;
+	else if (sampled && centring_pays(&codec, points, count))
 		codec.coding.centring = EAGER_CENTRING;
 	if (precision == KNN_PRECISION_AUTO)
 		codec.coding.coded =

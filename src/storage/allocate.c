@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "storage/freespace.h"
 #include "storage/indexfsm.h"
@@ -54,7 +55,7 @@ knn_allocate_page(const KnnAllocator *allocator)
 Buffer
 knn_extend(Relation index)
 {
-	bool shared = !RELATION_IS_LOCAL(index);
+	bool shared = !RELATION_IS_LOCAL(index) || IsInParallelMode();
 
 	for (;;)
 	{
