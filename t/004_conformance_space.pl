@@ -8,9 +8,13 @@ use Test::More;
 
 my $node = start_node();
 
+# Enough that the pages that any index of the method has are a small part.
+my %ROWS = (knn_scan => 20000);
+
 for my $pair (first_pair_of_each_method($node))
 {
 	my ($width) = grep { $_ >= 100 } @{ $pair->{widths} }, $pair->{widths}[-1];
+	my $rows = $ROWS{ $pair->{method} } // 3000;
 	my $size = "pg_relation_size('items_index')";
 	my @rounds = map {
 		(
@@ -24,7 +28,7 @@ for my $pair (first_pair_of_each_method($node))
 	run_steps(
 		$node,
 		$pair,
-		"CALL load('pool', '$pair->{type}', 'mixture', $width, 20000, 1)",
+		"CALL load('pool', '$pair->{type}', 'mixture', $width, $rows, 1)",
 		'CREATE TABLE items AS TABLE pool',
 		create_index($pair, 'items', defaults => 1),
 		"SELECT $size AS fresh \\gset\n",

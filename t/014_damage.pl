@@ -104,11 +104,8 @@ sub damage_indexes
 	my (@tables) = @_;
 	my @paths = split /\n/,
 	  $node->safe_psql('postgres', join '', map { "SELECT pg_relation_filepath('${_}_index');" } @tables);
-	my $checksums = $node->safe_psql('postgres', 'SHOW data_checksums');
-
-	$node->stop;
-	system_or_bail('pg_checksums', '--disable', '--no-sync', $node->data_dir) if $checksums eq 'on';
-	srand($ENV{KNN_SEED} // 1);
+	stop_for_damage($node);
+srand($ENV{KNN_SEED} // 1);
 	for my $i (0 .. $#CASES)
 	{
 		open my $file, '+<:raw', $node->data_dir . "/$paths[$i]" or die "$paths[$i]: $!";

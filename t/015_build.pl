@@ -21,6 +21,10 @@ my %BUILDS = (
 	knn_scan => {
 		side => 400,
 		phases => [ 'scanning table', 'finding axes', 'clustering rows', 'writing segments' ],
+	},
+	knn_graph => {
+		side => 130,
+		phases => [ 'scanning table', 'linking rows', 'connecting graph', 'calibrating width' ],
 	},);
 
 # A watcher can miss a short phase, and then has the build done again.

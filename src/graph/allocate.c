@@ -79,8 +79,7 @@ put_on_new_page(Graph *graph, const GraphSlot *image)
 						errhint("Partition the table.")));
 	edit = knn_edit_begin(graph->index, graph->building);
 	page = knn_edit_page(edit, buffer);
-	knn_page_init(page, GRAPH_FORMAT, KNN_PAGE_SLOTS, graph->meta.salt, block);
-	knn_page_set_used(page, (size_t) graph->per_page * graph->meta.slot_bytes);
+	graph_init_page(graph, page, block);
 	id = fill(graph, page, block, 0, image);
 	knn_edit_finish(edit);
 	UnlockReleaseBuffer(buffer);
@@ -105,7 +104,8 @@ put(Graph *graph, const GraphSlot *image)
 }
 
 static GraphId
-put_part(Graph *graph, const GraphSlot *head, const GraphLinks *links, const char *object, uint32 part)
+put_part(Graph *graph, const GraphSlot *head, const GraphLinks *links, const char *object,
+		 uint32 part)
 {
 	GraphSlot *image = graph->copy;
 	uint32 start = part * graph->meta.part_bytes;

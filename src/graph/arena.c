@@ -10,11 +10,9 @@
 #include "graph/arena.h"
 
 BlockNumber
-graph_arena_pages(const Graph *graph, size_t memory)
+graph_arena_pages(size_t bytes)
 {
-	if (!RelationUsesLocalBuffers(graph->index) && graph->length <= (BlockNumber) NBuffers / 2)
-		return 0;
-	return (BlockNumber) Min(graph->length, memory / (BLCKSZ + sizeof(LWLock)));
+	return (BlockNumber) Min(MaxBlockNumber, bytes / (BLCKSZ + sizeof(LWLock)));
 }
 
 size_t
@@ -55,13 +53,19 @@ copy_pages(Graph *graph, bool to_arena)
 
 /* The locks stand in for those of buffers, and are reported as such. */
 void
-graph_arena_load(Graph *graph)
+graph_arena_clear(Graph *graph)
 {
 	GraphArena *arena = &graph->arena;
 
 	memset(arena->pages, 0, (size_t) Min(arena->count, graph->meta.first_block) * BLCKSZ);
 	for (BlockNumber block = 0; block < arena->count; block++)
 		LWLockInitialize(&arena->locks[block], LWTRANCHE_BUFFER_CONTENT);
+}
+
+void
+graph_arena_load(Graph *graph)
+{
+	graph_arena_clear(graph);
 	copy_pages(graph, true);
 }
 

@@ -7,12 +7,13 @@
 
 #include "graph/graph.h"
 
-/* How many pages are worth holding in so much memory, and the bytes that they take. */
-extern BlockNumber graph_arena_pages(const Graph *graph, size_t memory);
+/* The pages that fit in so many bytes, and the reverse. */
+extern BlockNumber graph_arena_pages(size_t bytes);
 extern size_t graph_arena_bytes(BlockNumber pages);
 
-/* Has the graph use the memory, which must then be loaded by one of the processes that share it. */
+/* Has the graph use the memory, which one of the processes that share it then clears or loads. */
 extern void graph_arena_attach(Graph *graph, void *memory, BlockNumber pages);
+extern void graph_arena_clear(Graph *graph);
 extern void graph_arena_load(Graph *graph);
 
 /* Puts the pages back in buffers, and detaches. */

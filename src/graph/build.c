@@ -7,12 +7,14 @@
 #include "access/tableam.h"
 #include "access/xloginsert.h"
 #include "commands/progress.h"
+#include "miscadmin.h"
 #include "nodes/execnodes.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
 
 #include "am/aside.h"
 #include "graph/allocate.h"
+#include "graph/arena.h"
 #include "graph/build.h"
 #include "graph/method.h"
 
@@ -101,6 +103,27 @@ load_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool aliv
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) ++loader->entries);
 }
 
+static void
+link_rows(Graph *graph, Relation heap, bool concurrent, uint64 rows)
+{
+	GraphCrew crew = graph_crew_plan(graph, heap, concurrent, rows);
+	bool fits_buffers =
+		!RelationUsesLocalBuffers(graph->index) && graph->length <= (BlockNumber) NBuffers / 2;
+
+	if (graph_needs_shards(graph, &crew))
+	{
+		graph_link_in_shards(graph, &crew, rows);
+		return;
+	}
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) rows);
+	graph_crew_begin(&crew, graph, fits_buffers ? 0 : Min(crew.room, graph->length));
+	graph_arena_attach(graph, crew.memory, crew.pages);
+	graph_arena_load(graph);
+	graph_crew_link(&crew, graph);
+	graph_arena_store(graph);
+	graph_crew_end(&crew);
+}
+
 /* Each step gives its memory back, so that the next has all of maintenance_work_mem. */
 static void
 next_phase(GraphPhase phase)
@@ -119,7 +142,7 @@ make_edges(Loader *loader, Relation heap, bool concurrent)
 	graph_add_entries(graph, medoid != NULL ? medoid : loader->object);
 	graph_write_meta(graph);
 	next_phase(GRAPH_PHASE_LINK);
-	graph_link_all(graph, heap, concurrent, loader->points);
+	link_rows(graph, heap, concurrent, loader->points);
 	next_phase(GRAPH_PHASE_CONNECT);
 	graph_connect(graph);
 	next_phase(GRAPH_PHASE_CALIBRATE);

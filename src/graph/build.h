@@ -5,7 +5,9 @@
 #ifndef KNN_GRAPH_BUILD_H
 #define KNN_GRAPH_BUILD_H
 
+#include "graph/crew.h"
 #include "graph/store.h"
+#include "space/gauge.h"
 
 /* Objects of rows, drawn evenly. */
 typedef struct GraphSample
@@ -22,8 +24,15 @@ extern GraphSample graph_sample(Graph *graph, GraphRole role, int wanted);
 /* The object of a sample of the loose rows that is nearest to all the others, or NULL. */
 extern const void *graph_medoid(Graph *graph);
 
-/* Links all the loose rows, with workers if it can.  crew.c */
-extern void graph_link_all(Graph *graph, Relation heap, bool concurrent, uint64 rows);
+/* Up to `wanted` objects, each the medoid of the loose rows around it. */
+extern GraphSample graph_centres(Graph *graph, int wanted);
+
+/* The places in a sample of the two objects nearest to a gauge's, the nearer first. */
+extern void graph_nearest_two(KnnGauge *gauge, const GraphSample *sample, int *nearest);
+
+/* For a graph that fits neither in shared buffers nor in the crew's memory.  shard.c */
+extern bool graph_needs_shards(const Graph *graph, const GraphCrew *crew);
+extern void graph_link_in_shards(Graph *graph, GraphCrew *crew, uint64 rows);
 
 /* Gives an edge to each node that edges do not lead to from the entry.  connect.c */
 extern void graph_connect(Graph *graph);

@@ -150,7 +150,7 @@ graph_calibrate(Graph *graph, uint64 rows)
 	trials = prepare_trials(graph, &sample);
 
 	/* A few hard queries would run to the greatest width, so the steps are tried in stages. */
-	for (int last = STEPS / 3 - 1; step < 0 && last < STEPS; last += STEPS / 6)
+	for (int last = STEPS / 6 - 1; step < 0 && last < STEPS; last += STEPS / 6)
 	{
 		memset(scores, 0, sizeof(scores));
 		for (int i = 0; i < sample.count; i++)

@@ -14,14 +14,15 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/dsm.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "am/method.h"
 #include "graph/arena.h"
-#include "graph/build.h"
+#include "graph/crew.h"
 #include "graph/link.h"
 
-#define KEY_CREW UINT64CONST(0x4B4E4E4700000001)
+#define KEY_ORDERS UINT64CONST(0x4B4E4E4700000001)
 #define KEY_ARENA UINT64CONST(0x4B4E4E4700000002)
 
 #define SLOTS_PER_TURN 32
@@ -33,16 +34,19 @@
 
 #define GOLDEN_SECTION 0.6180339887
 
-typedef struct Crew
+typedef struct CrewOrders
 {
 	Oid index;
 	LOCKMODE lock;
 	BlockNumber arena_pages;
+	GraphMeta meta;
+	bool is_shard;
+	BlockNumber length;
 	uint64 slots;
 	uint64 stride; /* has no factor in common with `slots`, so its multiples meet them all */
 	pg_atomic_uint64 taken;
 	pg_atomic_uint64 linked;
-} Crew;
+} CrewOrders;
 
 PGDLLEXPORT void knn_graph_build_worker(dsm_segment *segment, shm_toc *contents);
 
@@ -60,16 +64,16 @@ common_factor(uint64 a, uint64 b)
 }
 
 static void
-plan_work(Crew *crew, const Graph *graph, BlockNumber arena_pages)
+plan_work(CrewOrders *orders, const Graph *graph)
 {
-	crew->index = RelationGetRelid(graph->index);
-	crew->arena_pages = arena_pages;
-	crew->slots = graph_slot_count(graph);
-	crew->stride = (uint64) ((double) crew->slots * GOLDEN_SECTION);
-	while (common_factor(crew->stride, crew->slots) != 1)
-		crew->stride++;
-	pg_atomic_init_u64(&crew->taken, 0);
-	pg_atomic_init_u64(&crew->linked, 0);
+	orders->meta = graph->meta;
+	orders->is_shard = graph->is_shard;
+	orders->length = graph->length;
+	orders->slots = graph_slot_count(graph);
+	orders->stride = (uint64) ((double) orders->slots * GOLDEN_SECTION);
+	while (common_factor(orders->stride, orders->slots) != 1)
+		orders->stride++;
+	pg_atomic_write_u64(&orders->taken, 0);
 }
 
 static bool
@@ -91,24 +95,24 @@ link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void *object)
 }
 
 static void
-work(Crew *crew, Graph *graph)
+work(CrewOrders *orders, Graph *graph)
 {
 	GraphLinker *linker = graph_linker_create(graph);
 	GraphSlot *slot = graph_new_slot(graph);
 	void *object = graph_new_object(graph);
 	uint64 first;
 
-	while ((first = pg_atomic_fetch_add_u64(&crew->taken, SLOTS_PER_TURN)) < crew->slots)
+	while ((first = pg_atomic_fetch_add_u64(&orders->taken, SLOTS_PER_TURN)) < orders->slots)
 	{
 		int64 linked = 0;
 
 		CHECK_FOR_INTERRUPTS();
-		graph->length = RelationGetNumberOfBlocks(graph->index);
+		graph_refresh_length(graph);
 
 		/* Both factors are below 2^32. */
-		for (uint64 i = first; i < Min(first + SLOTS_PER_TURN, crew->slots); i++)
-			linked += link_slot(linker, i * crew->stride % crew->slots, slot, object);
-		linked = (int64) pg_atomic_add_fetch_u64(&crew->linked, linked);
+		for (uint64 i = first; i < Min(first + SLOTS_PER_TURN, orders->slots); i++)
+			linked += link_slot(linker, i * orders->stride % orders->slots, slot, object);
+		linked = (int64) pg_atomic_add_fetch_u64(&orders->linked, linked);
 		if (!IsParallelWorker())
 			pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, linked);
 	}
@@ -117,14 +121,17 @@ work(Crew *crew, Graph *graph)
 void
 knn_graph_build_worker(dsm_segment *segment, shm_toc *contents)
 {
-	Crew *crew = shm_toc_lookup(contents, KEY_CREW, false);
-	Relation index = index_open(crew->index, crew->lock);
+	CrewOrders *orders = shm_toc_lookup(contents, KEY_ORDERS, false);
+	Relation index = index_open(orders->index, orders->lock);
 	Graph *graph = graph_open(index);
 
 	graph->building = true;
-	graph_arena_attach(graph, shm_toc_lookup(contents, KEY_ARENA, false), crew->arena_pages);
-	work(crew, graph);
-	index_close(index, crew->lock);
+	graph->meta = orders->meta;
+	graph->is_shard = orders->is_shard;
+	graph->length = orders->length;
+	graph_arena_attach(graph, shm_toc_lookup(contents, KEY_ARENA, false), orders->arena_pages);
+	work(orders, graph);
+	index_close(index, orders->lock);
 }
 
 /* The planner's count goes by the heap's size, which says little when the values are in TOAST. */
@@ -142,6 +149,21 @@ count_workers(const Graph *graph, Relation heap, uint64 rows)
 	return Min(workers, max_parallel_maintenance_workers);
 }
 
+/* Rolling a subtransaction back ends the report of progress. */
+static void
+roll_back_quietly(void)
+{
+	PgBackendStatus before = MyBEEntry != NULL ? *MyBEEntry : (PgBackendStatus){0};
+
+	FlushErrorState();
+	RollbackAndReleaseCurrentSubTransaction();
+	if (before.st_progress_command == PROGRESS_COMMAND_INVALID)
+		return;
+	pgstat_progress_start_command(before.st_progress_command, before.st_progress_command_target);
+	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
+		pgstat_progress_update_param(i, before.st_progress_param[i]);
+}
+
 /* Shared memory can be far smaller than maintenance_work_mem, as it is in a container. */
 static bool
 can_share(size_t bytes)
@@ -153,100 +175,108 @@ can_share(size_t bytes)
 	BeginInternalSubTransaction(NULL);
 	PG_TRY();
 	{
-		dsm_segment *segment = dsm_create(bytes, DSM_CREATE_NULL_IF_MAXSEGMENTS);
-
-		possible = segment != NULL;
-		if (segment != NULL)
-			dsm_detach(segment);
+		dsm_detach(dsm_create(bytes, 0));
+		ReleaseCurrentSubTransaction();
+		possible = true;
 	}
 	PG_CATCH();
 	{
+		MemoryContextSwitchTo(context);
 		if (ERRCODE_TO_CATEGORY(geterrcode()) == ERRCODE_OPERATOR_INTERVENTION)
 			PG_RE_THROW();
-		MemoryContextSwitchTo(context);
-		FlushErrorState();
+		roll_back_quietly();
 	}
 	PG_END_TRY();
-	RollbackAndReleaseCurrentSubTransaction();
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
 	return possible;
 }
 
+GraphCrew
+graph_crew_plan(const Graph *graph, Relation heap, bool concurrent, uint64 rows)
+{
+	GraphCrew crew = {.workers = count_workers(graph, heap, rows), .concurrent = concurrent};
+	size_t memory = knn_maintenance_memory();
+	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->object_bytes) * (crew.workers + 1);
+
+	crew.room = graph_arena_pages(memory - Min(memory, own));
+	return crew;
+}
+
 static void
-link_in_parallel(Graph *graph, int workers, BlockNumber arena_pages, bool concurrent)
+share_memory(GraphCrew *crew, size_t bytes)
 {
 	ParallelContext *context;
-	Crew *crew;
-	void *memory;
 
 	EnterParallelMode();
-	context = CreateParallelContext("knn", "knn_graph_build_worker", workers);
-	shm_toc_estimate_chunk(&context->estimator, sizeof(Crew));
-	shm_toc_estimate_chunk(&context->estimator, graph_arena_bytes(arena_pages));
+	context = CreateParallelContext("knn", "knn_graph_build_worker", crew->workers);
+	shm_toc_estimate_chunk(&context->estimator, sizeof(CrewOrders));
+	shm_toc_estimate_chunk(&context->estimator, bytes);
 	shm_toc_estimate_keys(&context->estimator, 2);
 	InitializeParallelDSM(context);
-
-	crew = shm_toc_allocate(context->toc, sizeof(Crew));
-	plan_work(crew, graph, arena_pages);
-	crew->lock = concurrent ? RowExclusiveLock : AccessExclusiveLock;
-	shm_toc_insert(context->toc, KEY_CREW, crew);
-	memory = shm_toc_allocate(context->toc, graph_arena_bytes(arena_pages));
-	shm_toc_insert(context->toc, KEY_ARENA, memory);
-	graph_arena_attach(graph, memory, arena_pages);
-	graph_arena_load(graph);
-
-	LaunchParallelWorkers(context);
-	ereport(DEBUG1,
-			(errmsg_internal("linking with %d parallel workers", context->nworkers_launched)));
-	work(crew, graph);
-	WaitForParallelWorkersToFinish(context);
-	graph_arena_store(graph);
-	DestroyParallelContext(context);
-	ExitParallelMode();
-}
-
-static void
-link_alone(Graph *graph, BlockNumber arena_pages)
-{
-	Crew crew;
-
-	plan_work(&crew, graph, arena_pages);
-	graph_arena_attach(graph, palloc_extended(graph_arena_bytes(arena_pages), MCXT_ALLOC_HUGE),
-					   arena_pages);
-	graph_arena_load(graph);
-	work(&crew, graph);
-	graph_arena_store(graph);
-}
-
-static BlockNumber
-arena_pages_beside(const Graph *graph, int processes)
-{
-	size_t memory = knn_maintenance_memory();
-	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->object_bytes) * processes;
-
-	return graph_arena_pages(graph, memory > own ? memory - own : 0);
+	crew->context = context;
+	crew->orders = shm_toc_allocate(context->toc, sizeof(CrewOrders));
+	crew->memory = shm_toc_allocate(context->toc, bytes);
+	shm_toc_insert(context->toc, KEY_ORDERS, crew->orders);
+	shm_toc_insert(context->toc, KEY_ARENA, crew->memory);
 }
 
 void
-graph_link_all(Graph *graph, Relation heap, bool concurrent, uint64 rows)
+graph_crew_begin(GraphCrew *crew, const Graph *graph, BlockNumber pages)
 {
-	int workers = count_workers(graph, heap, rows);
-	BlockNumber shared_pages = arena_pages_beside(graph, workers + 1);
+	size_t bytes = graph_arena_bytes(pages);
 
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) rows);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, 0);
-	if (workers > 0 && !can_share(graph_arena_bytes(shared_pages) + SEGMENT_BYTES))
-	{
-		ereport(NOTICE, (errmsg("building index \"%s\" without parallel workers",
-								RelationGetRelationName(graph->index)),
-						 errdetail("There is too little dynamic shared memory."),
-						 errhint("Enlarge /dev/shm, or lower maintenance_work_mem.")));
-		workers = 0;
-	}
-	if (workers > 0)
-		link_in_parallel(graph, workers, shared_pages, concurrent);
+	if (crew->workers > 0 && can_share(bytes + SEGMENT_BYTES))
+		share_memory(crew, bytes);
 	else
-		link_alone(graph, arena_pages_beside(graph, 1));
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) rows);
+	{
+		if (crew->workers > 0)
+			ereport(NOTICE, (errmsg("building index \"%s\" without parallel workers",
+									RelationGetRelationName(graph->index)),
+							 errdetail("There is too little dynamic shared memory."),
+							 errhint("Enlarge /dev/shm, or lower maintenance_work_mem.")));
+		crew->orders = palloc(sizeof(CrewOrders));
+		crew->memory = palloc_extended(bytes, MCXT_ALLOC_HUGE);
+	}
+	crew->orders->index = RelationGetRelid(graph->index);
+	crew->orders->lock = crew->concurrent ? RowExclusiveLock : AccessExclusiveLock;
+	crew->orders->arena_pages = crew->pages = pages;
+	pg_atomic_init_u64(&crew->orders->taken, 0);
+	pg_atomic_init_u64(&crew->orders->linked, 0);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, 0);
+}
+
+void
+graph_crew_link(GraphCrew *crew, Graph *graph)
+{
+	MemoryContext before;
+
+	plan_work(crew->orders, graph);
+	if (crew->context != NULL)
+	{
+		if (crew->launched)
+			ReinitializeParallelDSM(crew->context);
+		LaunchParallelWorkers(crew->context);
+		crew->launched = true;
+		ereport(DEBUG1, (errmsg_internal("linking with %d parallel workers",
+										 crew->context->nworkers_launched)));
+	}
+	before = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "knn linking", ALLOCSET_DEFAULT_SIZES));
+	work(crew->orders, graph);
+	MemoryContextDelete(MemoryContextSwitchTo(before));
+	if (crew->context != NULL)
+		WaitForParallelWorkersToFinish(crew->context);
+}
+
+void
+graph_crew_end(GraphCrew *crew)
+{
+	if (crew->context == NULL)
+	{
+		pfree(crew->memory);
+		return;
+	}
+	DestroyParallelContext(crew->context);
+	ExitParallelMode();
 }

@@ -71,6 +71,20 @@ graph_write_meta(const Graph *graph)
 				 &graph->meta, sizeof(GraphMeta));
 }
 
+void
+graph_refresh_length(Graph *graph)
+{
+	if (!graph->is_shard)
+		graph->length = RelationGetNumberOfBlocks(graph->index);
+}
+
+void
+graph_init_page(const Graph *graph, Page page, BlockNumber block)
+{
+	knn_page_init(page, GRAPH_FORMAT, KNN_PAGE_SLOTS, graph->meta.salt, block);
+	knn_page_set_used(page, (size_t) graph->per_page * graph->meta.slot_bytes);
+}
+
 GraphSlot *
 graph_new_slot(const Graph *graph)
 {

@@ -23,6 +23,7 @@ typedef struct Graph
 	KnnHints hints;
 	GraphArena arena;
 	bool building;		/* nothing is logged yet */
+	bool is_shard;		/* it lies wholly in the arena, and has one level */
 	BlockNumber length; /* as last seen */
 
 	GraphMeta meta;
@@ -53,6 +54,9 @@ extern Graph *graph_found(Relation index, KnnCodec codec, bool building);
 /* The width that searches start with; the second takes no notice of knn.search_width. */
 extern int graph_search_width(Relation index, const GraphMeta *meta);
 extern int graph_own_width(Relation index, const GraphMeta *meta);
+
+extern void graph_refresh_length(Graph *graph);
+extern void graph_init_page(const Graph *graph, Page page, BlockNumber block);
 
 /* Room for a copy of a slot, or for an object. */
 extern GraphSlot *graph_new_slot(const Graph *graph);

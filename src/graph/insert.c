@@ -66,7 +66,7 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 	}
 	graph = inserter->linker->graph;
 	graph->index = graph->hints.index = index;
-	graph->length = RelationGetNumberOfBlocks(index);
+	graph_refresh_length(graph);
 	return graph;
 }
 

@@ -15,6 +15,10 @@
 /* Each level has this share of the nodes of the one below. */
 #define FAN_OUT 32
 
+/* A row is remote if the nearest node has this many of the others this many times nearer to it. */
+#define HUDDLE 8
+#define REMOTENESS 4
+
 GraphLinker *
 graph_linker_create(Graph *graph)
 {
@@ -134,43 +138,36 @@ graph_link_back(GraphLinker *linker, GraphId id, int level, const GraphId *edges
 	}
 }
 
-static bool
-link_as_twin(GraphLinker *linker, GraphId id)
+/* A candidate whose object is just like the pruner's, or NULL. */
+static const GraphCandidate *
+find_alike(const GraphPruner *pruner)
 {
-	Graph *graph = linker->graph;
-	const GraphPruner *pruner = linker->pruner;
-
 	for (const GraphCandidate *each = pruner->candidates; each < pruner->candidates + pruner->count;
 		 each++)
-		if (knn_objects_alike(&graph->codec, each->object, pruner->object) &&
-			graph_thread_twin(graph, id, each->id, each->object))
-			return true;
-	return false;
+		if (knn_objects_alike(&pruner->graph->codec, each->object, pruner->object))
+			return each;
+	return NULL;
 }
 
-static void
-thread_after_nearest(GraphLinker *linker, GraphId id, const GraphId *edges)
+/* Returns the new router, or one like it that is there already. */
+static GraphId
+add_router(GraphLinker *linker, GraphId below, ItemPointerData tid, int level, const void *object)
 {
 	Graph *graph = linker->graph;
-	GraphId entry = graph->meta.entry[0];
-
-	for (int i = 0; i < linker->pruner->count; i++)
-		if (graph_thread_node(graph, id, linker->pruner->candidates[i].id, edges))
-			return;
-	if (!graph_thread_node(graph, id, entry, edges))
-		knn_corrupt(graph->index, graph_block(graph, entry), "The entry is no node.");
-}
-
-static void
-add_router(GraphLinker *linker, GraphId id, int level, const void *object)
-{
-	Graph *graph = linker->graph;
+	const GraphCandidate *alike;
 	GraphId edges[GRAPH_MAX_DEGREE];
 	GraphHold hold;
 	GraphSlot *slot;
+	GraphId id;
 
-	graph_prune_begin(linker->pruner, id, level, object);
+	graph_prune_begin(linker->pruner, 0, level, object);
 	graph_find_candidates(linker);
+	if ((alike = find_alike(linker->pruner)) != NULL)
+		return alike->id;
+
+	/* The new slot may be one that was a candidate until vacuum freed it. */
+	id = graph_add_loose(graph, object, tid, level, below);
+	graph_prune_drop(linker->pruner, id);
 	graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
 
 	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
@@ -180,26 +177,66 @@ add_router(GraphLinker *linker, GraphId id, int level, const void *object)
 	memcpy(graph_links(graph, slot)->edges, edges, sizeof(GraphId) * graph->meta.degree);
 	graph_release(&hold);
 	graph_link_back(linker, id, level, edges);
+	return id;
+}
+
+static inline bool
+draws_router(GraphId id)
+{
+	return murmurhash32(id) % FAN_OUT == 0;
+}
+
+void
+graph_add_routers(GraphLinker *linker, GraphId id, GraphId node, ItemPointerData tid,
+				  const void *object)
+{
+	uint32 draw = murmurhash32(id);
+
+	for (int level = 1; level < GRAPH_LEVELS && draw % FAN_OUT == 0; level++, draw /= FAN_OUT)
+		node = add_router(linker, node, tid, level, object);
+}
+
+/* Such a row may be the first of a cluster, to which few edges will lead.  Call it after pruning.
+ */
+static bool
+is_remote(const GraphPruner *pruner)
+{
+	double factor = knn_measure_factor(&pruner->graph->codec, REMOTENESS);
+
+	for (int i = 1; i <= HUDDLE; i++)
+		if (i >= pruner->count ||
+			!(pruner->candidates[i].closest * factor < pruner->candidates[0].measure))
+			return false;
+	return true;
 }
 
 void
 graph_link_row(GraphLinker *linker, GraphId id, ItemPointerData tid, const void *object)
 {
 	Graph *graph = linker->graph;
-	GraphId edges[GRAPH_MAX_DEGREE];
-	uint32 draw = murmurhash32(id);
+	const GraphCandidate *alike;
+	GraphId node = id;
+	bool remote = false;
 
 	graph_prune_begin(linker->pruner, id, 0, object);
 	graph_find_candidates(linker);
-	if (link_as_twin(linker, id))
-		return;
-	graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
-	thread_after_nearest(linker, id, edges);
-	graph_link_back(linker, id, 0, edges);
-
-	for (int level = 1; level < GRAPH_LEVELS && draw % FAN_OUT == 0; level++, draw /= FAN_OUT)
+	alike = find_alike(linker->pruner);
+	if (alike != NULL && graph_thread_twin(graph, id, alike->id, alike->object))
+		node = alike->id;
+	else
 	{
-		id = graph_add_loose(graph, object, tid, level, id);
-		add_router(linker, id, level, object);
+		GraphId edges[GRAPH_MAX_DEGREE];
+		int count = graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
+
+		remote = is_remote(linker->pruner);
+
+		/* The first edge leads to the nearest node. */
+		graph_thread_after(graph, id, edges, count, edges);
+		graph_link_back(linker, id, 0, edges);
 	}
+	if (graph->is_shard)
+		return;
+	if (remote && !draws_router(id))
+		add_router(linker, id, tid, 1, object);
+	graph_add_routers(linker, id, node, tid, object);
 }

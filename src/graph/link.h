@@ -19,9 +19,16 @@ typedef struct GraphLinker
 
 extern GraphLinker *graph_linker_create(Graph *graph);
 
-/* Makes a row's loose slot a twin, or a node and perhaps some routers. */
+/* Makes a row's loose slot a twin or a node, and perhaps adds routers. */
 extern void graph_link_row(GraphLinker *linker, GraphId id, ItemPointerData tid,
 						   const void *object);
+
+/*
+ * Copies a row to as many levels as it draws, which for most is none.  A twin's routers lead to
+ * its `node`, so that a value is the easier to find the more rows have it.
+ */
+extern void graph_add_routers(GraphLinker *linker, GraphId id, GraphId node, ItemPointerData tid,
+							  const void *object);
 
 /* Walks to the object that the pruner was begun with, and adds what it finds as candidates. */
 extern void graph_find_candidates(GraphLinker *linker);

@@ -104,6 +104,14 @@ graph_prune_add(GraphPruner *pruner, const GraphId *ids, int count, bool chosen)
 	knn_counters.distance_calls += count;
 }
 
+void
+graph_prune_drop(GraphPruner *pruner, GraphId id)
+{
+	for (int i = 0; i < pruner->count; i++)
+		if (pruner->candidates[i].id == id)
+			pruner->candidates[i] = pruner->candidates[--pruner->count];
+}
+
 /* Goes on comparing where the last round stopped. */
 static bool
 is_dropped(GraphPruner *pruner, GraphCandidate *candidate, GraphCandidate *const *chosen, int count,

@@ -37,6 +37,8 @@ extern void graph_prune_begin(GraphPruner *pruner, GraphId id, int level, const 
 /* Passes over what is not a node of the level.  Candidates that are `chosen` will all be kept. */
 extern void graph_prune_add(GraphPruner *pruner, const GraphId *ids, int count, bool chosen);
 
+extern void graph_prune_drop(GraphPruner *pruner, GraphId id);
+
 /* Writes at most `limit` edges, then zeros up to the degree.  Sorts the candidates, nearest first.
  */
 extern int graph_prune(GraphPruner *pruner, int limit, GraphId *edges);

@@ -1,6 +1,6 @@
 /*
  * sample.c
- *	  Draws rows from the pages, and finds the medoid of such a sample.
+ *	  Draws rows from the pages, and finds medoids among them.
  */
 #include "postgres.h"
 
@@ -8,12 +8,14 @@
 
 #include "common/pg_prng.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "am/method.h"
 #include "graph/build.h"
-#include "space/gauge.h"
 
 #define MEDOID_SAMPLE 1000
+#define SAMPLE_PER_CENTRE 100
+#define CENTRE_ROUNDS 4
 
 GraphSample
 graph_sample(Graph *graph, GraphRole role, int wanted)
@@ -51,32 +53,107 @@ graph_sample(Graph *graph, GraphRole role, int wanted)
 	return sample;
 }
 
-const void *
-graph_medoid(Graph *graph)
+static GraphSample
+sample_loose_rows(Graph *graph, size_t wanted)
 {
-	size_t fitting = knn_maintenance_memory() / 2 / graph->object_bytes;
+	size_t fitting = knn_maintenance_memory() / 4 / graph->object_bytes;
 
-	/* The work grows with the square of the sample, and should stay well below that of linking. */
-	size_t worthwhile = (size_t) (4 * sqrt((double) graph_slot_count(graph)));
-	GraphSample sample = graph_sample(graph, GRAPH_LOOSE,
-									  (int) Max(1, Min(MEDOID_SAMPLE, Min(fitting, worthwhile))));
-	double *sums = palloc0(sizeof(double) * sample.count);
-	KnnGauge gauge;
+	return graph_sample(graph, GRAPH_LOOSE, (int) Max(1, Min(wanted, fitting)));
+}
+
+static char *
+medoid_of(KnnGauge *gauge, char *const *objects, int count)
+{
+	double *sums = palloc0(sizeof(double) * count);
 	int best = 0;
 
-	knn_gauge_create(&gauge, &graph->codec);
-	for (int i = 0; i < sample.count; i++)
+	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		knn_gauge_from_object(&gauge, sample.objects[i]);
-		for (int j = i + 1; j < sample.count; j++)
+		knn_gauge_from_object(gauge, objects[i]);
+		for (int j = i + 1; j < count; j++)
 		{
-			double measure = knn_gauge_measure(&gauge, sample.objects[j]);
+			double measure = knn_gauge_measure(gauge, objects[j]);
 
 			sums[i] += measure;
 			sums[j] += measure;
 		}
 		best = sums[i] < sums[best] ? i : best;
 	}
-	return sample.count > 0 ? sample.objects[best] : NULL;
+	pfree(sums);
+	return count > 0 ? objects[best] : NULL;
+}
+
+const void *
+graph_medoid(Graph *graph)
+{
+	/* The work grows with the square of the sample, and should stay well below that of linking. */
+	size_t worthwhile = (size_t) (4 * sqrt((double) graph_slot_count(graph)));
+	GraphSample sample = sample_loose_rows(graph, Min(MEDOID_SAMPLE, worthwhile));
+	KnnGauge gauge;
+
+	knn_gauge_create(&gauge, &graph->codec);
+	return medoid_of(&gauge, sample.objects, sample.count);
+}
+
+void
+graph_nearest_two(KnnGauge *gauge, const GraphSample *sample, int *nearest)
+{
+	double least[2] = {INFINITY, INFINITY};
+
+	nearest[0] = nearest[1] = 0;
+	for (int i = 0; i < sample->count; i++)
+	{
+		double measure = knn_gauge_measure(gauge, sample->objects[i]);
+
+		if (measure >= least[1])
+			continue;
+		least[1] = Max(measure, least[0]);
+		nearest[1] = measure < least[0] ? nearest[0] : i;
+		nearest[0] = measure < least[0] ? i : nearest[0];
+		least[0] = Min(measure, least[0]);
+	}
+}
+
+static void
+move_centres(Graph *graph, GraphSample *centres)
+{
+	GraphSample sample = sample_loose_rows(graph, (size_t) centres->count * SAMPLE_PER_CENTRE);
+	int(*nearest)[2] = palloc(sizeof(*nearest) * sample.count);
+	char **members = palloc(sizeof(char *) * MEDOID_SAMPLE);
+	KnnGauge gauge;
+
+	knn_gauge_create(&gauge, &graph->codec);
+	for (int round = 0; round < CENTRE_ROUNDS; round++)
+	{
+		for (int i = 0; i < sample.count; i++)
+		{
+			CHECK_FOR_INTERRUPTS();
+			knn_gauge_from_object(&gauge, sample.objects[i]);
+			graph_nearest_two(&gauge, centres, nearest[i]);
+		}
+		for (int centre = 0; centre < centres->count; centre++)
+		{
+			int count = 0;
+
+			for (int i = 0; i < sample.count && count < MEDOID_SAMPLE; i++)
+				if (nearest[i][0] == centre)
+					members[count++] = sample.objects[i];
+			if (count > 0)
+				memcpy(centres->objects[centre], medoid_of(&gauge, members, count),
+					   graph->object_bytes);
+		}
+	}
+}
+
+GraphSample
+graph_centres(Graph *graph, int wanted)
+{
+	GraphSample centres = sample_loose_rows(graph, wanted);
+	MemoryContext before = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "knn sample", ALLOCSET_DEFAULT_SIZES));
+
+	move_centres(graph, &centres);
+	MemoryContextDelete(MemoryContextSwitchTo(before));
+	return centres;
 }

@@ -15,7 +15,7 @@ static bool
 has_block(Graph *graph, BlockNumber block)
 {
 	if (block >= graph->length)
-		graph->length = RelationGetNumberOfBlocks(graph->index);
+		graph_refresh_length(graph);
 	return block >= graph->meta.first_block && block < graph->length;
 }
 
@@ -194,7 +194,8 @@ graph_sweep_begin(Graph *graph)
 	GraphSweep *sweep = palloc(sizeof(GraphSweep));
 
 	sweep->graph = graph;
-	sweep->end = graph->length = RelationGetNumberOfBlocks(graph->index);
+	graph_refresh_length(graph);
+	sweep->end = graph->length;
 	sweep->block = graph->meta.first_block - 1;
 	sweep->place = graph->per_page;
 	return sweep;

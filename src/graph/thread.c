@@ -84,17 +84,23 @@ splice_in(GraphHold *hold, GraphId id, GraphId host, GraphRole role)
 	return slot;
 }
 
-bool
-graph_thread_node(Graph *graph, GraphId id, GraphId host, const GraphId *edges)
+void
+graph_thread_after(Graph *graph, GraphId id, const GraphId *hosts, int count, const GraphId *edges)
 {
+	GraphId host;
 	GraphHold hold;
 
-	if (!hold_host(&hold, graph, id, host, false))
-		return false;
+	for (int i = 0;; i++)
+	{
+		host = i < count ? hosts[i] : graph->meta.entry[0];
+		if (hold_host(&hold, graph, id, host, false))
+			break;
+		if (i >= count)
+			knn_corrupt(graph->index, graph_block(graph, host), "The entry is no node.");
+	}
 	memcpy(graph_links(graph, splice_in(&hold, id, host, GRAPH_NODE))->edges, edges,
 		   sizeof(GraphId) * graph->meta.degree);
 	graph_release(&hold);
-	return true;
 }
 
 /* The node's bounds are made to hold for all its twins, so that a search need not measure them. */

@@ -9,8 +9,9 @@
 
 #include "graph/store.h"
 
-/* Makes a loose slot a node with these edges, after `host`.  False if that is no longer a node. */
-extern bool graph_thread_node(Graph *graph, GraphId id, GraphId host, const GraphId *edges);
+/* Makes a loose slot a node with these edges, after the first host that is a node, or the entry. */
+extern void graph_thread_after(Graph *graph, GraphId id, const GraphId *hosts, int count,
+							   const GraphId *edges);
 
 /* Makes it a twin of `host`.  False unless that is still a node with this object, like its own. */
 extern bool graph_thread_twin(Graph *graph, GraphId id, GraphId host, const void *host_object);

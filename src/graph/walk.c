@@ -254,7 +254,7 @@ void
 graph_walk_start(GraphWalk *walk, int level, int width)
 {
 	int descent_width = Max(1, Min(width / 16, MOST_DESCENT_WIDTH));
-	int top = GRAPH_LEVELS - 1;
+	int top = walk->graph->is_shard ? 0 : GRAPH_LEVELS - 1;
 
 	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * MEASURES_PER_WIDTH);
 	walk->found.count = 0;

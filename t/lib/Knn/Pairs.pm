@@ -8,8 +8,9 @@ use strict;
 use warnings;
 
 use Exporter 'import';
+use Test::More;
 
-our @EXPORT = qw(pairs first_pair_of_each_method);
+our @EXPORT = qw(pairs pair_named first_pair_of_each_method);
 
 # recall:   the least share of the right rows that a group of queries may find; 1 means exact
 # options:  make a table of a thousand rows reach all of the method's code
@@ -81,6 +82,16 @@ sub pairs
 
 	die "no pair matches $wanted" unless @pairs;
 	return @pairs;
+}
+
+# For the tests of one method, which are skipped if KNN_PAIRS leaves this pair out.
+sub pair_named
+{
+	my ($node, $name) = @_;
+	my ($pair) = grep { $_->{name} eq $name } pairs($node);
+
+	plan skip_all => "KNN_PAIRS leaves out $name" unless $pair;
+	return $pair;
 }
 
 # For what is slow and does not depend on the distance.

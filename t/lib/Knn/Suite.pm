@@ -10,7 +10,7 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-our @EXPORT = qw(start_node settings_for run_steps create_index sound);
+our @EXPORT = qw(start_node stop_for_damage settings_for run_steps create_index sound);
 
 # The arguments are lines for postgresql.conf.
 sub start_node
@@ -31,6 +31,17 @@ sub start_node
 	$node->safe_psql('postgres', join "\n", 'CREATE EXTENSION knn;',
 		map { slurp_file($_) } glob(dirname(__FILE__) . '/../sql/*.sql'));
 	return $node;
+}
+
+# Stops the server, and turns off the checksums that would refuse a changed page.
+sub stop_for_damage
+{
+	my ($node) = @_;
+	my $checksums = $node->safe_psql('postgres', 'SHOW data_checksums');
+
+	$node->stop;
+	system_or_bail('pg_checksums', '--disable', '--no-sync', $node->data_dir) if $checksums eq 'on';
+	return;
 }
 
 # Tells the functions of compare.sql what they are testing.
