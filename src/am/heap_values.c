@@ -27,6 +27,8 @@ knn_heap_values_check_snapshot(Relation index, Snapshot snapshot)
 KnnHeapValues *
 knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot)
 {
+	EState *executor = CreateExecutorState();
+	MemoryContext before = MemoryContextSwitchTo(executor->es_query_cxt);
 	KnnHeapValues *values = palloc(sizeof(KnnHeapValues));
 
 	*values = (KnnHeapValues){
@@ -35,13 +37,14 @@ knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot)
 		.snapshot = snapshot,
 		.length = RelationGetNumberOfBlocks(heap),
 		.index_info = BuildIndexInfo(index),
-		.executor = CreateExecutorState(),
+		.executor = executor,
 		.slot = table_slot_create(heap, NULL),
 	};
 	if (values->index_info->ii_Expressions != NIL)
 		values->index_info->ii_ExpressionsState =
 			ExecPrepareExprList(values->index_info->ii_Expressions, values->executor);
 	GetPerTupleExprContext(values->executor)->ecxt_scantuple = values->slot;
+	MemoryContextSwitchTo(before);
 	return values;
 }
 
@@ -50,7 +53,6 @@ knn_heap_values_end(KnnHeapValues *values)
 {
 	ExecDropSingleTupleTableSlot(values->slot);
 	FreeExecutorState(values->executor);
-	pfree(values);
 }
 
 MemoryContext
@@ -90,13 +92,19 @@ knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query
 {
 	NullableDatum value;
 	MemoryContext before;
+	bool matches = true;
 
 	if (!knn_heap_values_fetch(values, tid, &value) || value.isnull)
 		return false;
 	before = MemoryContextSwitchTo(knn_heap_values_memory(values));
-	*distance = knn_index_distance(values->index, value.value, query);
+	for (ScanKey key = values->conditions; key < values->conditions + values->condition_count;
+		 key++)
+		matches &= DatumGetBool(
+			FunctionCall2Coll(&key->sk_func, key->sk_collation, value.value, key->sk_argument));
+	if (matches)
+		*distance = knn_index_distance(values->index, value.value, query);
 	MemoryContextSwitchTo(before);
-	return true;
+	return matches;
 }
 
 void

@@ -17,6 +17,10 @@ typedef struct KnnHeapValues
 	IndexInfo *index_info;
 	EState *executor;
 	TupleTableSlot *slot;
+
+	/* For the caller to set, if it has any. */
+	ScanKey conditions;
+	int condition_count;
 } KnnHeapValues;
 
 /* Raises an error if the snapshot is too old to use the index. */
@@ -29,7 +33,8 @@ extern void knn_heap_values_end(KnnHeapValues *values);
 extern bool knn_heap_values_fetch(KnnHeapValues *values, ItemPointerData tid, NullableDatum *value);
 extern MemoryContext knn_heap_values_memory(KnnHeapValues *values);
 
-/* The operator's result for a row.  False if the row is not visible or is NULL. */
+/* The operator's result for a row.  False if the row is not visible, is NULL or fails a condition.
+ */
 extern bool knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query,
 									 double *distance);
 

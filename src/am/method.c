@@ -81,5 +81,6 @@ knn_maintenance_memory(void)
 {
 	bool own_setting = knn_is_autovacuum_worker() && autovacuum_work_mem != -1;
 
-	return (size_t) (own_setting ? autovacuum_work_mem : maintenance_work_mem) * 1024;
+	/* Newer servers take as little as 64 kB, which does not hold one wide vector. */
+	return (size_t) Max(1024, own_setting ? autovacuum_work_mem : maintenance_work_mem) * 1024;
 }

@@ -25,6 +25,7 @@ typedef enum Phase
 	PHASE_START,
 	PHASE_WALK,
 	PHASE_PASSES,
+	PHASE_FIRST_LATE,
 	PHASE_LATE,
 } Phase;
 
@@ -71,6 +72,16 @@ begin_late_rows(WalkScan *state)
 		(KnnBatch){.radius = state->passes.keys.radius, .floor = -INFINITY, .most = PG_INT64_MAX};
 	knn_batch_begin(&state->late);
 	MemoryContextSwitchTo(before);
+}
+
+/* Ends the walk, and lets the passes meet its late rows again. */
+static void
+forget_late_rows(WalkScan *state)
+{
+	for (int64 i = 0; i < state->late.count; i++)
+		knn_tidset_remove(state->passes.batch.returned, state->late.rows[i].tid);
+	MemoryContextReset(state->context);
+	begin_late_rows(state);
 }
 
 static void
@@ -132,19 +143,44 @@ walk_to_row(IndexScanDesc scan, KnnCandidate *row, double *next_lower)
 	KnnWalkStep step;
 
 	while ((step = state->walker->next(state->walk, row, next_lower)) == KNN_WALK_ROW)
-		if (is_in_time(scan, row) && knn_tidset_add(returned, row->tid))
+		if (knn_tidset_add(returned, row->tid) && is_in_time(scan, row))
 			break;
 	MemoryContextSwitchTo(before);
 
-	/* The passes will meet the late rows again. */
 	if (step == KNN_WALK_OUTGROWN)
-	{
-		MemoryContextReset(state->context);
-		begin_late_rows(state);
-	}
+		forget_late_rows(state);
 	if (step != KNN_WALK_ROW)
-		state->phase = step == KNN_WALK_DONE ? PHASE_LATE : PHASE_PASSES;
+		state->phase = step == KNN_WALK_DONE ? PHASE_FIRST_LATE : PHASE_PASSES;
 	return step == KNN_WALK_ROW;
+}
+
+/* Of the batch's rows that the executor will keep, the place of the truly nearest, or -1. */
+static int64
+find_nearest(IndexScanDesc scan)
+{
+	const KnnBatch *batch = &((KnnBatchScan *) scan->opaque)->batch;
+	KnnHeapValues *heap =
+		knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
+	double least = INFINITY;
+	int64 nearest = -1;
+
+	heap->conditions = scan->keyData;
+	heap->condition_count = scan->numberOfKeys;
+	for (int64 i = 0; i < batch->count && batch->rows[i].lower < least; i++)
+	{
+		double distance;
+
+		CHECK_FOR_INTERRUPTS();
+		if (knn_heap_values_distance(heap, batch->rows[i].tid, scan->orderByData[0].sk_argument,
+									 &distance) &&
+			(nearest < 0 || distance < least))
+		{
+			least = distance;
+			nearest = i;
+		}
+	}
+	knn_heap_values_end(heap);
+	return nearest;
 }
 
 /*
@@ -154,35 +190,24 @@ walk_to_row(IndexScanDesc scan, KnnCandidate *row, double *next_lower)
 static bool
 return_first_late_row(IndexScanDesc scan)
 {
-	KnnBatchScan *passes = scan->opaque;
-	KnnCandidate *rows = passes->batch.rows;
-	KnnHeapValues *heap;
-	double least = INFINITY;
-	int64 first = 0;
+	WalkScan *state = scan->opaque;
+	KnnBatchScan *passes = &state->passes;
 	KnnCandidate row;
+	double next_lower;
+	int64 first;
 
-	if (passes->batch.count == 0)
-		return false;
-	heap = knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
-	for (int64 i = 0; i < passes->batch.count && rows[i].lower < least; i++)
+	state->phase = PHASE_LATE;
+	do
 	{
-		double distance;
+		if (!knn_batch_scan_next(scan, &row, &next_lower))
+			return false;
+		first = find_nearest(scan);
+		passes->position = first < 0 ? passes->batch.count : 1;
+	} while (first < 0);
 
-		CHECK_FOR_INTERRUPTS();
-		if (knn_heap_values_distance(heap, rows[i].tid, scan->orderByData[0].sk_argument,
-									 &distance) &&
-			distance < least)
-		{
-			least = distance;
-			first = i;
-		}
-	}
-	knn_heap_values_end(heap);
-
-	row = rows[first];
-	memmove(rows + 1, rows, sizeof(KnnCandidate) * first);
-	rows[0] = row;
-	passes->position = 1;
+	row = passes->batch.rows[first];
+	memmove(passes->batch.rows + 1, passes->batch.rows, sizeof(KnnCandidate) * first);
+	passes->batch.rows[0] = row;
 	passes->last_lower = -INFINITY;
 	passes->most_upper = INFINITY;
 	knn_keys_return(scan, &passes->keys, row.tid, KNN_VALUE_POINT,
@@ -201,24 +226,21 @@ get_tuple(IndexScanDesc scan, ScanDirection direction)
 
 	if (state->phase == PHASE_START)
 		start(scan);
-	if (state->phase == PHASE_WALK)
+	if (state->phase == PHASE_WALK && walk_to_row(scan, &row, &next_lower))
 	{
-		if (walk_to_row(scan, &row, &next_lower))
-		{
-			if (!passes->keys.ordered)
-				knn_keys_return(scan, &passes->keys, row.tid, KNN_VALUE_POINT,
-								(KnnBounds){row.lower, row.upper}, false);
-			else
-				passes->batch.floor =
-					knn_batch_scan_return(scan, &row, next_lower) ? row.upper : row.lower;
-			return true;
-		}
-		if (state->phase == PHASE_LATE)
-		{
-			knn_batch_finish(&state->late);
-			knn_batch_scan_end_with(scan, &state->late);
-			return return_first_late_row(scan);
-		}
+		if (!passes->keys.ordered)
+			knn_keys_return(scan, &passes->keys, row.tid, KNN_VALUE_POINT,
+							(KnnBounds){row.lower, row.upper}, false);
+		else
+			passes->batch.floor =
+				knn_batch_scan_return(scan, &row, next_lower) ? row.upper : row.lower;
+		return true;
+	}
+	if (state->phase == PHASE_FIRST_LATE)
+	{
+		knn_batch_finish(&state->late);
+		knn_batch_scan_end_with(scan, &state->late);
+		return return_first_late_row(scan);
 	}
 
 	while (knn_batch_scan_next(scan, &row, &next_lower))
@@ -232,9 +254,7 @@ get_tuple(IndexScanDesc scan, ScanDirection direction)
 	}
 	if (state->phase == PHASE_LATE || !passes->batch.held_back)
 		return false;
-	state->phase = PHASE_LATE;
-	for (int64 i = 0; i < state->late.count; i++)
-		knn_tidset_remove(passes->batch.returned, state->late.rows[i].tid);
+	forget_late_rows(state);
 	knn_batch_scan_revisit(scan);
 	return return_first_late_row(scan);
 }

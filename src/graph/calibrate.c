@@ -44,30 +44,39 @@ aim(KnnGauge *gauge, const void *object)
 	knn_gauge_as_query(gauge);
 }
 
+static inline void
+note_node(Trial *trial, GraphId id, const void *object)
+{
+	GraphEntry entry = graph_reversed(graph_entry(knn_gauge_measure(&trial->gauge, object), id));
+
+	if (id == trial->id)
+		return;
+	if (trial->truth.count < NEIGHBOURS)
+		graph_heap_push(&trial->truth, entry);
+	else if (entry.rank > trial->truth.items[0].rank)
+		graph_heap_replace(&trial->truth, entry);
+}
+
+/* A page at a time, so that both sides stay in the nearest cache.  A wide object has its own. */
 static void
 find_truth(Graph *graph, Trial *trials, int count)
 {
 	GraphSweep *sweep = graph_sweep_begin(graph);
-	const GraphSlot *slot;
+	const void **objects = palloc(sizeof(void *) * graph->per_page);
+	GraphId *ids = palloc(sizeof(GraphId) * graph->per_page);
 
-	while ((slot = graph_sweep_slot(sweep)) != NULL)
+	while (graph_sweep_page(sweep))
 	{
-		const void *object;
+		const GraphSlot *slot;
+		int nodes = 0;
 
-		if (!graph_is_node(slot, 0) || (object = graph_object(graph, sweep->id, slot)) == NULL)
-			continue;
+		while ((slot = graph_sweep_on_page(sweep)) != NULL)
+			if (graph_is_node(slot, 0) &&
+				(objects[nodes] = graph_object(graph, sweep->id, slot)) != NULL)
+				ids[nodes++] = sweep->id;
 		for (Trial *trial = trials; trial < trials + count; trial++)
-		{
-			GraphEntry entry =
-				graph_reversed(graph_entry(knn_gauge_measure(&trial->gauge, object), sweep->id));
-
-			if (sweep->id == trial->id)
-				continue;
-			if (trial->truth.count < NEIGHBOURS)
-				graph_heap_push(&trial->truth, entry);
-			else if (entry.rank > trial->truth.items[0].rank)
-				graph_heap_replace(&trial->truth, entry);
-		}
+			for (int i = 0; i < nodes; i++)
+				note_node(trial, ids[i], objects[i]);
 	}
 }
 

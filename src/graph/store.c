@@ -183,6 +183,9 @@ graph_gather(Graph *graph, GraphId id, const GraphSlot *slot)
 		if (!graph_read(graph, id, graph->piece) || graph->piece->role < GRAPH_TWIN ||
 			graph_links(graph, graph->piece)->piece != first)
 			return NULL;
+
+		/* The caller's may be a glance at a buffer that has been replaced. */
+		slot = graph->piece;
 	}
 	knn_corrupt(graph->index, graph_block(graph, id), "A piece of slot %u is missing.",
 				graph_place(graph, id));

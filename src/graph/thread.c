@@ -108,6 +108,7 @@ bool
 graph_thread_twin(Graph *graph, GraphId id, GraphId host, const void *host_object)
 {
 	GraphHold hold;
+	const void *whole;
 	bool fits;
 
 	if (!hold_host(&hold, graph, id, host, true))
@@ -122,7 +123,16 @@ graph_thread_twin(Graph *graph, GraphId id, GraphId host, const void *host_objec
 		knn_object_cover(&graph->codec, graph_held(&hold, host)->part, twin->part);
 	}
 	graph_release(&hold);
-	return fits;
+	if (!fits || graph->parts == 1)
+		return fits;
+
+	/* The slot may have been reused for an object that differs further on.  Now it cannot be. */
+	graph_require(graph, host, graph->copy);
+	if ((whole = graph_object(graph, host, graph->copy)) != NULL &&
+		knn_objects_alike(&graph->codec, whole, host_object))
+		return true;
+	graph_unthread(graph, id);
+	return false;
 }
 
 /* Locks a slot with both its neighbours, and checks them.  False if it is in no list. */
@@ -195,7 +205,7 @@ graph_unthread(Graph *graph, GraphId id)
 		doomed = links->previous;
 	}
 	slot->role = GRAPH_LOOSE;
-	links->previous = links->next = 0;
+	links->previous = links->next = links->other = 0;
 	graph_release(&hold);
 	return doomed;
 }

@@ -16,7 +16,7 @@ extern void graph_thread_after(Graph *graph, GraphId id, const GraphId *hosts, i
 /* Makes it a twin of `host`.  False unless that is still a node with this object, like its own. */
 extern bool graph_thread_twin(Graph *graph, GraphId id, GraphId host, const void *host_object);
 
-/* Makes a dead twin or a doomed node loose.  Returns a node that this has doomed, or 0. */
+/* Makes a twin or a doomed node loose.  Returns a node that this has doomed, or 0. */
 extern GraphId graph_unthread(Graph *graph, GraphId id);
 
 /* Whether nothing needs a node any more. */

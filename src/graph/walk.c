@@ -237,6 +237,13 @@ search_level(GraphWalk *walk, int level, int width)
 		graph_idset_add(&walk->seen, entry);
 	measure_all(walk, 0, &entry, 1);
 	converge(walk);
+	if (walk->found.count > 0)
+		return;
+
+	/* A glance may have misread the entry. */
+	graph_require(graph, entry, graph->copy);
+	measure(walk, entry, graph->copy);
+	converge(walk);
 	if (walk->found.count == 0)
 		knn_corrupt(graph->index, graph_block(graph, entry), "The entry of level %d is no node.",
 					level);
