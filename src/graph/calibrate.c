@@ -45,9 +45,9 @@ aim(KnnGauge *gauge, const void *object)
 }
 
 static inline void
-note_node(Trial *trial, GraphId id, const void *object)
+note_node(Trial *trial, GraphId id, double measure)
 {
-	GraphEntry entry = graph_reversed(graph_entry(knn_gauge_measure(&trial->gauge, object), id));
+	GraphEntry entry = graph_reversed(graph_entry(measure, id));
 
 	if (id == trial->id)
 		return;
@@ -63,6 +63,7 @@ find_truth(Graph *graph, Trial *trials, int count)
 {
 	GraphSweep *sweep = graph_sweep_begin(graph);
 	const void **objects = palloc(sizeof(void *) * graph->per_page);
+	double *measures = palloc(sizeof(double) * graph->per_page);
 	GraphId *ids = palloc(sizeof(GraphId) * graph->per_page);
 
 	while (graph_sweep_page(sweep))
@@ -75,8 +76,11 @@ find_truth(Graph *graph, Trial *trials, int count)
 				(objects[nodes] = graph_object(graph, sweep->id, slot)) != NULL)
 				ids[nodes++] = sweep->id;
 		for (Trial *trial = trials; trial < trials + count; trial++)
+		{
+			knn_gauge_measure_many(&trial->gauge, objects, nodes, measures);
 			for (int i = 0; i < nodes; i++)
-				note_node(trial, ids[i], objects[i]);
+				note_node(trial, ids[i], measures[i]);
+		}
 	}
 }
 

@@ -21,7 +21,7 @@
 
 static const GraphSettings default_options = {
 	.degree = 44,
-	.build_width = 100,
+	.build_width = 60,
 	.precision = KNN_PRECISION_AUTO,
 	.target_recall = 0.95,
 };

@@ -226,7 +226,7 @@ graph_link_row(GraphLinker *linker, GraphId id, ItemPointerData tid, const void 
 	else
 	{
 		GraphId edges[GRAPH_MAX_DEGREE];
-		int count = graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
+		int count = graph_prune(linker->pruner, graph_first_degree(graph), edges);
 
 		remote = is_remote(linker->pruner);
 

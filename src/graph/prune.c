@@ -118,19 +118,27 @@ is_dropped(GraphPruner *pruner, GraphCandidate *candidate, GraphCandidate *const
 		   double factor)
 {
 	double limit = candidate->measure / factor;
+	int group;
 
 	knn_gauge_from_object(&pruner->among, candidate->object);
+	group = knn_gauge_group(&pruner->among);
 	while (candidate->closest >= limit && candidate->compared < count)
 	{
-		const GraphCandidate *other = chosen[candidate->compared++];
+		const void *objects[KNN_DOT_GROUP];
+		double measures[KNN_DOT_GROUP];
+		int taken = 0;
 
-		if (other < candidate)
+		while (taken < group && candidate->compared < count)
 		{
-			double measure = knn_gauge_measure(&pruner->among, other->object);
+			const GraphCandidate *other = chosen[candidate->compared++];
 
-			knn_counters.distance_calls++;
-			candidate->closest = Min(candidate->closest, measure);
+			objects[taken] = other->object;
+			taken += other < candidate;
 		}
+		knn_gauge_measure_many(&pruner->among, objects, taken, measures);
+		knn_counters.distance_calls += taken;
+		for (int i = 0; i < taken; i++)
+			candidate->closest = Min(candidate->closest, measures[i]);
 	}
 	return candidate->closest < limit;
 }

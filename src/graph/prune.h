@@ -43,6 +43,13 @@ extern void graph_prune_drop(GraphPruner *pruner, GraphId id);
  */
 extern int graph_prune(GraphPruner *pruner, int limit, GraphId *edges);
 
+/* The edges that a new node chooses.  It will get about as many again from later ones. */
+static inline int
+graph_first_degree(const Graph *graph)
+{
+	return (int) graph->meta.degree / 2;
+}
+
 /* The edges that pruning leaves, so that several can be added before it is needed again. */
 static inline int
 graph_pruned_degree(const Graph *graph)

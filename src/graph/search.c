@@ -18,9 +18,8 @@
 #include "stats.h"
 
 /* The nodes that the first width is good for.  For a steady recall it grows with their root. */
-#define FIRST_QUOTA 24
-#define FIRST_RANGE_QUOTA 12
-#define WIDENING 1.5
+#define FIRST_QUOTA 28
+#define WIDENING 1.25
 
 /* A walk wider than this share of the slots takes longer than reading them all. */
 #define MOST_WIDTH_SHARE 16
@@ -184,10 +183,11 @@ is_within_quota(const Search *search)
 {
 	double width = (double) search->walk->width;
 	double growth = width / search->first_width;
-	double quota = (search->keys->ordered ? FIRST_QUOTA : FIRST_RANGE_QUOTA) * growth * growth;
+	double quota = FIRST_QUOTA * growth * growth;
 
 	/* The far end of the beam is the least certain. */
-	return (double) search->taken < Min(quota, Max(Min(width, FIRST_QUOTA), width * 2 / 3));
+	return (double) search->taken <
+		   Min(quota, Max(Min(width, 2 * GRAPH_LEAST_WIDTH), width * 2 / 3));
 }
 
 static bool

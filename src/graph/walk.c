@@ -16,8 +16,8 @@
 /* A glance does not count as a use of its buffer, so one step in this many takes a pin. */
 #define PINNED_STEPS 16
 
-/* How far prefetching runs ahead of measuring.  All neighbours get their first line at once. */
-#define LOOKAHEAD_BYTES 8192
+/* Of each object.  The processor fetches the rest of a long one by itself. */
+#define MOST_PREFETCHED_BYTES 512
 
 GraphWalk *
 graph_walk_create(Graph *graph)
@@ -68,21 +68,20 @@ is_hidden(const GraphWalk *walk, const GraphSlot *slot)
 }
 
 static inline size_t
-measured_bytes(const Graph *graph)
+prefetched_bytes(const Graph *graph)
 {
-	return sizeof(GraphSlot) + graph->meta.part_bytes;
+	return Min(sizeof(GraphSlot) + graph->meta.part_bytes, MOST_PREFETCHED_BYTES);
+}
+
+static inline bool
+is_wanted(const GraphWalk *walk, const GraphSlot *slot)
+{
+	return graph_is_walkable(slot, walk->level) && !is_hidden(walk, slot);
 }
 
 static inline void
-measure(GraphWalk *walk, GraphId id, const GraphSlot *slot)
+consider(GraphWalk *walk, GraphEntry entry, const GraphSlot *slot)
 {
-	const void *object;
-	GraphEntry entry;
-
-	if (!graph_is_walkable(slot, walk->level) || is_hidden(walk, slot) ||
-		(object = graph_object(walk->graph, id, slot)) == NULL)
-		return;
-	entry = graph_entry(knn_gauge_measure(&walk->gauge, object), id);
 	if (entry.rank >= walk->bound)
 	{
 		graph_queue_append(&walk->reserve, entry);
@@ -93,6 +92,15 @@ measure(GraphWalk *walk, GraphId id, const GraphSlot *slot)
 		walk->patience--;
 	else
 		enter_beam(walk, entry);
+}
+
+static void
+measure_one(GraphWalk *walk, GraphId id, const GraphSlot *slot)
+{
+	const void *object;
+
+	if (is_wanted(walk, slot) && (object = graph_object(walk->graph, id, slot)) != NULL)
+		consider(walk, graph_entry(knn_gauge_measure(&walk->gauge, object), id), slot);
 }
 
 /* A glance may have misread the link, so it is damage only if the locked page has it too. */
@@ -115,36 +123,50 @@ graph_prefetch_objects(const Graph *graph, const GraphId *ids, int count)
 		const GraphSlot *guess = graph_guess(graph, ids[i]);
 
 		if (guess != NULL)
-			knn_prefetch((const char *) guess, measured_bytes(graph));
+			knn_prefetch((const char *) guess, prefetched_bytes(graph));
 	}
 }
 
-static inline void
-measure_all(GraphWalk *walk, GraphId from, const GraphId *ids, int count)
+static pg_noinline void
+measure_slowly(GraphWalk *walk, GraphId from, GraphId id, const GraphSlot *guess)
+{
+	const GraphSlot *slot = graph_confirm(walk->graph, id, guess);
+
+	if (slot != NULL)
+		measure_one(walk, id, slot);
+	else
+		question_link(walk->graph, from, id);
+}
+
+/* Measuring comes apart from deciding, so that a mispredicted decision holds up no sum. */
+static void
+measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 {
 	Graph *graph = walk->graph;
-	const GraphSlot *guesses[GRAPH_MAX_DEGREE + 1];
-	size_t bytes = measured_bytes(graph);
-	int ahead = Max(1, (int) (LOOKAHEAD_BYTES / bytes));
+	const GraphSlot *slots[GRAPH_MAX_DEGREE + 1];
+	const void *objects[GRAPH_MAX_DEGREE + 1];
+	double measures[GRAPH_MAX_DEGREE + 1];
+	size_t bytes = prefetched_bytes(graph);
+	int found = 0;
 
 	for (int i = 0; i < count; i++)
-	{
-		guesses[i] = graph_guess(graph, ids[i]);
-		if (guesses[i] != NULL)
-			knn_prefetch((const char *) guesses[i], i < ahead ? bytes : 1);
-	}
+		if ((slots[i] = graph_guess(graph, ids[i])) != NULL)
+			knn_prefetch((const char *) slots[i], bytes);
 	for (int i = 0; i < count; i++)
 	{
-		const GraphSlot *slot = graph_confirm(graph, ids[i], guesses[i]);
-
-		if (i + ahead < count && guesses[i + ahead] != NULL)
-			knn_prefetch((const char *) guesses[i + ahead], bytes);
-		knn_counters.pages_read += slot == guesses[i];
-		if (likely(slot != NULL))
-			measure(walk, ids[i], slot);
-		else
-			question_link(graph, from, ids[i]);
+		if (unlikely(graph->parts > 1 || !graph_is_stamped(graph, ids[i], slots[i])))
+			measure_slowly(walk, from, ids[i], slots[i]);
+		else if (likely(is_wanted(walk, slots[i])))
+		{
+			ids[found] = ids[i];
+			slots[found] = slots[i];
+			objects[found++] = slots[i]->part;
+		}
 	}
+	knn_gauge_measure_many(&walk->gauge, objects, found, measures);
+	for (int i = 0; i < found; i++)
+		consider(walk, graph_entry(measures[i], ids[i]), slots[i]);
+	knn_counters.pages_read += found;
 	knn_counters.distance_calls += count;
 }
 
@@ -231,18 +253,18 @@ search_level(GraphWalk *walk, int level, int width)
 		GraphId below = router != NULL ? graph_links(graph, router)->other : 0;
 
 		if (below != 0 && below != entry && graph_idset_add(&walk->seen, below))
-			measure_all(walk, routers[i], &below, 1);
+			measure_slowly(walk, routers[i], below, graph_guess(graph, below));
 	}
 	if (entry != 0)
 		graph_idset_add(&walk->seen, entry);
-	measure_all(walk, 0, &entry, 1);
+	measure_slowly(walk, 0, entry, graph_guess(graph, entry));
 	converge(walk);
 	if (walk->found.count > 0)
 		return;
 
 	/* A glance may have misread the entry. */
 	graph_require(graph, entry, graph->copy);
-	measure(walk, entry, graph->copy);
+	measure_one(walk, entry, graph->copy);
 	converge(walk);
 	if (walk->found.count == 0)
 		knn_corrupt(graph->index, graph_block(graph, entry), "The entry of level %d is no node.",

@@ -54,6 +54,12 @@ sum_ints(Ints x)
 	return _mm_cvtsi128_si32(half) + _mm_extract_epi32(half, 1);
 }
 
+static inline __m256i
+fold_ints(Ints x)
+{
+	return x;
+}
+
 static inline void
 store_bytes(int8_t *p, Floats x)
 {

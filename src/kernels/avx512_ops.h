@@ -51,6 +51,12 @@ sum_ints(Ints x)
 	return _mm512_reduce_add_epi32(x);
 }
 
+static inline __m256i
+fold_ints(Ints x)
+{
+	return _mm256_add_epi32(_mm512_castsi512_si256(x), _mm512_extracti64x4_epi64(x, 1));
+}
+
 static inline void
 store_bytes(int8_t *p, Floats x)
 {

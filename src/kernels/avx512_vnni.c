@@ -6,6 +6,7 @@
 
 #ifdef __x86_64__
 #define ADD_BYTE_DOTS _mm512_dpbusd_epi32
+#define ADD_WORD_DOTS _mm512_dpwssd_epi32
 #include "kernels/avx512_ops.h"
 #include "kernels/simd.h"
 #include "kernels/simd_levels.h"

@@ -44,6 +44,7 @@ typedef struct KnnSum
 #define KNN_WORD_MAX 8191
 
 #define KNN_DOT_SPAN 2048
+#define KNN_DOT_GROUP 4
 
 #define KNN_BOX_DIMS 16
 
@@ -61,31 +62,6 @@ typedef struct KnnBoxDistance
 	float centre;
 } KnnBoxDistance;
 
-#define KNN_WISHES 1024
-
-/*
- * Cache lines that will be needed soon.  A processor can wait for only a few at once, so a filter
- * asks for them bit by bit between its own sums.
- */
-typedef struct KnnWishes
-{
-	uint32_t added;
-	uint32_t granted;
-	const char *lines[KNN_WISHES];
-} KnnWishes;
-
-/* Prefetches the oldest lines, up to `most`. */
-static inline void
-knn_grant_wishes(KnnWishes *wishes, uint32_t most)
-{
-	uint32_t at = wishes->granted;
-	uint32_t end = wishes->added - at < most ? wishes->added : at + most;
-
-	for (; at != end; at++)
-		__builtin_prefetch(wishes->lines[at % KNN_WISHES], 0, 2);
-	wishes->granted = end;
-}
-
 /* A query, made ready for one level of one cluster. */
 typedef struct KnnProbe
 {
@@ -95,8 +71,6 @@ typedef struct KnnProbe
 	float tail;		  /* the norm of the query's dimensions after this level */
 	float tail_error; /* of that and of the rows' tails, together */
 	float limit;	  /* rows bounded above this are abandoned */
-
-	KnnWishes *wishes;
 
 	/* Set by aim(). */
 	float residual[KNN_LEVEL_MAX_WIDTH];
@@ -138,11 +112,16 @@ typedef struct KnnKernels
 
 	/*
 	 * Codes against a query in 16-bit words.  word_dot() is exact for up to KNN_DOT_SPAN words
-	 * within KNN_WORD_MAX.  word_gap() sums |word * unit - (code + shift) * step| in float4.
+	 * within KNN_WORD_MAX, and word_dots() does KNN_DOT_GROUP at once.  word_gap() sums |word *
+	 * unit - (code + shift) * step| in float4.
 	 */
 	int32_t (*word_dot)(const int16_t *words, const int8_t *code, int n);
+	void (*word_dots)(const int16_t *words, const int8_t *const *codes, int n, int32_t *dots);
 	float (*word_gap)(const int16_t *words, float unit, const int8_t *code, float shift, float step,
 					  int n);
+
+	/* Writes code + shift as words, and returns their sum. */
+	int32_t (*widen_code)(const int8_t *code, int16_t shift, int n, int16_t *words);
 
 	/* Levels.  aim() reads both arrays up to the next multiple of 16, where they must be zero. */
 	KnnBoxDistance (*box_distance)(KnnForm form, const float *query, const KnnBox *box);

@@ -101,6 +101,13 @@ word_dot(const int16_t *words, const int8_t *code, int n)
 	return sum;
 }
 
+static void
+word_dots(const int16_t *words, const int8_t *const *codes, int n, int32_t *dots)
+{
+	for (int j = 0; j < KNN_DOT_GROUP; j++)
+		dots[j] = word_dot(words, codes[j], n);
+}
+
 static float
 word_gap(const int16_t *words, float unit, const int8_t *code, float shift, float step, int n)
 {

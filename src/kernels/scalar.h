@@ -90,6 +90,19 @@ probe_error(float error_squared, float norm_squared)
 		filter(form, probe, groups, count, partial, alive);                                        \
 	}
 
+/* The compiler vectorises this for each instruction set. */
+static int32_t
+widen_code(const int8_t *restrict code, int16_t shift, int n, int16_t *restrict words)
+{
+	int32_t sum = 0;
+
+	for (int i = 0; i < n; i++)
+		words[i] = (int16_t) (code[i] + shift);
+	for (int i = 0; i < n; i++)
+		sum += words[i];
+	return sum;
+}
+
 #define DEFINE_KERNELS(table, label)                                                               \
 	DEFINE_FORM(l2, KNN_FORM_L2)                                                                   \
 	DEFINE_FORM(dot, KNN_FORM_DOT)                                                                 \
@@ -106,6 +119,8 @@ probe_error(float error_squared, float norm_squared)
 		.decode = decode,                                                                          \
 		.code_distance = {code_l2, code_dot, code_l1},                                             \
 		.word_dot = word_dot,                                                                      \
+		.word_dots = word_dots,                                                                    \
+		.widen_code = widen_code,                                                                  \
 		.word_gap = word_gap,                                                                      \
 		.box_distance = box_distance,                                                              \
 		.aim = aim,                                                                                \

@@ -219,21 +219,57 @@ code_distance(KnnForm form, const float *query, const float *anchor, const int8_
 	return sum;
 }
 
-/* The last step overlaps the one before, since reading past the code could cost a cache miss. */
+#define WORD_LANES (2 * LANES)
+
+/* The last step overlaps the one before, since reading past a code could cost a cache miss. */
+static inline Ints
+last_words(const int16_t *words, int n)
+{
+	static const int16_t mask[2 * WORD_LANES] = {[WORD_LANES... 2 * WORD_LANES - 1] = -1};
+
+	return load_ints(words + n - WORD_LANES) & load_ints(mask + (n - 1) % WORD_LANES + 1);
+}
+
 static int32_t
 word_dot(const int16_t *words, const int8_t *code, int n)
 {
-	enum { STEP = 2 * LANES };
-	static const int16_t skip_first[2 * STEP] = {[0 ... STEP - 1] = 0, [STEP ... 2 * STEP - 1] = -1};
 	Ints sum;
 
-	if (n < STEP)
+	if (n < WORD_LANES)
 		return knn_kernels_portable.word_dot(words, code, n);
-	sum = load_ints(words + n - STEP) & load_ints(skip_first + (n - 1) % STEP + 1);
-	sum = OP(madd_epi16)(sum, load_bytes_as_words(code + n - STEP));
-	for (int i = 0; i + STEP < n; i += STEP)
-		sum = OP(add_epi32)(sum, OP(madd_epi16)(load_ints(words + i), load_bytes_as_words(code + i)));
+	sum = OP(madd_epi16)(last_words(words, n), load_bytes_as_words(code + n - WORD_LANES));
+	for (int i = 0; i + WORD_LANES < n; i += WORD_LANES)
+		sum =
+			OP(add_epi32)(sum, OP(madd_epi16)(load_ints(words + i), load_bytes_as_words(code + i)));
 	return sum_ints(sum);
+}
+
+#ifndef ADD_WORD_DOTS
+#define ADD_WORD_DOTS(sum, a, b) OP(add_epi32)(sum, OP(madd_epi16)(a, b))
+#endif
+
+static void
+word_dots(const int16_t *words, const int8_t *const *codes, int n, int32_t *dots)
+{
+	Ints sums[KNN_DOT_GROUP];
+	__m256i total;
+
+	if (n < WORD_LANES)
+	{
+		knn_kernels_portable.word_dots(words, codes, n, dots);
+		return;
+	}
+	for (int j = 0; j < KNN_DOT_GROUP; j++)
+		sums[j] =
+			OP(madd_epi16)(last_words(words, n), load_bytes_as_words(codes[j] + n - WORD_LANES));
+	for (int i = 0; i + WORD_LANES < n; i += WORD_LANES)
+		for (int j = 0; j < KNN_DOT_GROUP; j++)
+			sums[j] =
+				ADD_WORD_DOTS(sums[j], load_ints(words + i), load_bytes_as_words(codes[j] + i));
+	total = _mm256_hadd_epi32(_mm256_hadd_epi32(fold_ints(sums[0]), fold_ints(sums[1])),
+							  _mm256_hadd_epi32(fold_ints(sums[2]), fold_ints(sums[3])));
+	_mm_storeu_si128((void *) dots, _mm_add_epi32(_mm256_castsi256_si128(total),
+												  _mm256_extracti128_si256(total, 1)));
 }
 
 static float

@@ -189,7 +189,6 @@ filter(KnnForm form, const KnnProbe *restrict probe, const uint8_t *restrict gro
 
 		if (alive[group] == 0)
 			continue;
-		knn_grant_wishes(probe->wishes, group_bytes / KNN_LINE_BYTES);
 		for (int lane = 0; lane < KNN_GROUP_ROWS; lane += LANES)
 		{
 			const uint8_t *line = groups + (size_t) lane * 4;

@@ -66,7 +66,6 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 	KnnPoint query = {checker->space, KNN_VALUE_POINT, dims, checker->values, norm};
 	double reach = cursor->row.error;
 	ScanSurvivors survivors;
-	KnnWishes wishes;
 	ScanAim aim;
 	double guess;
 	float limit;
@@ -82,13 +81,11 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 					"A cluster's box does not hold row (%u,%u).",
 					ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
 
-	wishes.added = wishes.granted = 0;
 	scan_survivors_reset(&survivors, cluster->rows);
 	memset(survivors.alive, 0, sizeof(survivors.alive));
 	survivors.alive[row / KNN_GROUP_ROWS] = 1 << row % KNN_GROUP_ROWS;
 	for (int level = 0; level < basis->head.levels && !checker->reader.lost; level++)
-		if (!scan_filter_level(&aim, &checker->reader, stream, cluster, level, limit, &survivors,
-							   &wishes) &&
+		if (!scan_filter_level(&aim, &checker->reader, stream, cluster, level, limit, &survivors) &&
 			!checker->reader.lost)
 			knn_corrupt(checker->index,
 						knn_stream_block(stream, scan_line_offset(cluster->level_line[level])),

@@ -122,8 +122,7 @@ filter_groups(const ScanAim *aim, const KnnProbe *probe, KnnReader *reader, int 
 
 void
 scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStream *stream,
-					 const ScanCluster *cluster, int level, const ScanSurvivors *survivors,
-					 KnnWishes *wishes)
+					 const ScanCluster *cluster, int level, const ScanSurvivors *survivors)
 {
 	int width = scan_level_width(aim->basis, level);
 	uint64 start = scan_line_offset(cluster->level_line[level]);
@@ -135,16 +134,15 @@ scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStrea
 		if (survivors->alive[group] != 0)
 			continue;
 		if (end > start)
-			knn_stream_wish(reader, stream, start, end - start, wishes);
+			knn_stream_prefetch(reader, stream, start, end - start);
 		start = end + group_bytes;
 	}
-	knn_stream_wish(reader, stream, start, end - start, wishes);
+	knn_stream_prefetch(reader, stream, start, end - start);
 }
 
 bool
 scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
-				  const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors,
-				  KnnWishes *wishes)
+				  const ScanCluster *cluster, int level, float limit, ScanSurvivors *survivors)
 {
 	int lane = Min(level, SCAN_LANE_LAST_LEVELS);
 	int width = scan_level_width(aim->basis, level);
@@ -164,7 +162,6 @@ scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream
 		centre = scan_origin;
 	}
 	probe.width = width;
-	probe.wishes = wishes;
 	probe.units = header->units;
 	probe.tail = aim->rest.tail[level];
 	probe.tail_error = aim->rest.tail_error[level] + header->units.tail_error;

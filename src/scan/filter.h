@@ -44,14 +44,14 @@ typedef struct ScanSurvivors
 /* Makes all of a cluster's rows alive. */
 extern void scan_survivors_reset(ScanSurvivors *survivors, int rows);
 
-/* Wishes for what filtering by a level will read. */
+/* Prefetches what filtering by a level will read. */
 extern void scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader,
 								 const KnnStream *stream, const ScanCluster *cluster, int level,
-								 const ScanSurvivors *survivors, KnnWishes *wishes);
+								 const ScanSurvivors *survivors);
 
 /* Abandons rows; call it for each level in turn.  False if none is left, or the reader fails. */
 extern bool scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
 							  const ScanCluster *cluster, int level, float limit,
-							  ScanSurvivors *survivors, KnnWishes *wishes);
+							  ScanSurvivors *survivors);
 
 #endif

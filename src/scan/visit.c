@@ -21,7 +21,6 @@ typedef struct Flight
 {
 	const ScanVisit *visit; /* NULL if the place is free */
 	int level;
-	uint32 wished; /* the count of wishes after its own */
 	ScanSurvivors survivors;
 } Flight;
 
@@ -44,7 +43,6 @@ struct ScanVisitor
 
 	Flight flights[VISITS_IN_FLIGHT];
 	int turn;
-	KnnWishes wishes;
 	Survivor rows[SCAN_MAX_CLUSTER_ROWS];
 	float floats[FLEXIBLE_ARRAY_MEMBER]; /* an anchor, then room for a decoded row */
 };
@@ -60,8 +58,6 @@ scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch)
 	visitor->batch = batch;
 	visitor->limit = NAN;
 	visitor->turn = 0;
-	visitor->wishes.added = visitor->wishes.granted = 0;
-
 	for (int i = 0; i < VISITS_IN_FLIGHT; i++)
 		visitor->flights[i].visit = NULL;
 	return visitor;
@@ -219,16 +215,15 @@ has_level(const Flight *flight)
 }
 
 static void
-prefetch_step(ScanVisitor *visitor, Flight *flight)
+prefetch_step(const ScanVisitor *visitor, const Flight *flight)
 {
 	const ScanVisit *visit = flight->visit;
 
 	if (has_level(flight))
 		scan_filter_prefetch(visit->aim, visitor->reader, visit->stream, &visit->cluster,
-							 flight->level, &flight->survivors, &visitor->wishes);
+							 flight->level, &flight->survivors);
 	else if (visitor->query != NULL)
 		prefetch_rows(visitor, flight);
-	flight->wished = visitor->wishes.added;
 }
 
 static void
@@ -236,15 +231,13 @@ take_step(ScanVisitor *visitor, Flight *flight)
 {
 	const ScanVisit *visit = flight->visit;
 
-	knn_grant_wishes(&visitor->wishes, Max(0, (int32) (flight->wished - visitor->wishes.granted)));
 	if (!has_level(flight))
 	{
 		offer_rows(visitor, flight);
 		flight->visit = NULL;
 	}
 	else if (scan_filter_level(visit->aim, visitor->reader, visit->stream, &visit->cluster,
-							   flight->level++, current_limit(visitor, visit), &flight->survivors,
-							   &visitor->wishes))
+							   flight->level++, current_limit(visitor, visit), &flight->survivors))
 		prefetch_step(visitor, flight);
 	else
 		flight->visit = NULL;

@@ -67,18 +67,8 @@ knn_gauge_as_query(KnnGauge *gauge)
 static void
 view_own_code(KnnWords *view, const KnnCode *code, int dims)
 {
-	int16 *restrict words = view->words;
-	const int8 *restrict bytes = code->code;
-	int16 shift = code->shift;
-	int32 sum = 0;
-
-	for (int i = 0; i < dims; i++)
-	{
-		words[i] = (int16) (bytes[i] + shift);
-		sum += words[i];
-	}
 	view->unit = code->step;
-	view->sum = sum;
+	view->sum = knn_kernels->widen_code(code->code, code->shift, dims, view->words);
 	view->squares = view->unit * view->unit * code->squares;
 }
 
@@ -157,10 +147,23 @@ view_for(KnnGauge *gauge, const KnnCode *code)
 }
 
 static inline double
+measure_from_dot(KnnForm form, const KnnWords *view, const KnnCode *code, double dot)
+{
+	double step = code->step;
+
+	dot = (dot + code->shift * view->sum) * (view->unit * step);
+	if (form == KNN_FORM_DOT)
+		return -dot;
+
+	/* Rounding can take a sum of nearly zero below it. */
+	return fabs(view->squares + step * step * code->squares - 2 * dot);
+}
+
+static inline double
 measure_code(KnnForm form, const KnnWords *view, const KnnCode *code, int dims)
 {
 	double step = code->step;
-	double dot = code->shift * view->sum;
+	double dot = 0;
 
 	if (form == KNN_FORM_L1)
 	{
@@ -171,10 +174,7 @@ measure_code(KnnForm form, const KnnWords *view, const KnnCode *code, int dims)
 	}
 	for (int i = 0; i < dims; i += KNN_DOT_SPAN)
 		dot += knn_kernels->word_dot(view->words + i, code->code + i, Min(KNN_DOT_SPAN, dims - i));
-	dot *= view->unit * step;
-	if (form == KNN_FORM_DOT)
-		return -dot;
-	return Max(0, view->squares + step * step * code->squares - 2 * dot);
+	return measure_from_dot(form, view, code, dot);
 }
 
 static inline double
@@ -197,6 +197,34 @@ knn_gauge_measure(KnnGauge *gauge, const void *object)
 
 	return gauge->inverted == 0 ? plain
 								: plain / (gauge->inverted * squared_length(gauge->codec, object));
+}
+
+static inline void
+measure_group(KnnGauge *gauge, const KnnCode *const *group, double *measures)
+{
+	const KnnWords *view = view_for(gauge, group[0]);
+	const int8 *codes[KNN_DOT_GROUP];
+	int32 dots[KNN_DOT_GROUP];
+
+	for (int i = 0; i < KNN_DOT_GROUP; i++)
+		codes[i] = group[i]->code;
+	knn_kernels->word_dots(view->words, codes, (int) gauge->codec->coding.dims, dots);
+	for (int i = 0; i < KNN_DOT_GROUP; i++)
+		measures[i] = likely(group[i]->centred == group[0]->centred)
+						  ? measure_from_dot(gauge->form, view, group[i], dots[i])
+						  : knn_gauge_measure(gauge, group[i]);
+}
+
+void
+knn_gauge_measure_many(KnnGauge *gauge, const void *const *objects, int count, double *measures)
+{
+	int i = 0;
+
+	if (knn_gauge_group(gauge) > 1)
+		for (; i + KNN_DOT_GROUP <= count; i += KNN_DOT_GROUP)
+			measure_group(gauge, (const KnnCode *const *) objects + i, measures + i);
+	for (; i < count; i++)
+		measures[i] = knn_gauge_measure(gauge, objects[i]);
 }
 
 KnnBounds

@@ -45,6 +45,21 @@ extern void knn_gauge_as_query(KnnGauge *gauge);
 
 extern double knn_gauge_measure(KnnGauge *gauge, const void *object);
 
+extern void knn_gauge_measure_many(KnnGauge *gauge, const void *const *objects, int count,
+								   double *measures);
+
+/* How many objects it pays to measure at once. */
+static inline int
+knn_gauge_group(const KnnGauge *gauge)
+{
+	const KnnCoding *coding = &gauge->codec->coding;
+
+	return coding->coded && coding->dims <= KNN_DOT_SPAN && gauge->form != KNN_FORM_L1 &&
+				   gauge->inverted == 0
+			   ? KNN_DOT_GROUP
+			   : 1;
+}
+
 /* Bounds on the operator's result, for a gauge from a query. */
 extern KnnBounds knn_gauge_bounds(KnnGauge *gauge, const void *object);
 

@@ -42,6 +42,24 @@ knn_prefetch(const char *start, size_t bytes)
 }
 
 /*
+ * The same for bytes that will be read in order.  A processor can wait for only a dozen lines that
+ * it was asked for, but far more that it chose itself, so a long stretch gets just a start.  It
+ * does not go on past a page of memory.
+ */
+static inline void
+knn_prefetch_stretch(const char *start, size_t bytes)
+{
+	const size_t memory_page = 4096;
+	const size_t lead = (size_t) 8 * KNN_LINE_BYTES;
+
+	if (bytes <= 2 * lead)
+		knn_prefetch(start, bytes);
+	else
+		for (size_t at = 0; at < bytes; at += memory_page - (uintptr_t) (start + at) % memory_page)
+			knn_prefetch(start + at, Min(lead, bytes - at));
+}
+
+/*
  * Prefetches what pinning and checking a block will touch.  Returns where the page probably is,
  * which is only for more prefetching, or NULL.
  */

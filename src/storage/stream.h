@@ -13,7 +13,6 @@
 #ifndef KNN_STREAM_H
 #define KNN_STREAM_H
 
-#include "kernels/kernels.h"
 #include "storage/allocate.h"
 #include "storage/hint.h"
 
@@ -132,10 +131,6 @@ extern bool knn_stream_read(KnnReader *reader, int lane, const KnnStream *stream
 /* Starts to bring bytes into the processor's cache, if their pages have been read before. */
 extern void knn_stream_prefetch(const KnnReader *reader, const KnnStream *stream, uint64 offset,
 								size_t bytes);
-
-/* The same, but leaves it to whoever grants the wishes. */
-extern void knn_stream_wish(const KnnReader *reader, const KnnStream *stream, uint64 offset,
-							size_t bytes, KnnWishes *wishes);
 
 /* The bytes from `offset` to the end of its page. */
 static inline size_t

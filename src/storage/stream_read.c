@@ -172,28 +172,7 @@ knn_stream_prefetch(const KnnReader *reader, const KnnStream *stream, uint64 off
 
 		n = Min(bytes, knn_stream_room(offset));
 		if (page != NULL)
-			knn_prefetch(page + KNN_PAYLOAD_START + offset % KNN_PAYLOAD_BYTES, n);
-	}
-}
-
-void
-knn_stream_wish(const KnnReader *reader, const KnnStream *stream, uint64 offset, size_t bytes,
-				KnnWishes *wishes)
-{
-	for (size_t n; bytes > 0; offset += n, bytes -= n)
-	{
-		const char *page = knn_hinted_page(&reader->hints, knn_stream_block(stream, offset));
-		uint32 added = wishes->added;
-
-		n = Min(bytes, knn_stream_room(offset));
-		if (page == NULL)
-			continue;
-		page += KNN_PAYLOAD_START + offset % KNN_PAYLOAD_BYTES;
-		if (added - wishes->granted > KNN_WISHES - BLCKSZ / KNN_LINE_BYTES)
-			knn_grant_wishes(wishes, BLCKSZ / KNN_LINE_BYTES);
-		for (size_t at = 0; at < n; at += KNN_LINE_BYTES)
-			wishes->lines[added++ % KNN_WISHES] = page + at;
-		wishes->added = added;
+			knn_prefetch_stretch(page + KNN_PAYLOAD_START + offset % KNN_PAYLOAD_BYTES, n);
 	}
 }
 

@@ -143,7 +143,12 @@ static bool
 word_sums_agree(const KnnKernels *k, int n, float scale)
 {
 	static int16_t words[MAX_DIMS];
-	static int8_t code[MAX_DIMS];
+	static int16_t wide[MAX_DIMS];
+	static int8_t code[MAX_DIMS + KNN_DOT_GROUP];
+	const int8_t *codes[KNN_DOT_GROUP];
+	int32_t dots[KNN_DOT_GROUP];
+	bool ok = true;
+	int32_t sum = 0;
 	int span = n < KNN_DOT_SPAN ? n : KNN_DOT_SPAN;
 	bool extreme = scale == scales[COUNT(scales) - 1];
 	int64_t dot = 0;
@@ -158,9 +163,17 @@ word_sums_agree(const KnnKernels *k, int n, float scale)
 		words[i] = (int16_t) (extreme ? -KNN_WORD_MAX : a[i]);
 		code[i] = (int8_t) (extreme ? -128 : b[i]);
 		dot += (int64_t) words[i] * code[i];
+		sum += code[i];
 		gap += fabs(words[i] * 0.03125 - (code[i] + 5) * 0.75);
 	}
-	return k->word_dot(words, code, span) == dot &&
+	for (int j = 0; j < KNN_DOT_GROUP; j++)
+		codes[j] = code + j;
+	k->word_dots(words, codes, span, dots);
+	for (int j = 0; j < KNN_DOT_GROUP; j++)
+		ok &= dots[j] == reference->word_dot(words, codes[j], span);
+	ok &= k->widen_code(code, -300, span, wide) == sum - 300 * span &&
+		  wide[span - 1] == code[span - 1] - 300;
+	return ok && k->word_dot(words, code, span) == dot &&
 		   near(k->word_gap(words, 0.03125f, code, 5, 0.75f, span), gap, knn_sum_error(span) * gap);
 }
 
@@ -187,8 +200,6 @@ boxes_agree(const KnnKernels *k, int n, float scale)
 	}
 	return ok;
 }
-
-static KnnWishes no_wishes;
 
 typedef struct Level
 {
@@ -222,7 +233,6 @@ make_level(Level *level, KnnForm form, int width, int trial)
 	if (trial == 1)
 		memcpy(level->query, level->value[20], sizeof(level->query));
 	level->probe.width = width;
-	level->probe.wishes = &no_wishes;
 	level->probe.units = knn_level_encode(&rows, form == KNN_FORM_L1, work, level->groups);
 	level->probe.tail = 0.5f;
 	level->probe.tail_error = level->probe.units.tail_error;
