@@ -198,6 +198,12 @@ code_distance(KnnForm form, const float *query, const float *anchor, const int8_
 	KnnSum sum;
 	int i = 0;
 
+	/* Each addition waits for the one before, so it takes two steps' terms. */
+	for (; i + 2 * LANES <= n && form != KNN_FORM_DOT; i += 2 * LANES)
+		value +=
+			rough_terms(form, load(query + i), decode_lanes(code + i, anchor + i, step, inverse)) +
+			rough_terms(form, load(query + i + LANES),
+						decode_lanes(code + i + LANES, anchor + i + LANES, step, inverse));
 	for (; i + LANES <= n; i += LANES)
 	{
 		Floats terms =

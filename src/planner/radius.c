@@ -128,6 +128,10 @@ derive_clause(PlannerInfo *root, IndexOptInfo *index, RestrictInfo *original)
 	set_opfuncid((OpExpr *) derived->clause);
 	derived->security_level = original->security_level;
 	derived->leakproof = false;
+
+	/* A bitmap scan tests the original again unless it has the same parent as an index clause. */
+	if (original->parent_ec == NULL)
+		original->parent_ec = makeNode(EquivalenceClass);
 	return derived;
 }
 
