@@ -5,6 +5,7 @@
 #ifndef KNN_HEAP_VALUES_H
 #define KNN_HEAP_VALUES_H
 
+#include "access/skey.h"
 #include "access/tableam.h"
 #include "nodes/execnodes.h"
 

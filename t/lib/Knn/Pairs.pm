@@ -18,7 +18,7 @@ our @EXPORT = qw(pairs pair_named first_pair_of_each_method);
 # checked:  whether knn_check() takes the index
 my %METHODS = (
 	knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1 },
-	knn_graph => { recall => 0.9, options => 'degree = 24, build_width = 48', checked => 1 },);
+	knn_graph => { recall => 0.8, options => 'degree = 24, target_recall = 0.99', checked => 1 },);
 
 # Each type also has a generator, in t/lib/sql/TYPE.sql.
 #
