@@ -232,6 +232,8 @@ knn_batch_scan_return(IndexScanDesc scan, const KnnCandidate *row, double next_l
 	/* A later pass can bound a row more loosely, but it lay beyond every earlier limit. */
 	state->last_lower = Max(state->last_lower, row->lower);
 	in_place = state->last_lower > state->most_upper && row->upper < next_lower;
+	/* A distance that is known exactly may tie. */
+	in_place |= state->last_lower == row->upper && row->upper >= state->most_upper;
 	state->most_upper = Max(state->most_upper, row->upper);
 	state->consumed++;
 	knn_keys_return(scan, &state->keys, row->tid, state->kind,

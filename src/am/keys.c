@@ -14,12 +14,6 @@
 #include "space/ball.h"
 #include "stats.h"
 
-static bool
-same_point(const KnnPoint *a, const KnnPoint *b)
-{
-	return a->dims == b->dims && memcmp(a->values, b->values, sizeof(float) * a->dims) == 0;
-}
-
 static void
 read_condition(Relation index, ScanKey key, KnnKeys *keys)
 {
@@ -43,7 +37,7 @@ read_condition(Relation index, ScanKey key, KnnKeys *keys)
 
 	if (centre.kind == KNN_VALUE_NAN)
 		keys->empty = true;
-	else if (keys->query.kind == KNN_VALUE_NULL || same_point(&keys->query, &centre))
+	else if (keys->query.kind == KNN_VALUE_NULL || knn_same_point(&keys->query, &centre))
 	{
 		keys->query = centre;
 		keys->radius = Min(keys->radius, ball.radius);

@@ -5,12 +5,18 @@
 #include "postgres.h"
 
 #include "access/amvalidate.h"
+#include "access/genam.h"
 #include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/catalog.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_amproc.h"
+#include "catalog/pg_depend.h"
 #include "catalog/pg_opclass.h"
+#include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "utils/catcache.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/regproc.h"
 #include "utils/syscache.h"
@@ -30,10 +36,12 @@ static bool
 check_function(Form_pg_opclass opclass, Form_pg_amproc entry)
 {
 	Oid type = entry->amproclefttype;
+	Oid result = get_func_rettype(entry->amproc);
 	bool fits = false;
 
 	if (entry->amprocnum == KNN_PROC_DISTANCE)
-		fits = check_amproc_signature(entry->amproc, FLOAT8OID, false, 2, 2, type, type);
+		fits = knn_is_number_type(result) &&
+			   check_amproc_signature(entry->amproc, result, false, 2, 2, type, type);
 	else if (entry->amprocnum == KNN_PROC_SPACE)
 		fits = check_amproc_signature(entry->amproc, INTERNALOID, true, 1, 1, INTERNALOID);
 	if (fits && entry->amprocrighttype == type)
@@ -61,6 +69,29 @@ check_operator(Form_pg_opclass opclass, Form_pg_amop entry)
 									entry->amopstrategy));
 }
 
+/* A registered distance's operator calls the user's function through another.  Nothing records
+ * a dependency on a function of PostgreSQL's own. */
+static bool
+is_or_calls(Oid caller, Oid function)
+{
+	Relation dependencies = table_open(DependRelationId, AccessShareLock);
+	bool found = caller == function || IsPinnedObject(ProcedureRelationId, function);
+	ScanKeyData keys[2];
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&keys[0], Anum_pg_depend_classid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(ProcedureRelationId));
+	ScanKeyInit(&keys[1], Anum_pg_depend_objid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(caller));
+	scan = systable_beginscan(dependencies, DependDependerIndexId, true, NULL, 2, keys);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+		found |= ((Form_pg_depend) GETSTRUCT(tuple))->refobjid == function;
+	systable_endscan(scan);
+	table_close(dependencies, AccessShareLock);
+	return found;
+}
+
 static bool
 check_complete(Form_pg_opclass opclass)
 {
@@ -75,7 +106,7 @@ check_complete(Form_pg_opclass opclass)
 			valid = report(opclass, psprintf("is missing support function %d", number));
 	if (!OidIsValid(distance))
 		valid = report(opclass, "is missing its distance operator");
-	else if (OidIsValid(function) && get_opcode(distance) != function)
+	else if (OidIsValid(function) && !is_or_calls(get_opcode(distance), function))
 		valid = report(opclass, "has a distance operator and a distance function that differ");
 	if (!OidIsValid(get_opfamily_member(family, type, RECORDOID, KNN_STRATEGY_WITHIN)))
 		valid = report(opclass, "is missing its radius operator");

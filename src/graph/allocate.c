@@ -105,14 +105,15 @@ put(Graph *graph, const GraphSlot *image)
 
 static GraphId
 put_part(Graph *graph, const GraphSlot *head, const GraphLinks *links, const char *object,
-		 uint32 part)
+		 size_t part)
 {
 	GraphSlot *image = graph->copy;
-	uint32 start = part * graph->meta.part_bytes;
+	size_t start = part * graph->meta.part_bytes;
 
 	memset(image, 0, graph->meta.slot_bytes);
 	*image = *head;
-	memcpy(image->part, object + start, Min(graph->meta.part_bytes, graph->object_bytes - start));
+	memcpy(image->part, object + start,
+		   Min(graph->meta.part_bytes, knn_object_bytes(&graph->codec, object) - start));
 	*graph_links(graph, image) = *links;
 	return put(graph, image);
 }
@@ -123,14 +124,18 @@ graph_add_loose(Graph *graph, const void *object, ItemPointerData tid, int level
 {
 	GraphId id = put_part(graph, &(GraphSlot){.tid = tid, .role = GRAPH_LOOSE, .level = level},
 						  &(GraphLinks){.other = below}, object, 0);
+	size_t last = (knn_object_bytes(&graph->codec, object) - 1) / graph->meta.part_bytes;
 	GraphId piece = 0;
 	GraphHold hold;
 
-	if (graph->parts == 1)
+	if (last == 0)
 		return id;
-	for (uint32 part = graph->parts - 1; part > 0; part--)
+	for (size_t part = last; part > 0; part--)
+	{
+		CHECK_FOR_INTERRUPTS();
 		piece = put_part(graph, &(GraphSlot){.role = GRAPH_PIECE},
 						 &(GraphLinks){.other = id, .piece = piece}, object, part);
+	}
 	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
 	graph_edit(&hold);
 	graph_links(graph, graph_held(&hold, id))->piece = piece;

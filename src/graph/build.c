@@ -30,9 +30,10 @@ typedef struct Loader
 	uint64 points;
 
 	/* The first points wait here until the codec has been trained on them. */
+	MemoryContext waiting_context;
 	int waiting;
-	int room;
-	float *values;
+	size_t waiting_bytes;
+	KnnPoint first[TRAINING_ROWS];
 	ItemPointerData tids[TRAINING_ROWS];
 
 	Graph *graph;
@@ -40,37 +41,43 @@ typedef struct Loader
 } Loader;
 
 static void
-store_point(Loader *loader, ItemPointerData tid, const float *values)
+store_point(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 {
-	knn_object_make(&loader->graph->codec, values, loader->object);
+	loader->object = knn_object_make(&loader->graph->codec, loader->object, point);
 	graph_add_loose(loader->graph, loader->object, tid, 0, 0);
 }
 
-/* With only NaN values so far, the zeros in the first place stand in for a point. */
+/* With only NaN values so far, the first of them stands in for a point. */
 static void
 found_graph(Loader *loader)
 {
-	KnnCodec codec = knn_codec_train(loader->space, graph_options(loader->index).precision,
-									 loader->values, Max(loader->waiting, 1), loader->dims);
+	KnnCodec codec = knn_codec_train(graph_options(loader->index).precision, loader->first,
+									 Max(loader->waiting, 1));
 
 	loader->graph = graph_found(loader->index, codec, true);
-	loader->object = graph_new_object(loader->graph);
-	knn_object_make(&codec, loader->values, loader->object);
+	loader->object = knn_object_make(&codec, knn_object_room(&codec), &loader->first[0]);
 	for (int i = 0; i < loader->waiting; i++)
-		store_point(loader, loader->tids[i], loader->values + (size_t) i * loader->dims);
-	pfree(loader->values);
+		store_point(loader, loader->tids[i], &loader->first[i]);
+	MemoryContextDelete(loader->waiting_context);
+}
+
+static void
+keep_point(Loader *loader, const KnnPoint *point)
+{
+	MemoryContext before = MemoryContextSwitchTo(loader->waiting_context);
+
+	loader->first[loader->waiting] = knn_point_copy(point);
+	loader->waiting_bytes += knn_point_bytes(point);
+	MemoryContextSwitchTo(before);
 }
 
 static void
 load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 {
-	size_t bytes = sizeof(float) * point->dims;
-
 	if (loader->dims == 0)
 	{
 		loader->dims = point->dims;
-		loader->room = (int) Min(TRAINING_ROWS, knn_maintenance_memory() / 2 / bytes);
-		loader->values = palloc0(bytes * loader->room);
+		keep_point(loader, point);
 	}
 	knn_check_index_dims(loader->index, loader->dims, point->dims);
 	if (point->kind != KNN_VALUE_POINT)
@@ -78,12 +85,12 @@ load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 	loader->points++;
 	if (loader->graph != NULL)
 	{
-		store_point(loader, tid, point->values);
+		store_point(loader, tid, point);
 		return;
 	}
-	memcpy(loader->values + (size_t) loader->waiting * loader->dims, point->values, bytes);
+	keep_point(loader, point);
 	loader->tids[loader->waiting++] = tid;
-	if (loader->waiting == loader->room)
+	if (loader->waiting == TRAINING_ROWS || loader->waiting_bytes > knn_maintenance_memory() / 3)
 		found_graph(loader);
 }
 
@@ -164,6 +171,8 @@ graph_build(Relation heap, Relation index, IndexInfo *info)
 	loader->index = index;
 	loader->space = knn_space_of(index);
 	loader->row_context = AllocSetContextCreate(context, "knn row", ALLOCSET_DEFAULT_SIZES);
+	loader->waiting_context =
+		AllocSetContextCreate(context, "knn first rows", ALLOCSET_DEFAULT_SIZES);
 	graph_create(index, MAIN_FORKNUM);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, GRAPH_PHASE_READ);
 	result->heap_tuples =

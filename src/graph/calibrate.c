@@ -148,7 +148,8 @@ void
 graph_calibrate(Graph *graph, uint64 rows)
 {
 	double target = graph_options(graph->index).target_recall;
-	size_t query_bytes = graph->object_bytes + 2 * sizeof(int16) * graph->meta.coding.dims + 1024;
+	size_t query_bytes =
+		graph->meta.coding.bytes + 2 * sizeof(int16) * graph->meta.coding.dims + 1024;
 	size_t wanted = Min(Min(MOST_QUERIES, rows / 8), knn_maintenance_memory() / 3 / query_bytes);
 	GraphSample sample = graph_sample(graph, GRAPH_NODE, (int) Max(wanted, FEWEST_QUERIES));
 	GraphCalibration *result = &graph->meta.calibration;

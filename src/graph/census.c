@@ -51,7 +51,8 @@ describe_graph(const Graph *graph, const GraphCensus *census, KnnInfo *info)
 {
 	const GraphMeta *meta = &graph->meta;
 
-	knn_info_string(info, "precision", meta->coding.coded ? "byte" : "float");
+	if (meta->coding.kind != KNN_OBJECT_OPAQUE)
+		knn_info_string(info, "precision", meta->coding.kind == KNN_OBJECT_CODE ? "byte" : "float");
 	knn_info_integer(info, "degree", meta->degree);
 	knn_info_number(info, "mean_degree", (double) census->edges / (double) census->nodes);
 	knn_info_begin(info, "slots", '{');
@@ -81,8 +82,9 @@ graph_describe(Relation index, KnnInfo *info)
 	KnnAsideCount aside = knn_aside_count(index);
 	int64 length = RelationGetNumberOfBlocks(index);
 
-	knn_info_integer(info, "dimensions",
-					 graph != NULL ? (int) meta.coding.dims : knn_declared_dims(index));
+	if (knn_space_of(index)->opaque == NULL)
+		knn_info_integer(info, "dimensions",
+						 graph != NULL ? (int) meta.coding.dims : knn_declared_dims(index));
 	knn_info_integer(info, "rows", census.rows + aside.rows);
 	knn_info_integer(info, "search_width", graph_own_width(index, &meta));
 	knn_info_begin(info, "pages", '{');

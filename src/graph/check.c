@@ -111,7 +111,7 @@ check_kin(Checker *checker, GraphId id, GraphId other)
 		}
 		else if (kin == NULL || !graph_is_node(kin, 0) ||
 				 !knn_object_covers(&graph->codec, kin->part, slot->part) ||
-				 (graph->parts == 1 && !knn_objects_alike(&graph->codec, kin->part, slot->part)))
+				 (!graph->has_pieces && !knn_objects_alike(&graph->codec, kin->part, slot->part)))
 			complain(graph, id, "is the twin of a node that is not like it");
 	}
 	graph_release(&hold);
@@ -137,14 +137,14 @@ check_object(Checker *checker, GraphId id, const GraphSlot *slot)
 		return;
 	if (!knn_object_is_valid(&graph->codec, object))
 	{
-		if (graph->parts == 1 || is_unchanged(checker, id, slot))
+		if (!graph->has_pieces || is_unchanged(checker, id, slot))
 			complain(graph, id, "holds no valid object");
 		return;
 	}
 	if (graph_is_row(slot) &&
 		knn_check_entry(checker->check, graph_block(graph, id), slot->tid, &value) &&
 		(value.kind != KNN_VALUE_POINT || value.dims != (int) graph->meta.coding.dims ||
-		 !knn_object_is_of(&graph->codec, object, value.values)))
+		 !knn_object_is_of(&graph->codec, object, &value)))
 		complain(graph, id, "does not match its row");
 }
 

@@ -77,7 +77,7 @@ plan_work(CrewOrders *orders, const Graph *graph)
 }
 
 static bool
-link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void *object)
+link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void **object)
 {
 	Graph *graph = linker->graph;
 	GraphId id = graph_id(graph, graph->meta.first_block + number / graph->per_page,
@@ -89,8 +89,8 @@ link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void *object)
 	stored = graph_object(graph, id, slot);
 	if (stored == NULL)
 		knn_corrupt(graph->index, graph_block(graph, id), "A piece of a new slot is missing.");
-	memcpy(object, stored, graph->object_bytes);
-	graph_link_row(linker, id, slot->tid, object);
+	*object = knn_object_copy(&graph->codec, *object, stored);
+	graph_link_row(linker, id, slot->tid, *object);
 	return true;
 }
 
@@ -99,7 +99,7 @@ work(CrewOrders *orders, Graph *graph)
 {
 	GraphLinker *linker = graph_linker_create(graph);
 	GraphSlot *slot = graph_new_slot(graph);
-	void *object = graph_new_object(graph);
+	void *object = knn_object_room(&graph->codec);
 	uint64 first;
 
 	while ((first = pg_atomic_fetch_add_u64(&orders->taken, SLOTS_PER_TURN)) < orders->slots)
@@ -111,7 +111,7 @@ work(CrewOrders *orders, Graph *graph)
 
 		/* Both factors are below 2^32. */
 		for (uint64 i = first; i < Min(first + SLOTS_PER_TURN, orders->slots); i++)
-			linked += link_slot(linker, i * orders->stride % orders->slots, slot, object);
+			linked += link_slot(linker, i * orders->stride % orders->slots, slot, &object);
 		linked = (int64) pg_atomic_add_fetch_u64(&orders->linked, linked);
 		if (!IsParallelWorker())
 			pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, linked);
@@ -138,10 +138,11 @@ knn_graph_build_worker(dsm_segment *segment, shm_toc *contents)
 static int
 count_workers(const Graph *graph, Relation heap, uint64 rows)
 {
+	const KnnOpaque *opaque = graph->codec.space->opaque;
 	int workers = RelationGetParallelWorkers(heap, -1);
 
 	if (!IsUnderPostmaster || IsInParallelMode() || !ActiveSnapshotSet() ||
-		RelationUsesLocalBuffers(graph->index))
+		RelationUsesLocalBuffers(graph->index) || (opaque != NULL && !opaque->parallel_safe))
 		return 0;
 	if (workers < 0)
 		workers = (int) Min(rows * graph->meta.slot_bytes / BYTES_PER_WORKER,
@@ -197,7 +198,7 @@ graph_crew_plan(const Graph *graph, Relation heap, bool concurrent, uint64 rows)
 {
 	GraphCrew crew = {.workers = count_workers(graph, heap, rows), .concurrent = concurrent};
 	size_t memory = knn_maintenance_memory();
-	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->object_bytes) * (crew.workers + 1);
+	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->meta.coding.bytes) * (crew.workers + 1);
 
 	crew.room = graph_arena_pages(memory - Min(memory, own));
 	return crew;

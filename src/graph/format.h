@@ -75,12 +75,13 @@ typedef struct GraphMeta
 	uint32 part_bytes;
 	uint32 slot_bytes;
 	KnnCoding coding;
+	uint32 unused;
 	KnnRun origin;
 	GraphId entry[GRAPH_LEVELS];
 	GraphCalibration calibration;
 } GraphMeta;
 
-StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 96,
+StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 104,
 				 "the stored structures have changed");
 
 #endif

@@ -11,7 +11,6 @@
 #include "am/settings.h"
 #include "graph/graph.h"
 #include "graph/method.h"
-#include "types/vector.h"
 
 /* Until a build or a vacuum has measured one. */
 #define UNCALIBRATED_WIDTH 128
@@ -35,18 +34,19 @@ frame_bytes(uint32 degree)
 }
 
 static bool
-is_valid(const GraphMeta *meta)
+is_valid(Relation index, const GraphMeta *meta)
 {
 	static const GraphMeta empty;
 
 	if (meta->salt == 0)
 		return memcmp(meta, &empty, offsetof(GraphMeta, coding)) == 0 && meta->entry[0] == 0;
-	return meta->first_block > KNN_ASIDE_BLOCK && meta->coding.dims > 0 &&
-		   meta->coding.dims <= KNN_MAX_DIMS && meta->degree >= GRAPH_MIN_DEGREE &&
-		   meta->degree <= GRAPH_MAX_DEGREE && meta->part_bytes % sizeof(uint32) == 0 &&
-		   meta->part_bytes >= Min(knn_object_bytes(meta->coding), sizeof(KnnCode)) &&
-		   meta->part_bytes <= knn_object_bytes(meta->coding) &&
-		   meta->slot_bytes % sizeof(uint32) == 0 && meta->slot_bytes <= KNN_PAYLOAD_BYTES &&
+	return meta->first_block > KNN_ASIDE_BLOCK &&
+		   knn_coding_is_valid(knn_space_of(index), meta->coding) &&
+		   meta->degree >= GRAPH_MIN_DEGREE && meta->degree <= GRAPH_MAX_DEGREE &&
+		   meta->part_bytes % sizeof(uint32) == 0 &&
+		   meta->part_bytes >= Min(meta->coding.bytes, sizeof(KnnCode)) &&
+		   meta->part_bytes <= meta->coding.bytes && meta->slot_bytes % sizeof(uint32) == 0 &&
+		   meta->slot_bytes <= KNN_PAYLOAD_BYTES &&
 		   meta->slot_bytes >= frame_bytes(meta->degree) + meta->part_bytes &&
 		   meta->calibration.width <= KNN_MAX_SEARCH_WIDTH;
 }
@@ -58,7 +58,7 @@ graph_read_meta(Relation index)
 	Page page = BufferGetPage(buffer);
 	GraphMeta meta = *(GraphMeta *) knn_page_payload(page);
 
-	if (knn_page_used(page) != (int) sizeof(GraphMeta) || !is_valid(&meta))
+	if (knn_page_used(page) != (int) sizeof(GraphMeta) || !is_valid(index, &meta))
 		knn_corrupt(index, KNN_META_BLOCK, "The metapage's figures are impossible.");
 	UnlockReleaseBuffer(buffer);
 	return meta;
@@ -91,12 +91,6 @@ graph_new_slot(const Graph *graph)
 	return palloc0(graph->meta.slot_bytes);
 }
 
-void *
-graph_new_object(const Graph *graph)
-{
-	return palloc0(graph->object_bytes);
-}
-
 static Graph *
 make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumber length)
 {
@@ -108,16 +102,18 @@ make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumb
 		.length = length,
 		.meta = *meta,
 		.codec = {knn_space_of(index), meta->coding, origin},
-		.object_bytes = knn_object_bytes(meta->coding),
+
 		.per_page = KNN_PAYLOAD_BYTES / meta->slot_bytes,
 	};
-	graph->parts = (graph->object_bytes + meta->part_bytes - 1) / meta->part_bytes;
+	graph->has_pieces =
+		meta->coding.kind == KNN_OBJECT_OPAQUE || meta->coding.bytes > meta->part_bytes;
+	graph->guessable = meta->coding.kind == KNN_OBJECT_OPAQUE ? 0 : graph->per_page;
 	graph->shift = pg_ceil_log2_32(graph->per_page);
 	graph->copy = graph_new_slot(graph);
-	if (graph->parts > 1)
+	if (graph->has_pieces)
 	{
 		graph->piece = graph_new_slot(graph);
-		graph->object = graph_new_object(graph);
+		graph->object = knn_object_room(&graph->codec);
 	}
 	return graph;
 }
@@ -148,7 +144,7 @@ static void
 choose_geometry(GraphMeta *meta)
 {
 	size_t frame = frame_bytes(meta->degree);
-	size_t bytes = knn_object_bytes(meta->coding);
+	size_t bytes = meta->coding.bytes;
 	size_t parts = (bytes - 1) / (KNN_PAYLOAD_BYTES - frame) + 1;
 	size_t aligned;
 	size_t packed_count;

@@ -28,8 +28,9 @@ typedef struct Graph
 
 	GraphMeta meta;
 	KnnCodec codec;
-	uint32 object_bytes;
-	uint32 parts; /* the slots that one object takes */
+
+	bool has_pieces;  /* objects may go on in further slots, or must be copied to be aligned */
+	uint32 guessable; /* places on a page that a glance may read: all, or none of opaque objects */
 	uint32 per_page;
 	uint32 shift;
 
@@ -58,9 +59,8 @@ extern int graph_own_width(Relation index, const GraphMeta *meta);
 extern void graph_refresh_length(Graph *graph);
 extern void graph_init_page(const Graph *graph, Page page, BlockNumber block);
 
-/* Room for a copy of a slot, or for an object. */
+/* Room for a copy of a slot. */
 extern GraphSlot *graph_new_slot(const Graph *graph);
-extern void *graph_new_object(const Graph *graph);
 
 static inline GraphId
 graph_id(const Graph *graph, BlockNumber block, uint32 place)

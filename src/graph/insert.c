@@ -34,14 +34,16 @@ open_or_found(Relation index, const KnnPoint *point)
 	graph = graph_open(index);
 	if (graph == NULL)
 	{
-		void *object;
+		KnnCodec codec = knn_codec_train(graph_options(index).precision, point, 1);
+		void *object = knn_object_make(&codec, knn_object_room(&codec), point);
+		KnnGauge gauge;
 
-		graph = graph_found(index,
-							knn_codec_train(point->space, graph_options(index).precision,
-											point->values, 1, point->dims),
-							false);
-		object = graph_new_object(graph);
-		knn_object_make(&graph->codec, point->values, object);
+		/* The entries are for good, so a value that the function refuses must not become them. */
+		knn_gauge_create(&gauge, &codec);
+		knn_gauge_from_object(&gauge, object);
+		knn_gauge_measure(&gauge, object);
+
+		graph = graph_found(index, codec, false);
 		graph_add_entries(graph, object);
 		graph_write_meta(graph);
 	}
@@ -59,7 +61,7 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 		MemoryContext before = MemoryContextSwitchTo(GetMemoryChunkContext(inserter));
 
 		graph = open_or_found(index, point);
-		inserter->object = graph_new_object(graph);
+		inserter->object = knn_object_room(&graph->codec);
 		inserter->linker = graph_linker_create(graph);
 		MemoryContextSwitchTo(before);
 		return graph;
@@ -74,12 +76,12 @@ static void
 insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnPoint *point)
 {
 	Graph *graph = graph_for(inserter, index, point);
-	void *object = inserter->object;
+	void *object;
 
 	knn_check_index_dims(index, (int) graph->meta.coding.dims, point->dims);
 	if (point->kind != KNN_VALUE_POINT)
 		return;
-	knn_object_make(&graph->codec, point->values, object);
+	object = inserter->object = knn_object_make(&graph->codec, inserter->object, point);
 	graph_link_row(inserter->linker, graph_add_loose(graph, object, tid, 0, 0), tid, object);
 }
 

@@ -39,12 +39,14 @@ graph_pruner_create(Graph *graph, int capacity)
 {
 	GraphPruner *pruner = palloc0(sizeof(GraphPruner));
 
-	capacity = Min(capacity, (int) (MOST_BYTES / graph->object_bytes));
+	capacity = Min(capacity, (int) (MOST_BYTES / graph->meta.coding.bytes));
 	pruner->graph = graph;
 	pruner->capacity = Max(capacity, (int) graph->meta.degree * 3 / 2);
 	pruner->candidates = palloc(sizeof(GraphCandidate) * pruner->capacity);
-	pruner->objects = palloc((size_t) graph->object_bytes * pruner->capacity);
-	pruner->object = graph_new_object(graph);
+	pruner->rooms = palloc(sizeof(void *) * pruner->capacity);
+	for (int i = 0; i < pruner->capacity; i++)
+		pruner->rooms[i] = knn_object_room(&graph->codec);
+	pruner->object = knn_object_room(&graph->codec);
 	knn_gauge_create(&pruner->from, &graph->codec);
 	knn_gauge_create(&pruner->among, &graph->codec);
 	return pruner;
@@ -53,7 +55,7 @@ graph_pruner_create(Graph *graph, int capacity)
 void
 graph_prune_begin(GraphPruner *pruner, GraphId id, int level, const void *object)
 {
-	memcpy(pruner->object, object, pruner->graph->object_bytes);
+	pruner->object = knn_object_copy(&pruner->graph->codec, pruner->object, object);
 	knn_gauge_from_object(&pruner->from, pruner->object);
 	pruner->id = id;
 	pruner->level = level;
@@ -61,7 +63,7 @@ graph_prune_begin(GraphPruner *pruner, GraphId id, int level, const void *object
 }
 
 static bool
-copy_object(GraphPruner *pruner, GraphId id, const GraphSlot *guess, char *copy)
+copy_object(GraphPruner *pruner, GraphId id, const GraphSlot *guess, void **room)
 {
 	Graph *graph = pruner->graph;
 	const GraphSlot *slot = graph_confirm(graph, id, guess);
@@ -70,7 +72,7 @@ copy_object(GraphPruner *pruner, GraphId id, const GraphSlot *guess, char *copy)
 	if (slot == NULL || !graph_is_node(slot, pruner->level) ||
 		(object = graph_object(graph, id, slot)) == NULL)
 		return false;
-	memcpy(copy, object, graph->object_bytes);
+	*room = knn_object_copy(&graph->codec, *room, object);
 	pg_read_barrier();
 	return graph_is_stamped(graph, id, slot);
 }
@@ -83,22 +85,22 @@ graph_prune_add(GraphPruner *pruner, const GraphId *ids, int count, bool chosen)
 	graph_prefetch_objects(graph, ids, Min(count, PREFETCH_AHEAD));
 	for (int i = 0; i < count && pruner->count < pruner->capacity; i++)
 	{
-		char *copy = pruner->objects + (size_t) pruner->count * graph->object_bytes;
+		void **room = &pruner->rooms[pruner->count];
 		double measure;
 
 		if (i + PREFETCH_AHEAD < count)
 			graph_prefetch_objects(graph, ids + i + PREFETCH_AHEAD, 1);
 		if (ids[i] == pruner->id ||
-			!(copy_object(pruner, ids[i], graph_guess(graph, ids[i]), copy) ||
-			  copy_object(pruner, ids[i], NULL, copy)))
+			!(copy_object(pruner, ids[i], graph_guess(graph, ids[i]), room) ||
+			  copy_object(pruner, ids[i], NULL, room)))
 			continue;
-		measure = knn_gauge_measure(&pruner->from, copy);
+		measure = knn_gauge_measure(&pruner->from, *room);
 		pruner->candidates[pruner->count++] = (GraphCandidate){
 			.id = ids[i],
 			.chosen = chosen,
 			.measure = isnan(measure) ? INFINITY : measure,
 			.closest = INFINITY,
-			.object = copy,
+			.object = *room,
 		};
 	}
 	knn_counters.distance_calls += count;

@@ -28,7 +28,7 @@ typedef struct GraphPruner
 	int count;
 	int capacity;
 	GraphCandidate *candidates;
-	char *objects;
+	void **rooms; /* for their objects */
 } GraphPruner;
 
 extern GraphPruner *graph_pruner_create(Graph *graph, int capacity);

@@ -44,10 +44,10 @@ graph_sample(Graph *graph, GraphRole role, int wanted)
 		if (place >= (uint64) wanted || (object = graph_object(graph, sweep->id, slot)) == NULL)
 			continue;
 		if (place == (uint64) sample.count)
-			sample.objects[sample.count++] = graph_new_object(graph);
+			sample.objects[sample.count++] = knn_object_room(&graph->codec);
 		sample.ids[place] = sweep->id;
 		sample.tids[place] = slot->tid;
-		memcpy(sample.objects[place], object, graph->object_bytes);
+		sample.objects[place] = knn_object_copy(&graph->codec, sample.objects[place], object);
 	}
 	pfree(sweep);
 	return sample;
@@ -56,7 +56,7 @@ graph_sample(Graph *graph, GraphRole role, int wanted)
 static GraphSample
 sample_loose_rows(Graph *graph, size_t wanted)
 {
-	size_t fitting = knn_maintenance_memory() / 4 / graph->object_bytes;
+	size_t fitting = knn_maintenance_memory() / 4 / graph->meta.coding.bytes;
 
 	return graph_sample(graph, GRAPH_LOOSE, (int) Max(1, Min(wanted, fitting)));
 }
@@ -140,8 +140,8 @@ move_centres(Graph *graph, GraphSample *centres)
 				if (nearest[i][0] == centre)
 					members[count++] = sample.objects[i];
 			if (count > 0)
-				memcpy(centres->objects[centre], medoid_of(&gauge, members, count),
-					   graph->object_bytes);
+				centres->objects[centre] = knn_object_copy(&graph->codec, centres->objects[centre],
+														   medoid_of(&gauge, members, count));
 		}
 	}
 }

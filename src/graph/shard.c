@@ -49,7 +49,7 @@ graph_needs_shards(const Graph *graph, const GraphCrew *crew)
 {
 	BlockNumber buffers = RelationUsesLocalBuffers(graph->index) ? 0 : NBuffers;
 
-	return graph->parts == 1 && graph->length > (uint64) crew->room + buffers &&
+	return !graph->has_pieces && graph->length > (uint64) crew->room + buffers &&
 		   room_for_rows(graph, crew->room) >= FEWEST_ROWS;
 }
 
@@ -109,7 +109,7 @@ copy_row(Graph *part, uint64 n, GraphId true_slot, const GraphSlot *source)
 	part->length = graph_block(part, id) + 1;
 	*slot = (GraphSlot){.stamp = id ^ part->meta.salt, .role = GRAPH_LOOSE};
 	ItemPointerSet(&slot->tid, true_slot, FirstOffsetNumber);
-	memcpy(slot->part, source->part, part->object_bytes);
+	memcpy(slot->part, source->part, part->meta.coding.bytes);
 	return id;
 }
 

@@ -154,19 +154,27 @@ graph_require(Graph *graph, GraphId id, GraphSlot *copy)
 static bool
 gather_pieces(Graph *graph, GraphId id, const GraphSlot *slot)
 {
-	uint32 part_bytes = graph->meta.part_bytes;
+	size_t part_bytes = graph->meta.part_bytes;
+	size_t bytes = knn_object_bytes(&graph->codec, slot->part);
 
+	if (bytes == 0)
+		return false;
+	graph->object = repalloc(graph->object, Max(bytes, part_bytes));
 	memcpy(graph->object, slot->part, part_bytes);
-	for (uint32 done = part_bytes; done < graph->object_bytes; done += part_bytes)
+	for (size_t done = part_bytes; done < bytes; done += part_bytes)
 	{
 		if (!graph_read(graph, graph_links(graph, slot)->piece, graph->piece))
 			return false;
 		slot = graph->piece;
 		if (slot->role != GRAPH_PIECE || graph_links(graph, slot)->other != id)
 			return false;
-		memcpy(graph->object + done, slot->part, Min(part_bytes, graph->object_bytes - done));
+		memcpy(graph->object + done, slot->part, Min(part_bytes, bytes - done));
 	}
-	return true;
+
+	/* The first slot may have been reused since it was read, and the pieces with it. */
+	return bytes <= part_bytes || graph->guessable > 0 ||
+		   (graph_read(graph, id, graph->piece) &&
+			memcmp(graph->piece->part, graph->object, part_bytes) == 0);
 }
 
 /* A slot that is linked has all its pieces, so a failure is damage unless the slot has changed. */
@@ -174,6 +182,7 @@ const void *
 graph_gather(Graph *graph, GraphId id, const GraphSlot *slot)
 {
 	GraphId first = graph_links(graph, slot)->piece;
+	ItemPointerData tid = slot->tid;
 
 	for (int tries = 0; tries < 3; tries++)
 	{
@@ -181,7 +190,8 @@ graph_gather(Graph *graph, GraphId id, const GraphSlot *slot)
 		if (gather_pieces(graph, id, slot))
 			return graph->object;
 		if (!graph_read(graph, id, graph->piece) || graph->piece->role < GRAPH_TWIN ||
-			graph_links(graph, graph->piece)->piece != first)
+			graph_links(graph, graph->piece)->piece != first ||
+			memcmp(&graph->piece->tid, &tid, sizeof(tid)) != 0)
 			return NULL;
 
 		/* The caller's may be a glance at a buffer that has been replaced. */

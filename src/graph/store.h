@@ -4,7 +4,8 @@
  *
  * A glance takes no pin and no lock.  It looks where the slot was last time and checks the stamp,
  * so its bytes can change while they are read.  What a glance sees may steer a walk or the choice
- * of edges, and nothing else: rows, bounds and the lists come from locked pages.
+ * of edges, and nothing else: rows, bounds and the lists come from locked pages.  So do opaque
+ * objects, since a user's function may trust its arguments.
  */
 #ifndef KNN_GRAPH_STORE_H
 #define KNN_GRAPH_STORE_H
@@ -58,7 +59,7 @@ extern const void *graph_gather(Graph *graph, GraphId id, const GraphSlot *slot)
 static inline const void *
 graph_object(Graph *graph, GraphId id, const GraphSlot *slot)
 {
-	return likely(graph->parts == 1) ? slot->part : graph_gather(graph, id, slot);
+	return likely(!graph->has_pieces) ? slot->part : graph_gather(graph, id, slot);
 }
 
 /* Where a slot may be, or NULL.  It is always safe to read. */
@@ -69,7 +70,7 @@ graph_guess(const Graph *graph, GraphId id)
 	uint32 place = graph_place(graph, id);
 	Buffer buffer;
 
-	if (unlikely(place >= graph->per_page))
+	if (unlikely(place >= graph->guessable))
 		return NULL;
 	if (block < graph->arena.count)
 		return graph_slot_on(graph, graph->arena.pages + (size_t) block * BLCKSZ, place);

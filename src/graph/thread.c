@@ -114,7 +114,8 @@ graph_thread_twin(Graph *graph, GraphId id, GraphId host, const void *host_objec
 	if (!hold_host(&hold, graph, id, host, true))
 		return false;
 	fits = graph_held(&hold, host)->role == GRAPH_NODE &&
-		   memcmp(graph_held(&hold, host)->part, host_object, graph->meta.part_bytes) == 0;
+		   memcmp(graph_held(&hold, host)->part, host_object,
+				  Min(graph->meta.part_bytes, knn_object_bytes(&graph->codec, host_object))) == 0;
 	if (fits)
 	{
 		GraphSlot *twin = splice_in(&hold, id, host, GRAPH_TWIN);
@@ -123,7 +124,7 @@ graph_thread_twin(Graph *graph, GraphId id, GraphId host, const void *host_objec
 		knn_object_cover(&graph->codec, graph_held(&hold, host)->part, twin->part);
 	}
 	graph_release(&hold);
-	if (!fits || graph->parts == 1)
+	if (!fits || !graph->has_pieces)
 		return fits;
 
 	/* The slot may have been reused for an object that differs further on.  Now it cannot be. */

@@ -179,7 +179,7 @@ remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
 	if (vacuum.has_dead)
 	{
 		/* Pieces go first, so that none is left to name a slot that has been reused. */
-		if (graph->parts > 1)
+		if (graph->has_pieces)
 			free_slots(&vacuum, is_piece_of_rubbish);
 		free_slots(&vacuum, is_rubbish);
 		FreeSpaceMapVacuum(graph->index);

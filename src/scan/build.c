@@ -103,6 +103,10 @@ scan_build(Relation heap, Relation index, struct IndexInfo *info)
 			AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES),
 	};
 
+	if (spool.space->opaque != NULL)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("knn_scan cannot index a distance that is only a function"),
+						errhint("Use knn_graph.")));
 	scan_meta_create(index, MAIN_FORKNUM);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, SCAN_PHASE_READ);
 	result->heap_tuples =

@@ -63,7 +63,7 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 	const KnnStream *stream = &cursor->directory.stream;
 	int row = cursor->next_row - 1;
 	double norm = sqrt(knn_kernels->dot(checker->values, checker->values, dims));
-	KnnPoint query = {checker->space, KNN_VALUE_POINT, dims, checker->values, norm};
+	KnnPoint query = {checker->space, KNN_VALUE_POINT, dims, checker->values, norm, NULL};
 	double reach = cursor->row.error;
 	ScanSurvivors survivors;
 	ScanAim aim;

@@ -6,6 +6,9 @@
 
 #include <math.h>
 
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
 #include "space/gauge.h"
 
 /* Covers KnnCode.squares being a float4, and the rounding of the terms in word_gap(). */
@@ -22,6 +25,9 @@ knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec)
 	char *memory = palloc0(2 * sizeof(int16) * words + KNN_LINE_BYTES);
 
 	*gauge = (KnnGauge){.codec = codec};
+	if (codec->space->opaque != NULL)
+		gauge->scratch =
+			AllocSetContextCreate(CurrentMemoryContext, "knn distance", ALLOCSET_SMALL_SIZES);
 	gauge->views[0].words = (int16 *) TYPEALIGN(KNN_LINE_BYTES, memory);
 	gauge->views[1].words = gauge->views[0].words + words;
 }
@@ -32,7 +38,7 @@ knn_gauge_from_query(KnnGauge *gauge, const KnnPoint *query)
 	gauge->form = query->space->form;
 	gauge->inverted = 0;
 	gauge->query = query;
-	gauge->object = query->values;
+	gauge->object = query->space->opaque != NULL ? query->packed : query->values;
 	gauge->views[0].ready = gauge->views[1].ready = false;
 }
 
@@ -41,7 +47,7 @@ squared_length(const KnnCodec *codec, const void *object)
 {
 	const KnnCode *code = object;
 
-	return LEAST_SQUARES + (codec->coding.coded
+	return LEAST_SQUARES + (codec->coding.kind == KNN_OBJECT_CODE
 								? (double) code->step * code->step * code->squares
 								: knn_kernels->dot(object, object, (int) codec->coding.dims));
 }
@@ -177,13 +183,29 @@ measure_code(KnnForm form, const KnnWords *view, const KnnCode *code, int dims)
 	return measure_from_dot(form, view, code, dot);
 }
 
+static pg_noinline double
+measure_opaque(KnnGauge *gauge, const void *object)
+{
+	KnnOpaque *opaque = gauge->codec->space->opaque;
+	MemoryContext before = MemoryContextSwitchTo(gauge->scratch);
+	double distance = knn_opaque_distance(opaque, knn_opaque_datum(opaque, object),
+										  knn_opaque_datum(opaque, gauge->object));
+
+	MemoryContextSwitchTo(before);
+	MemoryContextReset(gauge->scratch);
+	CHECK_FOR_INTERRUPTS();
+	return distance;
+}
+
 static inline double
 measure(KnnGauge *gauge, const void *object)
 {
 	int dims = (int) gauge->codec->coding.dims;
 
-	if (gauge->codec->coding.coded)
+	if (gauge->codec->coding.kind == KNN_OBJECT_CODE)
 		return measure_code(gauge->form, view_for(gauge, object), object, dims);
+	if (gauge->codec->coding.kind == KNN_OBJECT_OPAQUE)
+		return measure_opaque(gauge, object);
 	if (gauge->form == KNN_FORM_DOT)
 		return -knn_kernels->dot(gauge->object, object, dims);
 	return gauge->form == KNN_FORM_L2 ? knn_kernels->l2_squared(gauge->object, object, dims)
@@ -238,7 +260,12 @@ knn_gauge_bounds(KnnGauge *gauge, const void *object)
 	double norm;
 	double slack;
 
-	if (!gauge->codec->coding.coded)
+	if (gauge->codec->coding.kind == KNN_OBJECT_OPAQUE)
+	{
+		sum = measure_opaque(gauge, object);
+		return (KnnBounds){sum, sum};
+	}
+	if (gauge->codec->coding.kind == KNN_OBJECT_FLOATS)
 		return knn_bounds_exact(query, object, error);
 	view = view_for(gauge, code);
 	sum = measure_code(gauge->form, view, code, query->dims);

@@ -3,9 +3,9 @@
  *	  Measures objects from a query, or from another object.
  *
  * A measure orders objects as their distances do, up to the error of their codes.  Between
- * objects it is always a power of a metric: for inner products, of the Euclidean distance after
- * each point x has been moved to x / |x|^2.  That draws the long vectors, which have the greatest
- * products, into the middle, and keeps neighbours by direction together.
+ * objects it is a power of a metric, unless it is a black box: for inner products, of the Euclidean
+ *distance after each point x has been moved to x / |x|^2.  That draws the long vectors, which have
+ *the greatest products, into the middle, and keeps neighbours by direction together.
  */
 #ifndef KNN_GAUGE_H
 #define KNN_GAUGE_H
@@ -31,7 +31,8 @@ typedef struct KnnGauge
 	double inverted; /* the object's squared length if distances are between inverses, else 0 */
 	const KnnPoint *query; /* or NULL */
 	const void *object;
-	KnnWords views[2]; /* by KnnCode.centred */
+	KnnWords views[2];	   /* by KnnCode.centred */
+	MemoryContext scratch; /* for the function of an opaque space */
 } KnnGauge;
 
 extern void knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec);
@@ -54,8 +55,8 @@ knn_gauge_group(const KnnGauge *gauge)
 {
 	const KnnCoding *coding = &gauge->codec->coding;
 
-	return coding->coded && coding->dims <= KNN_DOT_SPAN && gauge->form != KNN_FORM_L1 &&
-				   gauge->inverted == 0
+	return coding->kind == KNN_OBJECT_CODE && coding->dims <= KNN_DOT_SPAN &&
+				   gauge->form != KNN_FORM_L1 && gauge->inverted == 0
 			   ? KNN_DOT_GROUP
 			   : 1;
 }
@@ -67,7 +68,8 @@ extern KnnBounds knn_gauge_bounds(KnnGauge *gauge, const void *object);
 static inline double
 knn_measure_factor(const KnnCodec *codec, double factor)
 {
-	return codec->space->form == KNN_FORM_L1 ? factor : factor * factor;
+	return codec->space->opaque != NULL || codec->space->form == KNN_FORM_L1 ? factor
+																			 : factor * factor;
 }
 
 #endif

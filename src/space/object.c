@@ -10,6 +10,7 @@
 #include "miscadmin.h"
 
 #include "space/object.h"
+#include "types/vector.h"
 
 /* Leaves room for shift + code to be a word. */
 #define MOST_STEPS 8000
@@ -20,6 +21,8 @@
 /* Codes are too coarse when they err by this share of the way to a sample's nearest point. */
 #define COARSE 0.08
 #define TRIAL_POINTS 64
+
+#define SHORT_STRING_BYTES 32
 
 /* Mixing the two kinds of code costs time, so an index leans well towards one. */
 #define EAGER_CENTRING 2.0f
@@ -98,20 +101,14 @@ code_squares(const KnnCode *code, int dims)
 	return (float) sum;
 }
 
-void
-knn_object_make(const KnnCodec *codec, const float *point, void *object)
+static void
+encode(const KnnCodec *codec, const float *point, KnnCode *code)
 {
 	int dims = (int) codec->coding.dims;
-	KnnCode *code = object;
 	const float *origin = NULL;
 	Lattice lattice;
 	double inverse;
 
-	if (!codec->coding.coded)
-	{
-		memcpy(object, point, sizeof(float) * dims);
-		return;
-	}
 	lattice = fit_lattice(point, NULL, dims);
 	if (!lattice.exact)
 	{
@@ -124,7 +121,7 @@ knn_object_make(const KnnCodec *codec, const float *point, void *object)
 		}
 	}
 
-	memset(code, 0, knn_object_bytes(codec->coding));
+	memset(code, 0, codec->coding.bytes);
 	code->step = lattice.step;
 	code->shift = (int16) lattice.shift;
 	code->centred = origin != NULL;
@@ -141,14 +138,58 @@ knn_object_make(const KnnCodec *codec, const float *point, void *object)
 	code->error = (float) (code_error(codec, code, point) * (1 + 1.0e-6) + dims * 1.0e-11);
 }
 
+size_t
+knn_object_bytes(const KnnCodec *codec, const void *object)
+{
+	size_t bytes;
+
+	if (codec->coding.kind != KNN_OBJECT_OPAQUE)
+		return codec->coding.bytes;
+	bytes = knn_opaque_bytes(codec->space->opaque, object);
+	return bytes <= KNN_MAX_OPAQUE_BYTES ? bytes : 0;
+}
+
+void *
+knn_object_room(const KnnCodec *codec)
+{
+	return palloc0(codec->coding.bytes);
+}
+
+void *
+knn_object_copy(const KnnCodec *codec, void *room, const void *object)
+{
+	size_t bytes = knn_object_bytes(codec, object);
+
+	return memcpy(codec->coding.kind == KNN_OBJECT_OPAQUE ? repalloc(room, bytes) : room, object,
+				  bytes);
+}
+
+void *
+knn_object_make(const KnnCodec *codec, void *room, const KnnPoint *point)
+{
+	if (codec->coding.kind == KNN_OBJECT_CODE)
+	{
+		encode(codec, point->values, room);
+		return room;
+	}
+	if (codec->coding.kind == KNN_OBJECT_FLOATS)
+		return knn_object_copy(codec, room, point->values);
+	if (knn_point_bytes(point) > KNN_MAX_OPAQUE_BYTES)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("a value of %zu bytes is too large to index; the limit is 1 MB",
+							   knn_point_bytes(point) - VARHDRSZ)));
+	return knn_object_copy(codec, room, point->packed);
+}
+
 bool
 knn_objects_alike(const KnnCodec *codec, const void *a, const void *b)
 {
 	const KnnCode *x = a;
 	const KnnCode *y = b;
 
-	if (!codec->coding.coded)
-		return memcmp(a, b, knn_object_bytes(codec->coding)) == 0;
+	if (codec->coding.kind != KNN_OBJECT_CODE)
+		return knn_object_bytes(codec, a) == knn_object_bytes(codec, b) &&
+			   memcmp(a, b, knn_object_bytes(codec, a)) == 0;
 	return x->step == y->step && x->shift == y->shift && x->centred == y->centred &&
 		   memcmp(x->code, y->code, codec->coding.dims) == 0;
 }
@@ -156,7 +197,7 @@ knn_objects_alike(const KnnCodec *codec, const void *a, const void *b)
 bool
 knn_object_covers(const KnnCodec *codec, const void *object, const void *other)
 {
-	return !codec->coding.coded ||
+	return codec->coding.kind != KNN_OBJECT_CODE ||
 		   ((const KnnCode *) object)->error >= ((const KnnCode *) other)->error;
 }
 
@@ -173,7 +214,9 @@ knn_object_is_valid(const KnnCodec *codec, const void *object)
 	const KnnCode *code = object;
 	int dims = (int) codec->coding.dims;
 
-	if (!codec->coding.coded)
+	if (codec->coding.kind == KNN_OBJECT_OPAQUE)
+		return knn_object_bytes(codec, object) > 0;
+	if (codec->coding.kind == KNN_OBJECT_FLOATS)
 		return isfinite(knn_kernels->dot(object, object, dims));
 	return code->step > 0 && isfinite(code->step) && code->error >= 0 && isfinite(code->error) &&
 		   abs(code->shift) <= MOST_STEPS && code->centred <= 1 &&
@@ -181,22 +224,25 @@ knn_object_is_valid(const KnnCodec *codec, const void *object)
 }
 
 bool
-knn_object_is_of(const KnnCodec *codec, const void *object, const float *point)
+knn_object_is_of(const KnnCodec *codec, const void *object, const KnnPoint *point)
 {
-	if (!codec->coding.coded)
-		return knn_kernels->l1(object, point, (int) codec->coding.dims) == 0;
-	return code_error(codec, object, point) <= ((const KnnCode *) object)->error;
+	if (codec->coding.kind == KNN_OBJECT_OPAQUE)
+		return knn_objects_alike(codec, object, point->packed);
+	if (codec->coding.kind == KNN_OBJECT_FLOATS)
+		return knn_kernels->l1(object, point->values, point->dims) == 0;
+	return code_error(codec, object, point->values) <= ((const KnnCode *) object)->error;
 }
 
 static float *
-mean_of(const float *points, int count, int dims)
+mean_of(const KnnPoint *points, int count)
 {
+	int dims = points[0].dims;
 	float *mean = palloc(sizeof(float) * dims);
 	double *sum = palloc0(sizeof(double) * dims);
 
 	for (int row = 0; row < count; row++)
 		for (int i = 0; i < dims; i++)
-			sum[i] += points[(size_t) row * dims + i];
+			sum[i] += points[row].values[i];
 	for (int i = 0; i < dims; i++)
 		mean[i] = (float) (sum[i] / count);
 	pfree(sum);
@@ -204,65 +250,108 @@ mean_of(const float *points, int count, int dims)
 }
 
 static bool
-centring_pays(const KnnCodec *codec, const float *points, int count)
+centring_pays(const KnnCodec *codec, const KnnPoint *points, int count)
 {
 	int dims = (int) codec->coding.dims;
-	int trials = Min(count, TRIAL_POINTS);
 	int votes = 0;
 
-	for (int trial = 0; trial < trials; trial++)
+	for (int trial = 0; trial < TRIAL_POINTS; trial++)
 	{
-		const float *point = points + (size_t) (trial * count / trials) * dims;
+		const float *point = points[trial * count / TRIAL_POINTS].values;
 
 		votes += fit_lattice(point, codec->origin, dims).step <
 				 fit_lattice(point, NULL, dims).step * WORTH_CENTRING;
 	}
-	return 2 * votes > trials;
+	return 2 * votes > TRIAL_POINTS;
 }
 
 static bool
-codes_are_coarse(const KnnCodec *codec, const float *points, int count)
+codes_are_coarse(const KnnCodec *codec, const KnnPoint *points, int count)
 {
-	int dims = (int) codec->coding.dims;
-	int trials = Min(count, TRIAL_POINTS);
-	KnnCode *code = palloc(knn_object_bytes(codec->coding));
+	KnnCode *code = knn_object_room(codec);
 	int votes = 0;
 
-	for (int trial = 0; trial < trials; trial++)
+	for (int trial = 0; trial < TRIAL_POINTS; trial++)
 	{
-		const float *point = points + (size_t) (trial * count / trials) * dims;
+		const float *point = points[trial * count / TRIAL_POINTS].values;
 		double nearest = INFINITY;
 
 		CHECK_FOR_INTERRUPTS();
 		for (int row = 0; row < count; row++)
 		{
-			double gap = knn_space_gap(codec->space, point, points + (size_t) row * dims, dims);
+			double gap = knn_space_gap(codec->space, point, points[row].values, points[row].dims);
 
 			nearest = gap > 0 ? Min(nearest, gap) : nearest;
 		}
-		knn_object_make(codec, point, code);
+		encode(codec, point, code);
 		votes += (double) code->error * code->step > COARSE * nearest;
 	}
 	pfree(code);
-	return 2 * votes > trials;
+	return 2 * votes > TRIAL_POINTS;
+}
+
+static uint32
+vector_bytes(uint32 kind, uint32 dims)
+{
+	return kind == KNN_OBJECT_CODE ? INTALIGN(sizeof(KnnCode) + dims) : sizeof(float) * dims;
+}
+
+static int
+compare_sizes(const void *a, const void *b)
+{
+	return (*(const uint32 *) a > *(const uint32 *) b) -
+		   (*(const uint32 *) a < *(const uint32 *) b);
+}
+
+/* Room for nine in ten of the points, and for short strings if the sample is too small to tell. */
+static KnnCodec
+train_opaque(const KnnPoint *points, int count)
+{
+	static const float no_origin[1];
+	uint32 *sizes = palloc(sizeof(uint32) * count);
+	uint32 bytes;
+
+	for (int i = 0; i < count; i++)
+		sizes[i] = Min(knn_point_bytes(&points[i]), KNN_MAX_OPAQUE_BYTES);
+	qsort(sizes, count, sizeof(uint32), compare_sizes);
+	bytes = sizes[count * 9 / 10];
+	if (count < TRIAL_POINTS && points[0].space->opaque->length < 0)
+		bytes = Max(bytes, SHORT_STRING_BYTES);
+	return (KnnCodec){points[0].space, {1, KNN_OBJECT_OPAQUE, INTALIGN(bytes), 0}, no_origin};
 }
 
 KnnCodec
-knn_codec_train(const KnnSpace *space, KnnPrecision precision, const float *points, int count,
-				int dims)
+knn_codec_train(KnnPrecision precision, const KnnPoint *points, int count)
 {
-	KnnCodec codec = {space, {dims, true, WARY_CENTRING}, mean_of(points, count, dims)};
+	const KnnSpace *space = points[0].space;
+	uint32 dims = points[0].dims;
+	KnnCodec codec = {
+		space, {dims, KNN_OBJECT_CODE, vector_bytes(KNN_OBJECT_CODE, dims), WARY_CENTRING}, NULL};
 	bool sampled = count >= TRIAL_POINTS;
+
+	if (space->opaque != NULL)
+		return train_opaque(points, count);
+	codec.origin = mean_of(points, count);
 
 	/* An inner product's gauge needs each code's own length. */
 	if (space->form == KNN_FORM_DOT)
 		codec.coding.centring = 0;
 	else if (sampled && centring_pays(&codec, points, count))
 		codec.coding.centring = EAGER_CENTRING;
-	if (precision == KNN_PRECISION_AUTO)
-		codec.coding.coded =
-			dims > FLOAT_DIMS && !(sampled && codes_are_coarse(&codec, points, count));
-	else
-		codec.coding.coded = precision == KNN_PRECISION_BYTE;
+	if (precision == KNN_PRECISION_FLOAT ||
+		(precision == KNN_PRECISION_AUTO &&
+		 (dims <= FLOAT_DIMS || (sampled && codes_are_coarse(&codec, points, count)))))
+		codec.coding.kind = KNN_OBJECT_FLOATS;
+	codec.coding.bytes = vector_bytes(codec.coding.kind, dims);
 	return codec;
+}
+
+bool
+knn_coding_is_valid(const KnnSpace *space, KnnCoding coding)
+{
+	if (space->opaque != NULL)
+		return coding.kind == KNN_OBJECT_OPAQUE && coding.dims == 1 &&
+			   coding.bytes >= sizeof(uint32) && coding.bytes <= KNN_MAX_OPAQUE_BYTES;
+	return coding.kind <= KNN_OBJECT_CODE && coding.dims > 0 && coding.dims <= KNN_MAX_DIMS &&
+		   coding.bytes == vector_bytes(coding.kind, coding.dims);
 }

@@ -4,15 +4,15 @@
  *
  * An index that needs only a distance stores objects and looks at none of their bytes.  A
  * vector's object is either its floats or a code of a byte a dimension.
+ An opaque value's
+ * is the value, and only those vary in size.
  *
- * Measuring is safe on any bytes, even while they change, and then merely means nothing.
+ * Measuring a vector is safe on any bytes, even while they change, and then merely means nothing.
  */
 #ifndef KNN_OBJECT_H
 #define KNN_OBJECT_H
 
 #include "space/space.h"
-
-
 
 /* Stands for step * (shift + code), plus the origin if it is centred.  Stored on disk. */
 typedef struct KnnCode
@@ -25,11 +25,19 @@ typedef struct KnnCode
 	int8 code[FLEXIBLE_ARRAY_MEMBER];
 } KnnCode;
 
+typedef enum KnnObjectKind
+{
+	KNN_OBJECT_FLOATS,
+	KNN_OBJECT_CODE,
+	KNN_OBJECT_OPAQUE,
+} KnnObjectKind;
+
 /* How an index makes its objects.  Stored on disk, with the origin. */
 typedef struct KnnCoding
 {
 	uint32 dims;
-	uint32 coded;	/* or else objects are floats */
+	uint32 kind;
+	uint32 bytes;	/* of an object; of most, if they vary */
 	float centring; /* a code is centred if that leaves its step below this share */
 } KnnCoding;
 
@@ -48,16 +56,18 @@ typedef enum KnnPrecision
 } KnnPrecision;
 
 /* Suits a codec to `count` points, of which there must be one. */
-extern KnnCodec knn_codec_train(const KnnSpace *space, KnnPrecision precision, const float *points,
-								int count, int dims);
+extern KnnCodec knn_codec_train(KnnPrecision precision, const KnnPoint *points, int count);
 
-static inline size_t
-knn_object_bytes(KnnCoding coding)
-{
-	return coding.coded ? INTALIGN(sizeof(KnnCode) + coding.dims) : sizeof(float) * coding.dims;
-}
+/* Whether a stored coding is one that the space could have. */
+extern bool knn_coding_is_valid(const KnnSpace *space, KnnCoding coding);
 
-extern void knn_object_make(const KnnCodec *codec, const float *point, void *object);
+/* From an object's first four bytes; 0 if those are not valid. */
+extern size_t knn_object_bytes(const KnnCodec *codec, const void *object);
+
+/* Room for an object.  The next two fill it, and return it, since it may have to grow. */
+extern void *knn_object_room(const KnnCodec *codec);
+extern void *knn_object_make(const KnnCodec *codec, void *room, const KnnPoint *point);
+extern void *knn_object_copy(const KnnCodec *codec, void *room, const void *object);
 
 /* Whether no measurement can tell two objects apart. */
 extern bool knn_objects_alike(const KnnCodec *codec, const void *a, const void *b);
@@ -68,6 +78,6 @@ extern void knn_object_cover(const KnnCodec *codec, void *object, const void *ot
 
 /* Whether the bytes are an object at all, and whether they are this point's. */
 extern bool knn_object_is_valid(const KnnCodec *codec, const void *object);
-extern bool knn_object_is_of(const KnnCodec *codec, const void *object, const float *point);
+extern bool knn_object_is_of(const KnnCodec *codec, const void *object, const KnnPoint *point);
 
 #endif

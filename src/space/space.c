@@ -23,12 +23,16 @@ knn_space_of(Relation index)
 {
 	FmgrInfo *describe = index_getprocinfo(index, 1, KNN_PROC_SPACE);
 
-	return (const KnnSpace *) DatumGetPointer(FunctionCall1(describe, PointerGetDatum(NULL)));
+	return (const KnnSpace *) DatumGetPointer(FunctionCall1(describe, PointerGetDatum(index)));
 }
 
 double
 knn_index_distance(Relation index, Datum a, Datum b)
 {
+	KnnOpaque *opaque = knn_space_of(index)->opaque;
+
+	if (opaque != NULL)
+		return knn_opaque_distance(opaque, a, b);
 	return DatumGetFloat8(FunctionCall2Coll(index_getprocinfo(index, 1, KNN_PROC_DISTANCE),
 											index->rd_indcollation[0], a, b));
 }
@@ -56,6 +60,12 @@ knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull)
 
 	if (isnull)
 		return point;
+	if (space->opaque != NULL)
+	{
+		point.dims = 1;
+		point.packed = knn_opaque_pack(space->opaque, value);
+		return point;
+	}
 	point.values = space->unpack(value, &point.dims);
 	point.norm = sqrt(knn_kernels->dot(point.values, point.values, point.dims));
 	if (!isfinite(point.norm))
@@ -73,6 +83,40 @@ knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull)
 		point.norm = 1;
 	}
 	return point;
+}
+
+static const void *
+point_data(const KnnPoint *point)
+{
+	return point->space->opaque != NULL ? point->packed : point->values;
+}
+
+size_t
+knn_point_bytes(const KnnPoint *point)
+{
+	const KnnOpaque *opaque = point->space->opaque;
+
+	return opaque != NULL ? knn_opaque_bytes(opaque, point->packed) : sizeof(float) * point->dims;
+}
+
+KnnPoint
+knn_point_copy(const KnnPoint *point)
+{
+	KnnPoint copy = *point;
+	void *data = memcpy(palloc(knn_point_bytes(point)), point_data(point), knn_point_bytes(point));
+
+	if (point->space->opaque != NULL)
+		copy.packed = data;
+	else
+		copy.values = data;
+	return copy;
+}
+
+bool
+knn_same_point(const KnnPoint *a, const KnnPoint *b)
+{
+	return knn_point_bytes(a) == knn_point_bytes(b) &&
+		   memcmp(point_data(a), point_data(b), knn_point_bytes(a)) == 0;
 }
 
 double

@@ -5,6 +5,8 @@
  * An index works on points: float4 arrays, under one of the kernels' forms.  The space turns
  * the column's values into points, and distances between points into bounds on the result of
  * the operator.  Cosine distance, for one, is the Euclidean distance between unit vectors.
+ *
+ * In an opaque space a point is just the value, and its width counts as 1.
  */
 #ifndef KNN_SPACE_H
 #define KNN_SPACE_H
@@ -13,13 +15,14 @@
 #include "utils/relcache.h"
 
 #include "kernels/kernels.h"
+#include "space/opaque.h"
 
 /* What an operator class holds. */
 #define KNN_STRATEGY_DISTANCE 1 /* for ORDER BY */
 #define KNN_STRATEGY_WITHIN 2	/* value, ROW(query, radius, inclusive); see ball.h */
 #define KNN_STRATEGIES 2
 #define KNN_PROC_DISTANCE 1
-#define KNN_PROC_SPACE 2 /* (internal) returns internal: a KnnSpace */
+#define KNN_PROC_SPACE 2 /* (internal) returns internal: the KnnSpace of an open index */
 #define KNN_PROCS 2
 
 typedef struct KnnSpace
@@ -30,6 +33,7 @@ typedef struct KnnSpace
 
 	/* The value's floats, in memory that the caller owns and may change. */
 	float *(*unpack)(Datum value, int *dims);
+	KnnOpaque *opaque; /* if not NULL, only the name counts besides */
 } KnnSpace;
 
 /* In the order in which they sort.  Stored on disk. */
@@ -47,7 +51,8 @@ typedef struct KnnPoint
 	KnnValueKind kind;
 	int dims; /* 0 for a NULL */
 	float *values;
-	double norm; /* Euclidean */
+	double norm;  /* Euclidean */
+	void *packed; /* in an opaque space, instead */
 } KnnPoint;
 
 typedef struct KnnBounds
@@ -68,6 +73,11 @@ extern int knn_declared_dims(Relation index);
 extern void knn_check_index_dims(Relation index, int expected, int dims);
 
 extern KnnPoint knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull);
+
+/* For a value that is not NULL: its bytes, a copy of it, and whether another is the same. */
+extern size_t knn_point_bytes(const KnnPoint *point);
+extern KnnPoint knn_point_copy(const KnnPoint *point);
+extern bool knn_same_point(const KnnPoint *a, const KnnPoint *b);
 
 /* How far a point can be from where its value truly belongs. */
 static inline float

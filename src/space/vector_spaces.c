@@ -31,7 +31,7 @@ unpack_vector(Datum value, int *dims)
 	PG_FUNCTION_INFO_V1(knn_##name##_space);                                                       \
 	Datum knn_##name##_space(PG_FUNCTION_ARGS)                                                     \
 	{                                                                                              \
-		static const KnnSpace space = {#name, form, on_sphere, unpack_vector};                     \
+		static const KnnSpace space = {#name, form, on_sphere, unpack_vector, NULL};               \
 		PG_RETURN_POINTER(&space);                                                                 \
 	}
 

@@ -1,0 +1,186 @@
+/*
+ * create.c
+ *	  knn_create_distance() and knn_create_similarity().
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "executor/spi.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/regproc.h"
+#include "utils/syscache.h"
+
+#include "registry/registry.h"
+#include "space/space.h"
+
+/* The access methods that need only a function. */
+static const char *const methods[] = {"knn_graph"};
+
+/* Everything as SQL text, quoted and qualified. */
+typedef struct Definition
+{
+	const char *schema;
+	const char *extension; /* its schema */
+	const char *library;
+	const char *name; /* not quoted */
+	const char *symbol;
+	const char *function;
+	const char *type;
+	const char *traits;
+	bool similarity;
+} Definition;
+
+static void __attribute__((noreturn)) refuse(Oid function, const char *reason)
+{
+	ereport(ERROR, (errcode(ERRCODE_INVALID_FUNCTION_DEFINITION),
+					errmsg("function %s %s", format_procedure(function), reason)));
+	pg_unreachable();
+}
+
+static void
+read_function(Definition *definition, Oid oid)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(oid));
+	Form_pg_proc function;
+	Oid type;
+
+	if (!HeapTupleIsValid(tuple))
+		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_FUNCTION),
+						errmsg("function with OID %u does not exist", oid)));
+	function = (Form_pg_proc) GETSTRUCT(tuple);
+	if (function->prokind != PROKIND_FUNCTION)
+		refuse(oid, "must be an ordinary function");
+	if (function->pronargs != 2 ||
+		function->proargtypes.values[0] != function->proargtypes.values[1])
+		refuse(oid, "must take two arguments of one type");
+	type = function->proargtypes.values[0];
+	if (get_typtype(type) == TYPTYPE_PSEUDO)
+		refuse(oid, "must take a type that a column can have");
+	if (function->proretset || !knn_is_number_type(function->prorettype))
+		refuse(oid, "must return one number");
+	if (function->provolatile != PROVOLATILE_IMMUTABLE)
+		refuse(oid, "must be IMMUTABLE");
+
+	definition->function = quote_qualified_identifier(get_namespace_name(function->pronamespace),
+													  NameStr(function->proname));
+	definition->type = format_type_be_qualified(type);
+	definition->traits = psprintf("IMMUTABLE STRICT COST %g PARALLEL %s", function->procost + 1,
+								  function->proparallel == PROPARALLEL_SAFE			? "SAFE"
+								  : function->proparallel == PROPARALLEL_RESTRICTED ? "RESTRICTED"
+																					: "UNSAFE");
+	ReleaseSysCache(tuple);
+}
+
+/* An operator cannot be quoted, so it must be just what the parser reads as one. */
+static const char *
+checked_symbol(const char *symbol)
+{
+	size_t length = strlen(symbol);
+
+	if (length == 0 || length > NAMEDATALEN - sizeof("<>") ||
+		strspn(symbol, "+-*/<>=~!@#%^&|`?") != length || strstr(symbol, "--") != NULL ||
+		strstr(symbol, "/*") != NULL || strcmp(symbol, "=>") == 0 || strcmp(symbol, "!=") == 0 ||
+		(length > 1 && strchr("+-", symbol[length - 1]) != NULL &&
+		 strpbrk(symbol, "~!@#%^&|`?") == NULL))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_NAME),
+						errmsg("\"%.70s\" is not a valid operator name", symbol),
+						errhint("Choose one such as <@@>.")));
+	return symbol;
+}
+
+static char *
+library_of(Oid function)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	bool isnull;
+	char *library;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", function);
+	library = TextDatumGetCString(SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_probin, &isnull));
+	ReleaseSysCache(tuple);
+	return library;
+}
+
+static char *
+object_name(const Definition *definition, const char *suffix)
+{
+	return psprintf("%s.%s", definition->schema,
+					quote_identifier(psprintf("%s%s", definition->name, suffix)));
+}
+
+static void
+create_operators(const Definition *d)
+{
+	char *distance = object_name(d, "_distance");
+	char *within = object_name(d, "_within");
+
+	knn_run("CREATE FUNCTION %s(%s, %s) RETURNS pg_catalog.float8 LANGUAGE sql %s "
+			"RETURN %s.knn_checked_distance(%s($1, $2)::pg_catalog.float8, %s)",
+			distance, d->type, d->type, d->traits, d->extension, d->function,
+			d->similarity ? "true" : "false");
+	knn_run("CREATE OPERATOR %s.%s (LEFTARG = %s, RIGHTARG = %s, FUNCTION = %s, "
+			"COMMUTATOR = OPERATOR(%s.%s))",
+			d->schema, d->symbol, d->type, d->type, distance, d->schema, d->symbol);
+	knn_run("CREATE FUNCTION %s(%s, pg_catalog.record) RETURNS pg_catalog.bool LANGUAGE c %s "
+			"AS %s, 'knn_registered_within'",
+			within, d->type, d->traits, d->library);
+	knn_run("CREATE OPERATOR %s.<%s> (LEFTARG = %s, RIGHTARG = pg_catalog.record, FUNCTION = %s, "
+			"RESTRICT = pg_catalog.contsel, JOIN = pg_catalog.contjoinsel)",
+			d->schema, d->symbol, d->type, within);
+}
+
+static void
+create_class(const Definition *d, const char *method)
+{
+	knn_run("CREATE OPERATOR CLASS %s FOR TYPE %s USING %s AS "
+			"OPERATOR %d %s.%s (%s, %s) FOR ORDER BY pg_catalog.float_ops, "
+			"OPERATOR %d %s.<%s> (%s, pg_catalog.record), "
+			"FUNCTION %d %s(%s, %s), FUNCTION %d %s.%s(pg_catalog.internal)",
+			object_name(d, KNN_CLASS_SUFFIX), d->type, method, KNN_STRATEGY_DISTANCE, d->schema,
+			d->symbol, d->type, d->type, KNN_STRATEGY_WITHIN, d->schema, d->symbol, d->type,
+			KNN_PROC_DISTANCE, d->function, d->type, d->type, KNN_PROC_SPACE, d->extension,
+			d->similarity ? "knn_similarity_space" : "knn_metric_space");
+}
+
+static Datum
+create(FunctionCallInfo fcinfo, bool similarity)
+{
+	Oid self = fcinfo->flinfo->fn_oid;
+	Definition definition = {.name = knn_registered_name(fcinfo), .similarity = similarity};
+	char *signature = text_to_cstring(PG_GETARG_TEXT_PP(1));
+	char *unused;
+	Oid schema = QualifiedNameGetCreationNamespace(list_make1(makeString("")), &unused);
+
+	definition.schema = quote_identifier(get_namespace_name(schema));
+	definition.extension = quote_identifier(get_namespace_name(get_func_namespace(self)));
+	definition.library = quote_literal_cstr(library_of(self));
+	definition.symbol = checked_symbol(text_to_cstring(PG_GETARG_TEXT_PP(2)));
+	read_function(&definition, DatumGetObjectId(DirectFunctionCall1(regprocedurein,
+																	CStringGetDatum(signature))));
+
+	SPI_connect();
+	create_operators(&definition);
+	for (size_t i = 0; i < lengthof(methods); i++)
+		create_class(&definition, methods[i]);
+	SPI_finish();
+	PG_RETURN_VOID();
+}
+
+PG_FUNCTION_INFO_V1(knn_create_distance);
+Datum
+knn_create_distance(PG_FUNCTION_ARGS)
+{
+	return create(fcinfo, false);
+}
+
+PG_FUNCTION_INFO_V1(knn_create_similarity);
+Datum
+knn_create_similarity(PG_FUNCTION_ARGS)
+{
+	return create(fcinfo, true);
+}

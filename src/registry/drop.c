@@ -1,0 +1,85 @@
+/*
+ * drop.c
+ *	  knn_drop_distance(): drops what was made for a distance, and leaves the user's function.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/tableam.h"
+#include "access/heapam.h"
+#include "catalog/dependency.h"
+#include "catalog/namespace.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_operator.h"
+#include "catalog/pg_opfamily.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "utils/lsyscache.h"
+
+#include "registry/registry.h"
+#include "space/space.h"
+
+static void
+add_object(ObjectAddresses *objects, Oid catalog, Oid oid)
+{
+	ObjectAddress address = {catalog, oid, 0};
+
+	if (OidIsValid(oid) && !object_address_present(&address, objects))
+		add_exact_object_address(&address, objects);
+}
+
+static void
+add_operator(ObjectAddresses *objects, Oid oid)
+{
+	add_object(objects, OperatorRelationId, oid);
+	add_object(objects, ProcedureRelationId, get_opcode(oid));
+}
+
+/* Its space is one of the extension's, and the class itself is not. */
+static bool
+is_registered(Form_pg_opclass opclass, Oid extension)
+{
+	Oid space = get_opfamily_proc(opclass->opcfamily, opclass->opcintype, opclass->opcintype,
+								  KNN_PROC_SPACE);
+
+	return OidIsValid(space) && getExtensionOfObject(ProcedureRelationId, space) == extension &&
+		   getExtensionOfObject(OperatorClassRelationId, opclass->oid) != extension;
+}
+
+PG_FUNCTION_INFO_V1(knn_drop_distance);
+Datum
+knn_drop_distance(PG_FUNCTION_ARGS)
+{
+	char *name = knn_registered_name(fcinfo);
+	char *class_name = psprintf("%s" KNN_CLASS_SUFFIX, name);
+	Oid extension = getExtensionOfObject(ProcedureRelationId, fcinfo->flinfo->fn_oid);
+	ObjectAddresses *objects = new_object_addresses();
+	Relation classes = table_open(OperatorClassRelationId, AccessShareLock);
+	TableScanDesc scan = table_beginscan_catalog(classes, 0, NULL);
+	bool found = false;
+	HeapTuple tuple;
+
+	while ((tuple = heap_getnext(scan, ForwardScanDirection)) != NULL)
+	{
+		Form_pg_opclass opclass = (Form_pg_opclass) GETSTRUCT(tuple);
+		Oid family = opclass->opcfamily;
+		Oid type = opclass->opcintype;
+
+		if (strcmp(NameStr(opclass->opcname), class_name) != 0 || !OpclassIsVisible(opclass->oid) ||
+			!is_registered(opclass, extension))
+			continue;
+		found = true;
+		add_object(objects, OperatorFamilyRelationId, family);
+		add_operator(objects, get_opfamily_member(family, type, type, KNN_STRATEGY_DISTANCE));
+		add_operator(objects, get_opfamily_member(family, type, RECORDOID, KNN_STRATEGY_WITHIN));
+	}
+	table_endscan(scan);
+	table_close(classes, AccessShareLock);
+
+	if (!found)
+		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_OBJECT),
+						errmsg("distance \"%s\" does not exist", name)));
+	performMultipleDeletions(objects, PG_GETARG_BOOL(1) ? DROP_CASCADE : DROP_RESTRICT, 0);
+	PG_RETURN_VOID();
+}

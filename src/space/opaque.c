@@ -1,0 +1,147 @@
+/*
+ * opaque.c
+ *	  Packs values, calls their function, and checks what it returns.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/tupmacs.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "utils/fmgrprotos.h"
+#include "utils/lsyscache.h"
+
+#include "compat.h"
+#include "space/opaque.h"
+
+bool
+knn_is_number_type(Oid type)
+{
+	return type == FLOAT8OID || type == FLOAT4OID || type == INT2OID || type == INT4OID ||
+		   type == INT8OID || type == NUMERICOID;
+}
+
+void
+knn_opaque_init(KnnOpaque *opaque, Oid function, Oid collation, bool similarity,
+				MemoryContext context)
+{
+	Oid *types;
+	int count;
+
+	opaque->result_type = get_func_signature(function, &types, &count);
+	if (count != 2 || !knn_is_number_type(opaque->result_type))
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+				 errmsg("function %s is no distance or similarity", get_func_name(function))));
+	fmgr_info_cxt(function, &opaque->function, context);
+	get_typlenbyval(types[0], &opaque->length, &opaque->by_value);
+	opaque->collation = collation;
+	opaque->similarity = similarity;
+	opaque->parallel_safe = func_parallel(function) == PROPARALLEL_SAFE;
+	pfree(types);
+}
+
+static double
+to_double(Datum number, Oid type)
+{
+	switch (type)
+	{
+		case FLOAT8OID:
+			return DatumGetFloat8(number);
+		case FLOAT4OID:
+			return DatumGetFloat4(number);
+		case INT2OID:
+			return DatumGetInt16(number);
+		case INT4OID:
+			return DatumGetInt32(number);
+		case INT8OID:
+			return (double) DatumGetInt64(number);
+		default:
+			return DatumGetFloat8(DirectFunctionCall1(numeric_float8, number));
+	}
+}
+
+/* `source` is a function's name, or NULL if it is not known. */
+static void __attribute__((noreturn))
+refuse(const char *source, bool similarity, bool isnull, double result)
+{
+	const char *fault = isnull			? "NULL"
+						: isnan(result) ? "NaN"
+						: isinf(result) ? "infinity"
+										: "a negative number";
+
+	ereport(ERROR,
+			(errcode(isnull ? ERRCODE_NULL_VALUE_NOT_ALLOWED : ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+			 errmsg("%s function%s%s returned %s", similarity ? "similarity" : "distance",
+					source != NULL ? " " : "", source != NULL ? source : "", fault)));
+	pg_unreachable();
+}
+
+static inline bool
+is_acceptable(bool similarity, bool isnull, double result)
+{
+	return !isnull && isfinite(result) && (similarity || result >= 0);
+}
+
+double
+knn_opaque_distance(KnnOpaque *opaque, Datum a, Datum b)
+{
+	LOCAL_FCINFO(call, 2);
+	Datum number;
+	double result;
+
+	InitFunctionCallInfoData(*call, &opaque->function, 2, opaque->collation, NULL, NULL);
+	call->args[0] = (NullableDatum){a, false};
+	call->args[1] = (NullableDatum){b, false};
+	number = FunctionCallInvoke(call);
+	result = call->isnull ? 0 : to_double(number, opaque->result_type);
+	if (!is_acceptable(opaque->similarity, call->isnull, result))
+		refuse(get_func_name(opaque->function.fn_oid), opaque->similarity, call->isnull, result);
+	return opaque->similarity ? 1 - result : result;
+}
+
+/*
+ * The same check, for the function behind a registered operator.  That one is strict and this one
+ * is not, which also keeps the planner from inlining the operator away.
+ */
+PG_FUNCTION_INFO_V1(knn_checked_distance);
+Datum
+knn_checked_distance(PG_FUNCTION_ARGS)
+{
+	bool similarity = !PG_ARGISNULL(1) && PG_GETARG_BOOL(1);
+	double result = PG_ARGISNULL(0) ? 0 : PG_GETARG_FLOAT8(0);
+
+	if (!is_acceptable(similarity, PG_ARGISNULL(0), result))
+		refuse(NULL, similarity, PG_ARGISNULL(0), result);
+	PG_RETURN_FLOAT8(similarity ? 1 - result : result);
+}
+
+void *
+knn_opaque_pack(const KnnOpaque *opaque, Datum value)
+{
+	void *packed;
+
+	if (opaque->length < 0)
+		return PG_DETOAST_DATUM_COPY(value);
+	packed = palloc(opaque->length);
+	if (opaque->by_value)
+		store_att_byval(packed, value, opaque->length);
+	else
+		memcpy(packed, DatumGetPointer(value), opaque->length);
+	return packed;
+}
+
+Datum
+knn_opaque_datum(const KnnOpaque *opaque, const void *packed)
+{
+	return fetch_att(packed, opaque->by_value, opaque->length);
+}
+
+size_t
+knn_opaque_bytes(const KnnOpaque *opaque, const void *packed)
+{
+	if (opaque->length > 0)
+		return opaque->length;
+	return VARATT_IS_4B_U(packed) && VARSIZE(packed) >= VARHDRSZ ? VARSIZE(packed) : 0;
+}

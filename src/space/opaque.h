@@ -1,0 +1,44 @@
+/*
+ * opaque.h
+ *	  Spaces whose values an index can only hand to a function.
+ *
+ * The function is support function 1 of the operator class, and may be a user's.  So it is never
+ * called with a page locked, nor given bytes that could change under it.
+ *
+ * A value is stored as in a heap tuple, but never compressed and never with a short header.
+ */
+#ifndef KNN_OPAQUE_H
+#define KNN_OPAQUE_H
+
+#include "fmgr.h"
+
+#define KNN_MAX_OPAQUE_BYTES (1024 * 1024 + VARHDRSZ)
+
+typedef struct KnnOpaque
+{
+	FmgrInfo function;
+	Oid collation;
+	Oid result_type;
+	bool similarity; /* the distance is 1 less the result */
+	bool parallel_safe;
+	int16 length; /* of the type */
+	bool by_value;
+} KnnOpaque;
+
+/* Whether a function's result can stand for a distance. */
+extern bool knn_is_number_type(Oid type);
+
+extern void knn_opaque_init(KnnOpaque *opaque, Oid function, Oid collation, bool similarity,
+							MemoryContext context);
+
+/* Raises an error unless the function gives a number that is a distance. */
+extern double knn_opaque_distance(KnnOpaque *opaque, Datum a, Datum b);
+
+/* The stored form of a value, in new memory; and the value of an aligned stored form. */
+extern void *knn_opaque_pack(const KnnOpaque *opaque, Datum value);
+extern Datum knn_opaque_datum(const KnnOpaque *opaque, const void *packed);
+
+/* The size of a stored form, from its first four bytes, or 0 if they are not valid. */
+extern size_t knn_opaque_bytes(const KnnOpaque *opaque, const void *packed);
+
+#endif
