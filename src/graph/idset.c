@@ -15,7 +15,7 @@
 static void
 zero_words(GraphIdSet *set, size_t count)
 {
-	if (count > set->capacity)
+	if (set->words == NULL || count > set->capacity)
 	{
 		if (set->words != NULL)
 			pfree(set->words);
