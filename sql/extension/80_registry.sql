@@ -1,7 +1,6 @@
 -- Distances that users define: see src/registry/registry.h.
 
-CREATE FUNCTION knn_metric_space(internal) RETURNS internal
-	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
 CREATE FUNCTION knn_similarity_space(internal) RETURNS internal
 	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 CREATE FUNCTION knn_checked_distance(result float8, is_similarity boolean) RETURNS float8

@@ -127,7 +127,7 @@ create_operators(const Definition *d)
 			"COMMUTATOR = OPERATOR(%s.%s))",
 			d->schema, d->symbol, d->type, d->type, distance, d->schema, d->symbol);
 	knn_run("CREATE FUNCTION %s(%s, pg_catalog.record) RETURNS pg_catalog.bool LANGUAGE c %s "
-			"AS %s, 'knn_registered_within'",
+			"AS %s, 'knn_opaque_within'",
 			within, d->type, d->traits, d->library);
 	knn_run("CREATE OPERATOR %s.<%s> (LEFTARG = %s, RIGHTARG = pg_catalog.record, FUNCTION = %s, "
 			"RESTRICT = pg_catalog.contsel, JOIN = pg_catalog.contjoinsel)",

@@ -6,14 +6,16 @@
 
 #include <math.h>
 
+#include "access/genam.h"
 #include "access/tupmacs.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "utils/fmgrprotos.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 
 #include "compat.h"
-#include "space/opaque.h"
+#include "space/space.h"
 
 bool
 knn_is_number_type(Oid type)
@@ -23,9 +25,9 @@ knn_is_number_type(Oid type)
 }
 
 void
-knn_opaque_init(KnnOpaque *opaque, Oid function, Oid collation, bool similarity,
-				MemoryContext context)
+knn_opaque_init(KnnOpaque *opaque, Relation index, bool similarity, MemoryContext context)
 {
+	Oid function = index_getprocid(index, 1, KNN_PROC_DISTANCE);
 	Oid *types;
 	int count;
 
@@ -36,7 +38,8 @@ knn_opaque_init(KnnOpaque *opaque, Oid function, Oid collation, bool similarity,
 				 errmsg("function %s is no distance or similarity", get_func_name(function))));
 	fmgr_info_cxt(function, &opaque->function, context);
 	get_typlenbyval(types[0], &opaque->length, &opaque->by_value);
-	opaque->collation = collation;
+	opaque->index = index;
+	opaque->collation = index->rd_indcollation[0];
 	opaque->similarity = similarity;
 	opaque->parallel_safe = func_parallel(function) == PROPARALLEL_SAFE;
 	pfree(types);
@@ -84,20 +87,29 @@ is_acceptable(bool similarity, bool isnull, double result)
 	return !isnull && isfinite(result) && (similarity || result >= 0);
 }
 
+static void
+name_index(void *index)
+{
+	errcontext("comparing values for index \"%s\"", RelationGetRelationName((Relation) index));
+}
+
 double
 knn_opaque_distance(KnnOpaque *opaque, Datum a, Datum b)
 {
 	LOCAL_FCINFO(call, 2);
+	ErrorContextCallback context = {error_context_stack, name_index, opaque->index};
 	Datum number;
 	double result;
 
 	InitFunctionCallInfoData(*call, &opaque->function, 2, opaque->collation, NULL, NULL);
 	call->args[0] = (NullableDatum){a, false};
 	call->args[1] = (NullableDatum){b, false};
+	error_context_stack = &context;
 	number = FunctionCallInvoke(call);
 	result = call->isnull ? 0 : to_double(number, opaque->result_type);
 	if (!is_acceptable(opaque->similarity, call->isnull, result))
 		refuse(get_func_name(opaque->function.fn_oid), opaque->similarity, call->isnull, result);
+	error_context_stack = context.previous;
 	return opaque->similarity ? 1 - result : result;
 }
 

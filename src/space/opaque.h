@@ -11,11 +11,13 @@
 #define KNN_OPAQUE_H
 
 #include "fmgr.h"
+#include "utils/relcache.h"
 
 #define KNN_MAX_OPAQUE_BYTES (1024 * 1024 + VARHDRSZ)
 
 typedef struct KnnOpaque
 {
+	Relation index;
 	FmgrInfo function;
 	Oid collation;
 	Oid result_type;
@@ -28,7 +30,7 @@ typedef struct KnnOpaque
 /* Whether a function's result can stand for a distance. */
 extern bool knn_is_number_type(Oid type);
 
-extern void knn_opaque_init(KnnOpaque *opaque, Oid function, Oid collation, bool similarity,
+extern void knn_opaque_init(KnnOpaque *opaque, Relation index, bool similarity,
 							MemoryContext context);
 
 /* Raises an error unless the function gives a number that is a distance. */

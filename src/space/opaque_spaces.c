@@ -1,6 +1,6 @@
 /*
  * opaque_spaces.c
- *	  The support functions and the "within" operator of the classes that users register.
+ *	  The support functions and the "within" operator of the classes that have only a function.
  */
 #include "postgres.h"
 
@@ -39,8 +39,7 @@ describe(FunctionCallInfo fcinfo, const char *name, bool similarity)
 
 		space->space.name = name;
 		space->space.opaque = &space->opaque;
-		knn_opaque_init(&space->opaque, index_getprocid(index, 1, KNN_PROC_DISTANCE),
-						index->rd_indcollation[0], similarity, self->fn_mcxt);
+		knn_opaque_init(&space->opaque, index, similarity, self->fn_mcxt);
 		self->fn_extra = space;
 	}
 	PG_RETURN_POINTER(self->fn_extra);
@@ -102,7 +101,7 @@ distance_function_of(Oid within_function)
 
 	if (!OidIsValid(distance))
 		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_OBJECT),
-						errmsg("function %s belongs to no registered distance",
+						errmsg("function %s belongs to no operator class",
 							   get_func_name(within_function))));
 	return get_opcode(distance);
 }
@@ -113,9 +112,9 @@ typedef struct Within
 	Oid type;
 } Within;
 
-PG_FUNCTION_INFO_V1(knn_registered_within);
+PG_FUNCTION_INFO_V1(knn_opaque_within);
 Datum
-knn_registered_within(PG_FUNCTION_ARGS)
+knn_opaque_within(PG_FUNCTION_ARGS)
 {
 	FmgrInfo *self = fcinfo->flinfo;
 	Within *within = self->fn_extra;

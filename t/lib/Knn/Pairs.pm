@@ -20,7 +20,7 @@ my %METHODS = (
 	knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1 },
 	knn_graph => { recall => 0.8, options => 'degree = 24, target_recall = 0.99', checked => 1 },);
 
-# Each type also has a generator, in t/lib/sql/TYPE.sql.
+# Each type also has a generator, sample_TYPE(), in t/lib/sql.
 #
 # shapes:      what the generator can make, besides the "mixture" that every generator has
 # widths:      from the least to the most that the type takes
@@ -37,7 +37,16 @@ my %TYPES = (
 		width => 24,
 		one_width => 1,
 		expression => '(v * v)',
-	},);
+	},
+	knn_blob => {
+		shapes => [qw(duplicates)],
+		widths => [ 1, 9000 ],
+		width => 8,
+		expression => '((v::bytea || v::bytea)::knn_blob)',
+	},
+	int8 => { shapes => [qw(duplicates)], widths => [64], width => 64, expression => '(~v)' },
+	varbit => { shapes => [], widths => [ 1, 131 ], width => 45, expression => '((v || v)::varbit)' },
+	text => { shapes => [qw(duplicates)], widths => [ 1, 70 ], width => 8, expression => 'reverse(v)' },);
 
 my $CATALOG = q{
 	SELECT amname, opcname, typname, oprname
