@@ -7,6 +7,7 @@
 
 #include <immintrin.h>
 #include <stdint.h>
+#include <string.h>
 
 #define LANES 8
 #define OP(name) _mm256_##name
@@ -68,6 +69,17 @@ store_bytes(int8_t *p, Floats x)
 		_mm_packs_epi32(_mm256_castsi256_si128(ints), _mm256_extracti128_si256(ints, 1));
 
 	_mm_storel_epi64((void *) p, _mm_packs_epi16(words, words));
+}
+
+/* Stores each 64-bit lane, which is below 256, as a byte. */
+static inline void
+store_counts(uint8_t *p, Ints x)
+{
+	Ints pairs = x | _mm256_bsrli_epi128(x, 7);
+	int32_t bytes = _mm_cvtsi128_si32(
+		_mm_unpacklo_epi16(_mm256_castsi256_si128(pairs), _mm256_extracti128_si256(pairs, 1)));
+
+	memcpy(p, &bytes, sizeof(bytes));
 }
 
 static inline Floats

@@ -63,6 +63,13 @@ store_bytes(int8_t *p, Floats x)
 	_mm_storeu_si128((void *) p, _mm512_cvtsepi32_epi8(_mm512_cvtps_epi32(x)));
 }
 
+/* Stores each 64-bit lane, which is below 256, as a byte. */
+static inline void
+store_counts(uint8_t *p, Ints x)
+{
+	_mm_storel_epi64((void *) p, _mm512_cvtepi64_epi8(x));
+}
+
 static inline Floats
 reciprocal_root(Floats x)
 {

@@ -9,6 +9,7 @@
 #define ADD_WORD_DOTS _mm512_dpwssd_epi32
 #include "kernels/avx512_ops.h"
 #include "kernels/simd.h"
+#include "kernels/simd_bits.h"
 #include "kernels/simd_levels.h"
 
 DEFINE_KERNELS(knn_kernels_avx512_vnni, "avx512_vnni");

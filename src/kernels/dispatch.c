@@ -14,7 +14,8 @@ knn_kernels_available(int i)
 
 #ifdef __x86_64__
 	/* These also ask whether the operating system saves the wide registers. */
-	bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+	bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+				__builtin_cpu_supports("popcnt");
 	bool avx512 = avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
 				  __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
 

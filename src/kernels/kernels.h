@@ -14,6 +14,7 @@
 #define KNN_KERNELS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "kernels/codes.h"
@@ -100,6 +101,13 @@ typedef struct KnnKernels
 	double (*dot)(const float *a, const float *b, int n);
 	double (*l1)(const float *a, const float *b, int n);
 	KnnCosineTerms (*cosine_terms)(const float *a, const float *b, int n);
+
+	/* out = matrix * x, by float8 sums. */
+	void (*multiply_doubles)(const double *matrix, int rows, const double *x, int n, double *out);
+
+	/* How many bits differ: in all, and from each of `count` words, which need no alignment. */
+	uint64_t (*hamming)(const uint8_t *a, const uint8_t *b, size_t bytes);
+	void (*hamming_words)(uint64_t query, const uint64_t *words, int count, uint8_t *distances);
 
 	/* out = matrix * x, each element within the error of a KnnSum. */
 	void (*multiply)(const int16_t *matrix, int rows, const float *x, int n, float *out);

@@ -33,6 +33,18 @@ cosine_terms(const float *a, const float *b, int n)
 							exact_sum(KNN_FORM_DOT, b, b, n)};
 }
 
+static uint64_t
+hamming(const uint8_t *a, const uint8_t *b, size_t bytes)
+{
+	return scalar_hamming(a, b, bytes);
+}
+
+static void
+hamming_words(uint64_t query, const uint64_t *words, int count, uint8_t *distances)
+{
+	scalar_hamming_words(query, (const uint8_t *) words, count, distances);
+}
+
 static void
 multiply(const int16_t *matrix, int rows, const float *x, int n, float *out)
 {

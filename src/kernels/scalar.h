@@ -6,6 +6,7 @@
 #define KNN_SCALAR_H
 
 #include <math.h>
+#include <string.h>
 
 #include "kernels/kernels.h"
 
@@ -70,6 +71,36 @@ probe_error(float error_squared, float norm_squared)
 	return sqrtf(error_squared) + KNN_ROOT_ERROR * sqrtf(norm_squared) + KNN_NEGLIGIBLE;
 }
 
+static inline uint64_t
+load_64(const uint8_t *p)
+{
+	uint64_t word;
+
+	memcpy(&word, p, sizeof(word));
+	return word;
+}
+
+/* The builtin is one instruction in the files that are compiled for AVX2 or more. */
+static inline uint64_t
+scalar_hamming(const uint8_t *a, const uint8_t *b, size_t bytes)
+{
+	uint64_t count = 0;
+	size_t i = 0;
+
+	for (; i + 8 <= bytes; i += 8)
+		count += __builtin_popcountll(load_64(a + i) ^ load_64(b + i));
+	for (; i < bytes; i++)
+		count += __builtin_popcount(a[i] ^ b[i]);
+	return count;
+}
+
+static inline void
+scalar_hamming_words(uint64_t query, const uint8_t *words, int count, uint8_t *distances)
+{
+	for (int i = 0; i < count; i++, words += 8)
+		distances[i] = (uint8_t) __builtin_popcountll(query ^ load_64(words));
+}
+
 /*
  * Defines the table `table` from the including file's functions.  Those that take a KnnForm are
  * instantiated per form here, so that the choice costs nothing in their loops.
@@ -103,6 +134,37 @@ widen_code(const int8_t *restrict code, int16_t shift, int n, int16_t *restrict 
 	return sum;
 }
 
+/* Four doubles, at any double's address, in as many registers as they take. */
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
+static inline __attribute__((always_inline)) void
+multiply_double_rows(const double *matrix, int rows, const double *x, size_t n, double *out)
+{
+	Four sum[4] = {0};
+	double rest[4] = {0};
+	size_t i = 0;
+
+	for (; i + 4 <= n; i += 4)
+		for (int row = 0; row < rows; row++)
+			sum[row] += *(const Four *) (matrix + row * n + i) * *(const Four *) (x + i);
+	for (; i < n; i++)
+		for (int row = 0; row < rows; row++)
+			rest[row] += matrix[row * n + i] * x[i];
+	for (int row = 0; row < rows; row++)
+		out[row] = (sum[row][0] + sum[row][2]) + (sum[row][1] + sum[row][3]) + rest[row];
+}
+
+static void
+multiply_doubles(const double *matrix, int rows, const double *x, int n, double *out)
+{
+	int row = 0;
+
+	for (; row + 4 <= rows; row += 4)
+		multiply_double_rows(matrix + (size_t) row * n, 4, x, n, out + row);
+	for (; row < rows; row++)
+		multiply_double_rows(matrix + (size_t) row * n, 1, x, n, out + row);
+}
+
 #define DEFINE_KERNELS(table, label)                                                               \
 	DEFINE_FORM(l2, KNN_FORM_L2)                                                                   \
 	DEFINE_FORM(dot, KNN_FORM_DOT)                                                                 \
@@ -113,6 +175,9 @@ widen_code(const int8_t *restrict code, int16_t shift, int n, int16_t *restrict 
 		.dot = exact_dot,                                                                          \
 		.l1 = exact_l1,                                                                            \
 		.cosine_terms = cosine_terms,                                                              \
+		.multiply_doubles = multiply_doubles,                                                      \
+		.hamming = hamming,                                                                        \
+		.hamming_words = hamming_words,                                                            \
 		.multiply = multiply,                                                                      \
 		.max_difference = max_difference,                                                          \
 		.encode = encode,                                                                          \

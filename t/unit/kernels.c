@@ -61,6 +61,76 @@ sums_are_identical(const KnnKernels *k, int n, float scale)
 }
 
 static bool
+products_are_identical(const KnnKernels *k, int n, float scale)
+{
+	static double matrix[MAX_DIMS + 1];
+	static double x[MAX_DIMS + 1];
+	int rows = MAX_DIMS / n < 7 ? MAX_DIMS / n : 7;
+	double product[2][7];
+	bool ok = true;
+
+	fill(a, rows * n, scale);
+	fill(b, n, 1);
+	for (int i = 0; i < rows * n; i++)
+		matrix[i + 1] = a[i] / 3.0;
+	for (int i = 0; i < n; i++)
+		x[i + 1] = b[i];
+	k->multiply_doubles(matrix + 1, rows, x + 1, n, product[0]);
+	reference->multiply_doubles(matrix + 1, rows, x + 1, n, product[1]);
+	for (int row = 0; row < rows; row++)
+		ok &= product[0][row] == product[1][row] &&
+			  near(product[0][row], reference->dot(a + (size_t) row * n, b, n) / 3,
+				   1e-14 * n * scale);
+	return ok;
+}
+
+static uint64_t
+count_differing_bits(const uint8_t *x, const uint8_t *y, size_t bytes)
+{
+	uint64_t count = 0;
+
+	for (size_t i = 0; i < 8 * bytes; i++)
+		count += (x[i / 8] ^ y[i / 8]) >> i % 8 & 1;
+	return count;
+}
+
+/* At every alignment.  At the greatest scale every bit differs. */
+static bool
+bit_counts_are_identical(const KnnKernels *k, int n, float scale)
+{
+	static uint8_t x[8 * MAX_DIMS + 8];
+	static uint8_t y[8 * MAX_DIMS + 8];
+	static uint8_t distances[2][MAX_DIMS + 1];
+	bool extreme = scale == scales[COUNT(scales) - 1];
+	bool ok = k->hamming(x, y, 0) == 0;
+
+	for (int i = 0; i < 8 * n + 8; i++)
+	{
+		fill(a, 2, 127.9f);
+		x[i] = extreme ? 0xff : (uint8_t) (a[0] + 128);
+		y[i] = extreme ? 0 : (uint8_t) (a[1] + 128);
+	}
+	for (int shift = 0; shift < 8; shift++)
+	{
+		const uint8_t *words = x + shift;
+		size_t bytes = (size_t) n * (shift + 1);
+		uint64_t query;
+
+		ok &= k->hamming(words, y + 1, bytes) == reference->hamming(words, y + 1, bytes) &&
+			  k->hamming(words, y + 1, bytes) == count_differing_bits(words, y + 1, bytes);
+
+		memcpy(&query, y, sizeof(query));
+		memset(distances, 99, sizeof(distances));
+		k->hamming_words(query, (const void *) words, n, distances[0]);
+		reference->hamming_words(query, (const void *) words, n, distances[1]);
+		ok &= memcmp(distances[0], distances[1], n) == 0 && distances[0][n] == 99;
+		for (int i = 0; i < n; i++)
+			ok &= distances[0][i] == count_differing_bits(words + (size_t) 8 * i, y, 8);
+	}
+	return ok;
+}
+
+static bool
 codes_are_identical(const KnnKernels *k, int n, float scale)
 {
 	static int8_t code[2][MAX_DIMS];
@@ -292,6 +362,8 @@ main(void)
 		bool (*holds)(const KnnKernels *k, int n, float scale);
 	} properties[] = {
 		{"float8 sums are identical", sums_are_identical},
+		{"float8 products are identical", products_are_identical},
+		{"bit counts are identical", bit_counts_are_identical},
 		{"byte codes are identical", codes_are_identical},
 		{"coding around another anchor loses nothing", recoding_is_lossless},
 		{"float4 sums are within their error", rough_sums_are_within_their_error},
