@@ -30,6 +30,7 @@ static struct
 	__typeof__(LAPACKE_sgeqrf_work) *sgeqrf;
 	__typeof__(LAPACKE_sorgqr_work) *sorgqr;
 	__typeof__(LAPACKE_ssyevd_work) *ssyevd;
+	__typeof__(LAPACKE_dsyevd_work) *dsyevd;
 } blas;
 
 static void *
@@ -83,6 +84,7 @@ load(void)
 	blas.sgeqrf = find_symbol(lapacke, "LAPACKE_sgeqrf_work");
 	blas.sorgqr = find_symbol(lapacke, "LAPACKE_sorgqr_work");
 	blas.ssyevd = find_symbol(lapacke, "LAPACKE_ssyevd_work");
+	blas.dsyevd = find_symbol(lapacke, "LAPACKE_dsyevd_work");
 	blas.loaded = true;
 }
 
@@ -155,6 +157,26 @@ knn_eigen(float *a, int n, float *values)
 		a[i] = -a[i];
 	load();
 	check_status("ssyevd", blas.ssyevd(LAPACK_COL_MAJOR, 'V', 'L', n, a, n, values, work, work_size,
+									   indexes, index_size));
+	for (int i = 0; i < n; i++)
+		values[i] = -values[i];
+	pfree(work);
+	pfree(indexes);
+}
+
+void
+knn_eigen_doubles(double *a, int n, double *values)
+{
+	int work_size = 1 + 6 * n + 2 * n * n + n * QR_BLOCK;
+	int index_size = 3 + 5 * n;
+	double *work = palloc(sizeof(double) * work_size);
+	lapack_int *indexes = palloc(sizeof(lapack_int) * index_size);
+
+	for (int i = 0; i < n * n; i++)
+		a[i] = -a[i];
+	load();
+	CHECK_FOR_INTERRUPTS();
+	check_status("dsyevd", blas.dsyevd(LAPACK_COL_MAJOR, 'V', 'L', n, a, n, values, work, work_size,
 									   indexes, index_size));
 	for (int i = 0; i < n; i++)
 		values[i] = -values[i];

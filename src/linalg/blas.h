@@ -21,5 +21,6 @@ extern void knn_orthonormalize(float *a, int m, int n);
 
 /* Replaces the symmetric a[n][n] with its eigenvectors as rows, by descending eigenvalue. */
 extern void knn_eigen(float *a, int n, float *values);
+extern void knn_eigen_doubles(double *a, int n, double *values);
 
 #endif
