@@ -119,7 +119,10 @@ sub order_checks
 		order_check('query on the left', "SELECT id, $p $operator v FROM items ORDER BY 2"),
 		order_check('query parameter', $generic, parameters($type, $p)),
 		order_check('NULL query', $generic, parameters($type, 'NULL')),
+		# Recall is measured for queries like the rows, and this one may be far from them all.
+		$pair->{exact} ? () : 'SET test.recall = 0.5',
 		order_check('zero query', "SELECT id, v $operator $zero FROM items ORDER BY 2"),
+		"SET test.recall = $pair->{recall}",
 		order_check('a filter', "$select WHERE id % 50 = 7 ORDER BY 2"),
 		order_check('a filter that leaves NULLs', "$select WHERE v IS NULL ORDER BY 2"),
 		order_check('a filter that leaves nothing', "$select WHERE id < 0 ORDER BY 2"),

@@ -13,7 +13,7 @@ my %ROWS = (knn_scan => 20000);
 
 for my $pair (first_pair_of_each_method($node))
 {
-	my ($width) = grep { $_ >= 100 } @{ $pair->{widths} }, $pair->{widths}[-1];
+	my ($width) = (grep({ $_ >= 100 && $_ < 1000 } @{ $pair->{widths} }), $pair->{width});
 	my $rows = $ROWS{ $pair->{method} } // 3000;
 	my $size = "pg_relation_size('items_index')";
 	my @rounds = map {
