@@ -41,6 +41,10 @@ SELECT searches, distance_calls < 400 AS quick FROM knn_stats();
 SELECT knn_stats_reset();
 SELECT count(*) FROM points WHERE v <-> '[9.5,9.5,9.5]' < 2.5;
 SELECT searches, distance_calls < 2000 AS local FROM knn_stats();
+-- A bitmap scan computes the distance only of the rows that the index is unsure of.
+SET enable_indexscan = off;
+EXPLAIN (COSTS OFF) SELECT id FROM points WHERE v <-> '[9.5,9.5,9.5]' < 2.5;
+RESET enable_indexscan;
 RESET enable_seqscan;
 SELECT count(*) FROM points WHERE (v <-> '[9.5,9.5,9.5]') + 0 < 2.5;
 

@@ -6,7 +6,8 @@ use Knn::Pairs;
 use Knn::Suite;
 use Test::More;
 
-my $node = start_node();
+# Workers would make an approximate index differ from run to run.
+my $node = start_node('max_parallel_maintenance_workers = 0');
 my %loaded;
 
 sub table_of

@@ -7,8 +7,10 @@ use Knn::Suite;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-# Shared memory is then files, so the test can withhold it.
-my $node = start_node('shared_buffers = 2MB', 'dynamic_shared_memory_type = mmap');
+# Shared memory is then files, so the test can withhold it.  Workers build a different graph each
+# time, in which one of a few narrow searches could go astray.
+my $node = start_node('shared_buffers = 2MB', 'dynamic_shared_memory_type = mmap',
+	'knn.search_width = 64');
 my $pair = pair_named($node, 'knn_graph knn_l2_ops');
 my $create = create_index($pair, 'items');
 

@@ -10,6 +10,9 @@
 #include "stats.h"
 
 #define MOST_DESCENT_WIDTH 8
+
+/* By inner product, the best router of one cluster is often better than all its neighbours. */
+#define LEAST_PRODUCT_DESCENT_WIDTH 4
 #define PATIENCE_PER_WIDTH 8
 #define MEASURES_PER_WIDTH 24
 
@@ -282,7 +285,8 @@ has_routers(Graph *graph, int level)
 void
 graph_walk_start(GraphWalk *walk, int level, int width)
 {
-	int descent_width = Max(1, Min(width / 16, MOST_DESCENT_WIDTH));
+	int least = walk->gauge.form == KNN_FORM_DOT ? LEAST_PRODUCT_DESCENT_WIDTH : 1;
+	int descent_width = Max(least, Min(width / 16, MOST_DESCENT_WIDTH));
 	int top = walk->graph->is_shard ? 0 : GRAPH_LEVELS - 1;
 
 	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * MEASURES_PER_WIDTH);

@@ -51,6 +51,9 @@ sub create_items
 		'CREATE TABLE items AS TABLE pool',
 		'CREATE INDEX ON items (id)',
 		'CREATE SEQUENCE writes',
+
+		# With so few probes, one narrow search that went astray by chance would fail a check.
+		'ALTER DATABASE postgres SET knn.search_width = 64',
 		create_index($pair, 'items'));
 	return;
 }
