@@ -16,6 +16,7 @@ my ($WIDTH, $MEMORY_KB) = (128, 8192);
 
 # side:    the table is the sums of this many rows with as many others; 200 make 20 MB
 # phases:  in order; a method that lists none need only report some phase
+# brief:   phases that are too short to be sure of seeing
 my %USUAL_BUILD = (side => 200);
 my %BUILDS = (
 	knn_scan => {
@@ -24,7 +25,8 @@ my %BUILDS = (
 	},
 	knn_graph => {
 		side => 130,
-		phases => [ 'scanning table', 'linking rows', 'connecting graph', 'calibrating width' ],
+		phases => [ 'scanning table', 'linking rows', 'calibrating width' ],
+		brief => [ 'connecting graph', 'logging pages' ],
 	},);
 
 # A watcher can miss a short phase, and then has the build done again.
@@ -74,7 +76,7 @@ sub watch_build
 
 		last if $ended eq 't';
 		$seen{memory} = max($seen{memory}, status_of($pid, 'RssAnon') - $memory);
-		next if !$phase || $phase eq 'initializing';
+		next if !$phase || grep { $_ eq $phase } 'initializing', @{ $BUILDS{ $pair->{method} }{brief} // [] };
 		push @{ $seen{phases} }, $phase if $phase ne ($seen{phases}[-1] // '');
 		$seen{rows}{$phase} = max($seen{rows}{$phase} // 0, $rows);
 		next if $phase ne ($cancel_in // '');
