@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "access/xloginsert.h"
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 
@@ -45,17 +44,11 @@ init_page(Page page, KnnFormat format, BlockNumber block)
 void
 knn_aside_create(Relation index, ForkNumber fork, KnnFormat format)
 {
-	Buffer buffer = ReadBufferExtended(index, fork, P_NEW, RBM_NORMAL, NULL);
+	PGAlignedBlock image;
 
-	Assert(BufferGetBlockNumber(buffer) == KNN_ASIDE_BLOCK);
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	START_CRIT_SECTION();
-	init_page(BufferGetPage(buffer), format, KNN_ASIDE_BLOCK);
-	MarkBufferDirty(buffer);
-	if (fork == INIT_FORKNUM || RelationNeedsWAL(index))
-		log_newpage_buffer(buffer, true);
-	END_CRIT_SECTION();
-	UnlockReleaseBuffer(buffer);
+	Assert(RelationGetNumberOfBlocksInFork(index, fork) == KNN_ASIDE_BLOCK);
+	init_page(image.data, format, KNN_ASIDE_BLOCK);
+	knn_page_append(index, fork, image.data);
 }
 
 /* Links only lead forwards in the file, so no damage can make a loop. */

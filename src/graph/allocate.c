@@ -136,8 +136,7 @@ graph_add_loose(Graph *graph, const void *object, ItemPointerData tid, int level
 		piece = put_part(graph, &(GraphSlot){.role = GRAPH_PIECE},
 						 &(GraphLinks){.other = id, .piece = piece}, object, part);
 	}
-	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
-	graph_edit(&hold);
+	graph_edit_page_of(&hold, graph, id);
 	graph_links(graph, graph_held(&hold, id))->piece = piece;
 	graph_release(&hold);
 	return id;
@@ -154,8 +153,7 @@ graph_add_entries(Graph *graph, const void *object)
 
 		id = graph->meta.entry[level] =
 			graph_add_loose(graph, object, (ItemPointerData){{0, 0}, 0}, level, id);
-		graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
-		graph_edit(&hold);
+		graph_edit_page_of(&hold, graph, id);
 		graph_held(&hold, id)->role = GRAPH_NODE;
 		graph_release(&hold);
 	}

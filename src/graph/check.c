@@ -102,7 +102,7 @@ check_kin(Checker *checker, GraphId id, GraphId other)
 	graph_hold(&hold, graph, BUFFER_LOCK_SHARE, id, other, 0);
 	slot = graph_held(&hold, id);
 	kin = graph_held(&hold, other);
-	if (slot->role >= GRAPH_TWIN && slot->level == 0 && graph_links(graph, slot)->other == other)
+	if (graph_is_listed(slot) && graph_links(graph, slot)->other == other)
 	{
 		if (slot->role != GRAPH_TWIN)
 		{

@@ -136,11 +136,18 @@ graph_is_dead(const GraphSlot *slot)
 	return slot->tid.ip_posid == 0;
 }
 
+/* Whether the slot is on the thread or in a list of twins. */
+static inline bool
+graph_is_listed(const GraphSlot *slot)
+{
+	return slot->role >= GRAPH_TWIN && slot->level == 0;
+}
+
 /* Whether the slot is the one that stands for a live row. */
 static inline bool
 graph_is_row(const GraphSlot *slot)
 {
-	return slot->role >= GRAPH_TWIN && slot->level == 0 && !graph_is_dead(slot);
+	return graph_is_listed(slot) && !graph_is_dead(slot);
 }
 
 #endif

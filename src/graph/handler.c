@@ -11,12 +11,11 @@
 #include "utils/rel.h"
 
 #include "am/settings.h"
-#include "graph/graph.h"
 #include "graph/method.h"
+#include "graph/walk.h"
 #include "planner/planner.h"
 
-/* The nodes that a walk measures for each unit of width, and what each costs in operators. */
-#define MEASURES_PER_WIDTH 24
+/* What measuring a node costs. */
 #define OPERATORS_PER_MEASURE 4
 
 static const GraphSettings default_options = {
@@ -123,7 +122,8 @@ estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, C
 			  Selectivity *selectivity, double *correlation, double *pages)
 {
 	const IndexOptInfo *index = path->indexinfo;
-	double measures = Min((double) planned_width(index) * MEASURES_PER_WIDTH, index->tuples / 2);
+	double measures =
+		Min((double) planned_width(index) * GRAPH_MEASURES_PER_WIDTH, index->tuples / 2);
 	KnnCostModel model = {
 		.search = measures * OPERATORS_PER_MEASURE * cpu_operator_cost,
 		.per_row = cpu_index_tuple_cost + 20 * cpu_operator_cost,

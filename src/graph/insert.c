@@ -5,13 +5,15 @@
 #include "postgres.h"
 
 #include "nodes/execnodes.h"
-#include "storage/lmgr.h"
 #include "utils/memutils.h"
 
 #include "am/aside.h"
 #include "graph/allocate.h"
 #include "graph/link.h"
 #include "graph/method.h"
+#include "storage/index_lock.h"
+
+#define FOUNDING_LOCK 1
 
 /* Lasts for a statement.  What it uses of the metapage never changes. */
 typedef struct Inserter
@@ -25,12 +27,10 @@ static Graph *
 open_or_found(Relation index, const KnnPoint *point)
 {
 	Graph *graph = graph_open(index);
-	ItemPointerData lock;
 
 	if (graph != NULL)
 		return graph;
-	ItemPointerSet(&lock, KNN_META_BLOCK, 1);
-	LockTuple(index, &lock, ExclusiveLock);
+	knn_lock(index, FOUNDING_LOCK);
 	graph = graph_open(index);
 	if (graph == NULL)
 	{
@@ -47,7 +47,7 @@ open_or_found(Relation index, const KnnPoint *point)
 		graph_add_entries(graph, object);
 		graph_write_meta(graph);
 	}
-	UnlockTuple(index, &lock, ExclusiveLock);
+	knn_unlock(index, FOUNDING_LOCK);
 	return graph;
 }
 

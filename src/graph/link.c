@@ -116,8 +116,7 @@ prune_with(GraphLinker *linker, GraphId full, GraphId id)
 	graph_prune_add(pruner, &id, 1, false);
 	graph_prune(pruner, graph_pruned_degree(graph), edges);
 
-	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, full, 0, 0);
-	graph_edit(&hold);
+	graph_edit_page_of(&hold, graph, full);
 	graph_put_edges(graph, graph_held(&hold, full), seen, edges);
 	graph_release(&hold);
 }
@@ -170,8 +169,7 @@ add_router(GraphLinker *linker, GraphId below, ItemPointerData tid, int level, c
 	graph_prune_drop(linker->pruner, id);
 	graph_prune(linker->pruner, graph_pruned_degree(graph), edges);
 
-	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
-	graph_edit(&hold);
+	graph_edit_page_of(&hold, graph, id);
 	slot = graph_held(&hold, id);
 	slot->role = GRAPH_NODE;
 	memcpy(graph_links(graph, slot)->edges, edges, sizeof(GraphId) * graph->meta.degree);
@@ -196,8 +194,7 @@ graph_add_routers(GraphLinker *linker, GraphId id, GraphId node, ItemPointerData
 		node = add_router(linker, node, tid, level, object);
 }
 
-/* Such a row may be the first of a cluster, to which few edges will lead.  Call it after pruning.
- */
+/* Such a row may be the first of a cluster, to which few edges will lead.  Prune first. */
 static bool
 is_remote(const GraphPruner *pruner)
 {

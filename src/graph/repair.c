@@ -136,8 +136,7 @@ write_mends(Repair *repair, const Mend *mends, int count)
 {
 	GraphHold hold;
 
-	graph_hold(&hold, repair->graph, BUFFER_LOCK_EXCLUSIVE, mends[0].id, 0, 0);
-	graph_edit(&hold);
+	graph_edit_page_of(&hold, repair->graph, mends[0].id);
 	for (const Mend *mend = mends; mend < mends + count; mend++)
 		graph_put_edges(repair->graph, graph_held(&hold, mend->id), mend->seen, mend->edges);
 	graph_release(&hold);

@@ -182,8 +182,7 @@ scatter(Shards *shards, uint32 shard, const Graph *part, uint64 count)
 		GraphHold hold;
 
 		CHECK_FOR_INTERRUPTS();
-		graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
-		graph_edit(&hold);
+		graph_edit_page_of(&hold, graph, id);
 		links = graph_links(graph, graph_held(&hold, id));
 
 		/* After its first shard, a row may have edges leading to it, and must stay a node. */

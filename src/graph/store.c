@@ -121,6 +121,13 @@ graph_edit(GraphHold *hold)
 }
 
 void
+graph_edit_page_of(GraphHold *hold, Graph *graph, GraphId id)
+{
+	graph_hold(hold, graph, BUFFER_LOCK_EXCLUSIVE, id, 0, 0);
+	graph_edit(hold);
+}
+
+void
 graph_release(GraphHold *hold)
 {
 	knn_edit_finish(hold->edit);

@@ -44,6 +44,9 @@ extern GraphSlot *graph_held(const GraphHold *hold, GraphId id);
 extern void graph_edit(GraphHold *hold);
 extern void graph_release(GraphHold *hold);
 
+/* Locks one slot's page, and starts a record on it. */
+extern void graph_edit_page_of(GraphHold *hold, Graph *graph, GraphId id);
+
 /* Copies a slot under its page's lock.  False if the id is no slot's. */
 extern bool graph_read(Graph *graph, GraphId id, GraphSlot *copy);
 

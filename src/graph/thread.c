@@ -21,15 +21,9 @@ forward_link(const Graph *graph, const GraphSlot *slot, bool twins)
 }
 
 static bool
-is_listed(const GraphSlot *slot)
-{
-	return slot->role >= GRAPH_TWIN && slot->level == 0;
-}
-
-static bool
 leads_back(const Graph *graph, const GraphSlot *next, GraphId id, bool twins)
 {
-	return next == NULL || (is_listed(next) && (next->role == GRAPH_TWIN) == twins &&
+	return next == NULL || (graph_is_listed(next) && (next->role == GRAPH_TWIN) == twins &&
 							graph_links(graph, next)->previous == id);
 }
 
@@ -143,7 +137,7 @@ hold_neighbours(GraphHold *hold, Graph *graph, GraphId id, int mode)
 	GraphLinks seen;
 
 	graph_require(graph, id, graph->copy);
-	for (seen = *graph_links(graph, graph->copy); is_listed(graph->copy);)
+	for (seen = *graph_links(graph, graph->copy); graph_is_listed(graph->copy);)
 	{
 		const GraphSlot *slot;
 		const GraphLinks *links;
@@ -152,14 +146,14 @@ hold_neighbours(GraphHold *hold, Graph *graph, GraphId id, int mode)
 		graph_hold(hold, graph, mode, id, seen.previous, seen.next);
 		slot = graph_held(hold, id);
 		links = graph_links(graph, slot);
-		if (is_listed(slot) && links->previous == seen.previous && links->next == seen.next)
+		if (graph_is_listed(slot) && links->previous == seen.previous && links->next == seen.next)
 		{
 			const GraphSlot *previous = graph_held(hold, seen.previous);
 			bool twins = slot->role == GRAPH_TWIN;
 
 			if ((previous == NULL) != (id == graph->meta.entry[0]) ||
 				(previous != NULL &&
-				 (!is_listed(previous) || (previous->role == GRAPH_TWIN && !twins) ||
+				 (!graph_is_listed(previous) || (previous->role == GRAPH_TWIN && !twins) ||
 				  *forward_link(graph, previous, twins) != id)) ||
 				!leads_back(graph, graph_held(hold, seen.next), id, twins))
 				broken_list(graph, id);

@@ -40,6 +40,19 @@ note_doomed(Vacuum *vacuum, GraphId id)
 	vacuum->has_doomed = true;
 }
 
+/* A row that has died, or a dead slot whose removal an earlier vacuum left unfinished. */
+static bool
+needs_marking(const Vacuum *vacuum, GraphId id, const GraphSlot *slot)
+{
+	ItemPointerData tid = slot->tid;
+
+	if (!graph_is_dead(slot))
+		return vacuum->is_dead(&tid, vacuum->argument);
+	if (slot->role == GRAPH_NODE)
+		return graph_is_spent(vacuum->graph, id, slot);
+	return slot->role != GRAPH_PIECE;
+}
+
 /* Only vacuum frees a slot, so those that its copy of the page shows as dead still are. */
 static void
 mark_page(Vacuum *vacuum, GraphSweep *sweep)
@@ -51,20 +64,12 @@ mark_page(Vacuum *vacuum, GraphSweep *sweep)
 	int count = 0;
 
 	while ((seen = graph_sweep_on_page(sweep)) != NULL)
-	{
-		ItemPointerData tid = seen->tid;
-
-		if (graph_is_dead(seen)
-				? seen->role != GRAPH_PIECE &&
-					  (seen->role != GRAPH_NODE || graph_is_spent(graph, sweep->id, seen))
-				: vacuum->is_dead(&tid, vacuum->argument))
+		if (needs_marking(vacuum, sweep->id, seen))
 			vacuum->ids[count++] = sweep->id;
-	}
 	if (count == 0)
 		return;
 
-	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, vacuum->ids[0], 0, 0);
-	graph_edit(&hold);
+	graph_edit_page_of(&hold, graph, vacuum->ids[0]);
 	for (int i = 0; i < count; i++)
 	{
 		GraphId id = vacuum->ids[i];
@@ -109,8 +114,7 @@ unthread_doomed(Graph *graph)
 			graph_unthread(graph, sweep->id);
 			continue;
 		}
-		graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, sweep->id, 0, 0);
-		graph_edit(&hold);
+		graph_edit_page_of(&hold, graph, sweep->id);
 		graph_held(&hold, sweep->id)->role = GRAPH_LOOSE;
 		graph_release(&hold);
 	}
@@ -150,8 +154,7 @@ free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot
 		{
 			GraphHold hold;
 
-			graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, vacuum->ids[0], 0, 0);
-			graph_edit(&hold);
+			graph_edit_page_of(&hold, graph, vacuum->ids[0]);
 			for (uint32 i = 0; i < count; i++)
 				memset(graph_held(&hold, vacuum->ids[i]), 0, graph->meta.slot_bytes);
 			graph_release(&hold);

@@ -14,7 +14,6 @@
 /* By inner product, the best router of one cluster is often better than all its neighbours. */
 #define LEAST_PRODUCT_DESCENT_WIDTH 4
 #define PATIENCE_PER_WIDTH 8
-#define MEASURES_PER_WIDTH 24
 
 /* A glance does not count as a use of its buffer, so one step in this many takes a pin. */
 #define PINNED_STEPS 16
@@ -289,7 +288,7 @@ graph_walk_start(GraphWalk *walk, int level, int width)
 	int descent_width = Max(least, Min(width / 16, MOST_DESCENT_WIDTH));
 	int top = walk->graph->is_shard ? 0 : GRAPH_LEVELS - 1;
 
-	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * MEASURES_PER_WIDTH);
+	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * GRAPH_MEASURES_PER_WIDTH);
 	walk->found.count = 0;
 	while (top > level && !has_routers(walk->graph, top))
 		top--;

@@ -16,6 +16,9 @@
 /* Enough for ten rows, and those that the executor needs to be sure of their order. */
 #define GRAPH_LEAST_WIDTH 12
 
+/* About how many nodes a walk measures for each unit of width. */
+#define GRAPH_MEASURES_PER_WIDTH 24
+
 typedef struct GraphWalk
 {
 	Graph *graph;

@@ -164,19 +164,19 @@ scan_check(Relation index, KnnCheck *check)
 		AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES);
 
 	/* Merges would have a long check start again and again.  On a standby they still can. */
-	scan_lock(index, SCAN_LOCK_MERGE);
-	scan_lock(index, SCAN_LOCK_SEAL);
+	knn_lock(index, SCAN_LOCK_MERGE);
+	knn_lock(index, SCAN_LOCK_SEAL);
 	scan_meta_read(index, &checker->meta);
 	checker->values = palloc(sizeof(float) * meta->head.dims);
 	knn_reader_begin(&checker->reader, index);
 	check_pages_are_distinct(checker);
 	check_pending(checker, &meta->head.sealing);
 	check_pending(checker, &meta->head.pending);
-	scan_unlock(index, SCAN_LOCK_SEAL);
+	knn_unlock(index, SCAN_LOCK_SEAL);
 
 	for (int i = (int) meta->head.segment_count - 1; i >= 0 && !checker->reader.lost; i--)
 		check_segment(checker, &meta->segments[i]);
 	done = scan_reader_end(&checker->reader);
-	scan_unlock(index, SCAN_LOCK_MERGE);
+	knn_unlock(index, SCAN_LOCK_MERGE);
 	return done;
 }

@@ -26,7 +26,7 @@ append(Relation index, ItemPointer tid, const KnnPoint *point)
 	if (value_bytes > 0)
 		memcpy(row + 1, point->values, value_bytes);
 
-	scan_lock(index, SCAN_LOCK_APPEND);
+	knn_lock(index, SCAN_LOCK_APPEND);
 	scan_meta_read(index, &meta);
 	if (meta.head.dims > 0 && point->kind != KNN_VALUE_NULL)
 		knn_check_index_dims(index, (int) meta.head.dims, point->dims);
@@ -38,7 +38,7 @@ append(Relation index, ItemPointer tid, const KnnPoint *point)
 	meta.head.pending.chain = chain;
 	meta.head.pending.rows++;
 	scan_meta_finish_update(index, buffer, &meta);
-	scan_unlock(index, SCAN_LOCK_APPEND);
+	knn_unlock(index, SCAN_LOCK_APPEND);
 	return scan_pending_is_full(index, &meta.head.pending);
 }
 
@@ -46,15 +46,15 @@ append(Relation index, ItemPointer tid, const KnnPoint *point)
 static void
 tidy(Relation index)
 {
-	if (!scan_try_lock(index, SCAN_LOCK_SEAL))
+	if (!knn_try_lock(index, SCAN_LOCK_SEAL))
 		return;
 	scan_seal(index, false);
-	scan_unlock(index, SCAN_LOCK_SEAL);
+	knn_unlock(index, SCAN_LOCK_SEAL);
 
-	if (!scan_try_lock(index, SCAN_LOCK_MERGE))
+	if (!knn_try_lock(index, SCAN_LOCK_MERGE))
 		return;
 	scan_merge_for_insert(index);
-	scan_unlock(index, SCAN_LOCK_MERGE);
+	knn_unlock(index, SCAN_LOCK_MERGE);
 }
 
 bool

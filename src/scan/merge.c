@@ -120,7 +120,7 @@ start_new_list(Relation index, bool even_if_short, ScanMeta *meta)
 	Buffer buffer;
 	bool worth;
 
-	scan_lock(index, SCAN_LOCK_APPEND);
+	knn_lock(index, SCAN_LOCK_APPEND);
 	buffer = scan_meta_begin_update(index, meta);
 	worth = even_if_short ? meta->head.pending.chain.bytes > 0
 						  : scan_pending_is_full(index, &meta->head.pending);
@@ -132,7 +132,7 @@ start_new_list(Relation index, bool even_if_short, ScanMeta *meta)
 	}
 	else
 		UnlockReleaseBuffer(buffer);
-	scan_unlock(index, SCAN_LOCK_APPEND);
+	knn_unlock(index, SCAN_LOCK_APPEND);
 	return worth;
 }
 

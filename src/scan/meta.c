@@ -4,48 +4,8 @@
  */
 #include "postgres.h"
 
-#include "storage/lmgr.h"
-
-#include "compat.h"
 #include "scan/meta.h"
 #include "space/space.h"
-
-/*
- * The locks are heavyweight, so that a wait can be cancelled and an error releases them.  They
- * are tuple locks on the metapage, since page locks allowed no other lock in older releases.
- */
-static ItemPointerData
-lock_name(ScanLock lock)
-{
-	ItemPointerData name;
-
-	ItemPointerSet(&name, KNN_META_BLOCK, lock);
-	return name;
-}
-
-void
-scan_lock(Relation index, ScanLock lock)
-{
-	ItemPointerData name = lock_name(lock);
-
-	LockTuple(index, &name, ExclusiveLock);
-}
-
-bool
-scan_try_lock(Relation index, ScanLock lock)
-{
-	ItemPointerData name = lock_name(lock);
-
-	return knn_conditional_lock_tuple(index, &name, ExclusiveLock);
-}
-
-void
-scan_unlock(Relation index, ScanLock lock)
-{
-	ItemPointerData name = lock_name(lock);
-
-	UnlockTuple(index, &name, ExclusiveLock);
-}
 
 static size_t
 meta_bytes(uint32 segments)

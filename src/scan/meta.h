@@ -6,6 +6,7 @@
 #define KNN_SCAN_META_H
 
 #include "scan/format.h"
+#include "storage/index_lock.h"
 
 /* In the order in which they are taken.  Searches take none. */
 typedef enum ScanLock
@@ -14,10 +15,6 @@ typedef enum ScanLock
 	SCAN_LOCK_SEAL,		 /* to turn the pending list into a segment, or remove rows from it */
 	SCAN_LOCK_APPEND,	 /* to add to the pending list, or start a new one */
 } ScanLock;
-
-extern void scan_lock(Relation index, ScanLock lock);
-extern bool scan_try_lock(Relation index, ScanLock lock);
-extern void scan_unlock(Relation index, ScanLock lock);
 
 extern void scan_meta_create(Relation index, ForkNumber fork);
 extern void scan_meta_read(Relation index, ScanMeta *meta);

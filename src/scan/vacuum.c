@@ -56,7 +56,7 @@ delete_from_pending(Relation index, const Deletion *deletion)
 	KnnReader reader;
 	ScanCursor cursor;
 
-	scan_lock(index, SCAN_LOCK_SEAL);
+	knn_lock(index, SCAN_LOCK_SEAL);
 	scan_meta_read(index, &meta);
 	knn_reader_begin(&reader, index);
 	scan_cursor_open_pending(&cursor, &reader, &meta.head.sealing, (int) meta.head.dims, false);
@@ -64,7 +64,7 @@ delete_from_pending(Relation index, const Deletion *deletion)
 	scan_cursor_open_pending(&cursor, &reader, &meta.head.pending, (int) meta.head.dims, false);
 	mark_dead_rows(deletion, &cursor);
 	scan_reader_end(&reader);
-	scan_unlock(index, SCAN_LOCK_SEAL);
+	knn_unlock(index, SCAN_LOCK_SEAL);
 }
 
 static void
@@ -121,10 +121,10 @@ scan_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 {
 	Deletion deletion = {result ? result : palloc0(sizeof(*result)), is_dead, argument};
 
-	scan_lock(info->index, SCAN_LOCK_MERGE);
+	knn_lock(info->index, SCAN_LOCK_MERGE);
 	delete_from_pending(info->index, &deletion);
 	delete_from_segments(info->index, &deletion);
-	scan_unlock(info->index, SCAN_LOCK_MERGE);
+	knn_unlock(info->index, SCAN_LOCK_MERGE);
 	count_rows_and_pages(info->index, deletion.result);
 	return deletion.result;
 }
@@ -138,8 +138,8 @@ forget_the_past(Relation index)
 	ScanMetaHeader before;
 	Buffer buffer;
 
-	scan_lock(index, SCAN_LOCK_SEAL);
-	scan_lock(index, SCAN_LOCK_APPEND);
+	knn_lock(index, SCAN_LOCK_SEAL);
+	knn_lock(index, SCAN_LOCK_APPEND);
 	buffer = scan_meta_begin_update(index, &meta);
 	before = *head;
 	memset(head->claims, 0, sizeof(head->claims));
@@ -153,8 +153,8 @@ forget_the_past(Relation index)
 		scan_meta_finish_update(index, buffer, &meta);
 	else
 		UnlockReleaseBuffer(buffer);
-	scan_unlock(index, SCAN_LOCK_APPEND);
-	scan_unlock(index, SCAN_LOCK_SEAL);
+	knn_unlock(index, SCAN_LOCK_APPEND);
+	knn_unlock(index, SCAN_LOCK_SEAL);
 }
 
 /* The map is only a hint, so offering a page that was taken meanwhile does no harm. */
@@ -168,12 +168,12 @@ offer_free_pages(Relation index)
 	KnnReader reader;
 	KnnExtents used;
 
-	scan_lock(index, SCAN_LOCK_SEAL);
+	knn_lock(index, SCAN_LOCK_SEAL);
 	scan_meta_read(index, &meta);
 	knn_reader_begin(&reader, index);
 	used = scan_used_pages(&reader, &meta).extents;
 	scan_reader_end(&reader);
-	scan_unlock(index, SCAN_LOCK_SEAL);
+	knn_unlock(index, SCAN_LOCK_SEAL);
 
 	for (int i = 0; i <= used.count && next < length; i++)
 	{
@@ -200,18 +200,18 @@ scan_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 	if (result == NULL)
 		result = palloc0(sizeof(*result));
 
-	scan_lock(index, SCAN_LOCK_MERGE);
+	knn_lock(index, SCAN_LOCK_MERGE);
 	forget_the_past(index);
 	offer_free_pages(index);
 
-	scan_lock(index, SCAN_LOCK_SEAL);
+	knn_lock(index, SCAN_LOCK_SEAL);
 	scan_seal(index, true);
-	scan_unlock(index, SCAN_LOCK_SEAL);
+	knn_unlock(index, SCAN_LOCK_SEAL);
 	scan_merge_for_vacuum(index);
 
 	forget_the_past(index);
 	result->pages_free = result->pages_deleted = offer_free_pages(index);
-	scan_unlock(index, SCAN_LOCK_MERGE);
+	knn_unlock(index, SCAN_LOCK_MERGE);
 	count_rows_and_pages(index, result);
 	return result;
 }

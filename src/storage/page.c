@@ -43,6 +43,17 @@ knn_page_put(Relation index, Buffer buffer, const char *image)
 }
 
 void
+knn_page_append(Relation index, ForkNumber fork, const char *image)
+{
+	Buffer buffer = ReadBufferExtended(index, fork, P_NEW, RBM_NORMAL, NULL);
+
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+
+	/* An unlogged index starts again from its init fork after a crash, so that is logged. */
+	put_image(buffer, image, fork == INIT_FORKNUM || RelationNeedsWAL(index));
+}
+
+void
 knn_corrupt(Relation index, BlockNumber block, const char *detail, ...)
 {
 	char text[256];
@@ -70,19 +81,13 @@ knn_meta_create(Relation index, ForkNumber fork, KnnFormat format, const void *p
 				size_t bytes)
 {
 	PGAlignedBlock image;
-	Buffer buffer;
 
 	if (RelationGetNumberOfBlocksInFork(index, fork) != 0)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index));
 	knn_page_init(image.data, format, KNN_PAGE_META, 0, 0);
 	memcpy(knn_page_payload(image.data), payload, bytes);
 	knn_page_set_used(image.data, bytes);
-
-	buffer = ReadBufferExtended(index, fork, P_NEW, RBM_NORMAL, NULL);
-	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-
-	/* An unlogged index starts again from its init fork after a crash, so that is logged. */
-	put_image(buffer, image.data, fork == INIT_FORKNUM || RelationNeedsWAL(index));
+	knn_page_append(index, fork, image.data);
 }
 
 Buffer

@@ -82,6 +82,9 @@ extern void knn_page_init(Page page, KnnFormat format, KnnPageKind kind, uint64 
 /* Replaces a locked buffer's page with `image`, logs it whole, and releases the buffer. */
 extern void knn_page_put(Relation index, Buffer buffer, const char *image);
 
+/* Adds `image` at the end of a fork that nobody else can reach yet. */
+extern void knn_page_append(Relation index, ForkNumber fork, const char *image);
+
 /* Raises index_corrupted. */
 extern void knn_corrupt(Relation index, BlockNumber block, const char *detail, ...)
 	pg_attribute_printf(3, 4) __attribute__((noreturn));

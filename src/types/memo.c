@@ -3,8 +3,8 @@
  *	  Recognises an argument that repeats.
  *
  * An address proves nothing, since each row reuses the memory of the last.  So arguments are
- * compared by their bytes, as they come: a TOAST pointer names its value, which need not be
- *fetched.
+ * compared by their bytes, as they come: a TOAST pointer names its value, which need
+ * not be fetched.
  */
 #include "postgres.h"
 

@@ -1,0 +1,14 @@
+/*
+ * index_lock.h
+ *	  An index's own exclusive locks, which its access method numbers from 1.
+ */
+#ifndef KNN_INDEX_LOCK_H
+#define KNN_INDEX_LOCK_H
+
+#include "utils/relcache.h"
+
+extern void knn_lock(Relation index, int lock);
+extern bool knn_try_lock(Relation index, int lock);
+extern void knn_unlock(Relation index, int lock);
+
+#endif
