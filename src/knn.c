@@ -6,8 +6,8 @@
 
 #include "fmgr.h"
 
-#include "am/method.h"
-#include "am/settings.h"
+#include "index/method.h"
+#include "index/settings.h"
 #include "graph/method.h"
 #include "pivot/methods.h"
 #include "planner/planner.h"

@@ -13,7 +13,7 @@ use Test::More;
 my $node = start_node();
 my $block_size = $node->safe_psql('postgres', 'SHOW block_size');
 
-# Places in a page: see src/storage/page.h.
+# Places in a page: see src/page/page.h.
 my ($PD_LOWER, $PD_UPPER, $TAG, $VERSION, $PAYLOAD) = (12, 14, 24, 28, 64);
 
 # What the executor says of a wrong row address or a wrong bound, which a search cannot see.

@@ -8,9 +8,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/heap_values.h"
-#include "am/inspect.h"
-#include "am/tidset.h"
+#include "index/heap_values.h"
+#include "index/inspect.h"
+#include "util/tidset.h"
 
 struct KnnCheck
 {

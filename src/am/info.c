@@ -13,7 +13,7 @@
 #include "utils/json.h"
 #include "utils/rel.h"
 
-#include "am/inspect.h"
+#include "index/inspect.h"
 
 struct KnnInfo
 {

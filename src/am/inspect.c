@@ -15,7 +15,7 @@
 #include "utils/rel.h"
 #include "utils/rls.h"
 
-#include "am/inspect.h"
+#include "index/inspect.h"
 #include "compat.h"
 
 static void

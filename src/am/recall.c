@@ -17,9 +17,9 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/batch_scan.h"
-#include "am/heap_values.h"
-#include "am/inspect.h"
+#include "search/batch_scan.h"
+#include "index/heap_values.h"
+#include "index/inspect.h"
 #include "compat.h"
 
 #define MOST_NEIGHBOURS 1000

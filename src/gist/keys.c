@@ -15,13 +15,13 @@
 
 #include "gist/class.h"
 #include "pivot/choose.h"
-#include "pivot/sphere.h"
+#include "sphere/sphere.h"
 
 /*
  * Three keys must fit the nine tenths of a page that a build fills, with some room for other
  * columns, or splits would not halve.  An index's columns of knn share this.
  */
-#define LARGEST_KEY (BLCKSZ * 9 / 32 + offsetof(PivotSphere, centre))
+#define LARGEST_KEY (BLCKSZ * 9 / 32 + offsetof(KnnSphere, centre))
 
 #define SPLIT_SAMPLE 32
 #define UNION_SAMPLE 12
@@ -46,7 +46,7 @@ stored_width(Relation index, AttrNumber column)
 								  RelationGetDescr(index), &isnull);
 
 		if (!isnull)
-			width = pivot_sphere_from_datum(key)->width;
+			width = sphere_from_datum(key)->width;
 	}
 	UnlockReleaseBuffer(buffer);
 	return width;
@@ -55,7 +55,7 @@ stored_width(Relation index, AttrNumber column)
 /* What a column takes, for the length of a statement. */
 typedef struct Admission
 {
-	PivotSphereLimit limit;
+	KnnSphereLimit limit;
 	int width; /* or -1 */
 } Admission;
 
@@ -86,7 +86,7 @@ admission_of(FmgrInfo *function, Relation index)
 	for (int i = 0; i < keys; i++)
 		others += i != own - 1 &&
 				  TupleDescAttr(columns, i)->atttypid == TupleDescAttr(columns, own - 1)->atttypid;
-	admission = (Admission){{"gist", LARGEST_KEY / (others + 1) - offsetof(PivotSphere, centre)},
+	admission = (Admission){{"gist", LARGEST_KEY / (others + 1) - offsetof(KnnSphere, centre)},
 							twins == 1 ? stored_width(index, own) : -1};
 	function->fn_extra = MemoryContextAlloc(function->fn_mcxt, sizeof(Admission));
 	return memcpy(function->fn_extra, &admission, sizeof(Admission));
@@ -98,12 +98,12 @@ knn_gist_compress(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	GISTENTRY *entry = (GISTENTRY *) PG_GETARG_POINTER(0);
 	GISTENTRY *result;
 	Admission *admission;
-	PivotSphere *key;
+	KnnSphere *key;
 
 	if (!entry->leafkey)
 		PG_RETURN_POINTER(entry);
 	admission = admission_of(fcinfo->flinfo, entry->rel);
-	key = pivot_sphere_of(metric.space, entry->key, admission->limit);
+	key = sphere_of(metric.space, entry->key, admission->limit);
 	if (admission->width < 0)
 		admission->width = key->width;
 	knn_check_width(metric.space, entry->rel, admission->width, key->width);
@@ -113,18 +113,18 @@ knn_gist_compress(FunctionCallInfo fcinfo, KnnBuiltin metric)
 }
 
 static void
-take_in(PivotSphere *ball, const PivotSphere *key, double distance)
+take_in(KnnSphere *ball, const KnnSphere *key, double distance)
 {
-	if (pivot_has_centre(key))
+	if (sphere_has_centre(key))
 		ball->radius = Max(ball->radius, distance + key->radius);
-	ball->flags |= key->flags & PIVOT_SPHERE_NANS;
+	ball->flags |= key->flags & KNN_SPHERE_NANS;
 }
 
 /* Some of the keys that have centres, evenly spaced; or the first key, if none has. */
 typedef struct KeySample
 {
 	int count;
-	const PivotSphere *keys[SPLIT_SAMPLE];
+	const KnnSphere *keys[SPLIT_SAMPLE];
 	KnnSpan centres[SPLIT_SAMPLE];
 	double radii[SPLIT_SAMPLE];
 } KeySample;
@@ -132,18 +132,18 @@ typedef struct KeySample
 static KeySample
 sample_keys(const KnnSpace *space, const GISTENTRY *entries, int count, int most)
 {
-	KeySample sample = {.keys = {pivot_sphere_from_datum(entries[0].key)}};
+	KeySample sample = {.keys = {sphere_from_datum(entries[0].key)}};
 	uint32 width = sample.keys[0]->width;
 
 	for (int i = 0; i < count; i++)
 	{
-		const PivotSphere *key = pivot_sphere_from_datum(entries[i].key);
+		const KnnSphere *key = sphere_from_datum(entries[i].key);
 
 		knn_check_width(space, NULL, width, key->width);
-		if (!pivot_has_centre(key) || sample.count * count > i * most)
+		if (!sphere_has_centre(key) || sample.count * count > i * most)
 			continue;
 		sample.keys[sample.count] = key;
-		sample.centres[sample.count] = pivot_centre_of(key);
+		sample.centres[sample.count] = sphere_centre(key);
 		sample.radii[sample.count++] = key->radius;
 	}
 	return sample;
@@ -161,8 +161,8 @@ knn_gist_union(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
 	const GistEntryVector *entries = (GistEntryVector *) PG_GETARG_POINTER(0);
 	KeySample sample = sample_keys(metric.space, entries->vector, entries->n, UNION_SAMPLE);
-	const PivotSphere *centre = sample.keys[0];
-	PivotSphere *ball;
+	const KnnSphere *centre = sample.keys[0];
+	KnnSphere *ball;
 
 	if (sample.count > 2)
 	{
@@ -170,13 +170,13 @@ knn_gist_union(FunctionCallInfo fcinfo, KnnBuiltin metric)
 
 		centre = sample.keys[pivot_choose_medoid(&table)];
 	}
-	ball = pivot_sphere_copy(centre);
+	ball = sphere_copy(centre);
 	for (int i = 0; i < entries->n; i++)
 	{
-		const PivotSphere *key = pivot_sphere_from_datum(entries->vector[i].key);
+		const KnnSphere *key = sphere_from_datum(entries->vector[i].key);
 
 		if (key != centre)
-			take_in(ball, key, pivot_sphere_gap(metric.space, centre, key));
+			take_in(ball, key, sphere_gap(metric.space, centre, key));
 	}
 	*(int *) PG_GETARG_POINTER(1) = (int) VARSIZE(ball);
 	PG_RETURN_POINTER(ball);
@@ -198,10 +198,10 @@ ranked(uint32 rank, double size)
 Datum
 knn_gist_penalty(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
-	const PivotSphere *ball = pivot_sphere_from_datum(((GISTENTRY *) PG_GETARG_POINTER(0))->key);
-	const PivotSphere *key = pivot_sphere_from_datum(((GISTENTRY *) PG_GETARG_POINTER(1))->key);
+	const KnnSphere *ball = sphere_from_datum(((GISTENTRY *) PG_GETARG_POINTER(0))->key);
+	const KnnSphere *key = sphere_from_datum(((GISTENTRY *) PG_GETARG_POINTER(1))->key);
 	float *penalty = (float *) PG_GETARG_POINTER(2);
-	double distance = pivot_sphere_gap(metric.space, ball, key) + key->radius;
+	double distance = sphere_gap(metric.space, ball, key) + key->radius;
 	double growth = pivot_ball_penalty(distance, ball->radius);
 
 	*penalty = (key->flags & ball->flags) == 0 ? ranked(2, 0)
@@ -213,7 +213,7 @@ knn_gist_penalty(FunctionCallInfo fcinfo, KnnBuiltin metric)
 typedef struct Member
 {
 	OffsetNumber offset;
-	const PivotSphere *key;
+	const KnnSphere *key;
 	double distances[2]; /* to the two centres */
 } Member;
 
@@ -244,15 +244,15 @@ count_left(const Member *members, int count)
 }
 
 static Datum
-fill_side(const PivotSphere *centre, int side, const Member *members, int count,
+fill_side(const KnnSphere *centre, int side, const Member *members, int count,
 		  OffsetNumber **offsets)
 {
-	PivotSphere *ball = pivot_sphere_copy(centre);
+	KnnSphere *ball = sphere_copy(centre);
 
 	/* GiST may move more entries here. */
 	*offsets = palloc(sizeof(OffsetNumber) * (MaxIndexTuplesPerPage + count));
 	ball->radius = 0;
-	ball->flags &= PIVOT_SPHERE_POINTS;
+	ball->flags &= KNN_SPHERE_POINTS;
 	for (int i = 0; i < count; i++)
 	{
 		(*offsets)[i] = members[i].offset;
@@ -281,10 +281,10 @@ knn_gist_picksplit(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	for (int i = 0; i < count; i++)
 	{
 		members[i].offset = FirstOffsetNumber + i;
-		members[i].key = pivot_sphere_from_datum(entries->vector[members[i].offset].key);
+		members[i].key = sphere_from_datum(entries->vector[members[i].offset].key);
 		for (int side = 0; side < 2; side++)
 			members[i].distances[side] =
-				pivot_sphere_gap(metric.space, sample.keys[chosen[side]], members[i].key);
+				sphere_gap(metric.space, sample.keys[chosen[side]], members[i].key);
 	}
 	qsort(members, count, sizeof(Member), compare_members);
 

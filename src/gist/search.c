@@ -10,31 +10,31 @@
 #include "utils/float.h"
 
 #include "gist/class.h"
-#include "pivot/probe.h"
+#include "sphere/probe.h"
 
 /* For the points in the ball.  Beyond `reach` they need only be beyond it. */
 static KnnBounds
-bounds_of(PivotProbe *probe, const GISTENTRY *entry, const PivotSphere *ball, double reach)
+bounds_of(SphereProbe *probe, const GISTENTRY *entry, const KnnSphere *ball, double reach)
 {
 	bool leaf = GIST_LEAF(entry);
-	double distance = pivot_probe_measure(probe, ball, leaf ? reach : INFINITY);
+	double distance = sphere_probe_measure(probe, ball, leaf ? reach : INFINITY);
 
-	if (pivot_probe_is_blind(probe, (ball->flags & PIVOT_SPHERE_NANS) != 0))
+	if (sphere_probe_is_blind(probe, (ball->flags & KNN_SPHERE_NANS) != 0))
 		return (KnnBounds){-INFINITY, INFINITY};
-	if (!pivot_has_centre(ball))
+	if (!sphere_has_centre(ball))
 		return (KnnBounds){get_float8_nan(), get_float8_nan()};
 	if (!leaf)
 		distance = pivot_ball_bound(pivot_slack(probe->ruler.metric, 0), distance, ball->radius);
-	return pivot_probe_bounds(probe, distance);
+	return sphere_probe_bounds(probe, distance);
 }
 
 Datum
 knn_gist_consistent(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
 	const GISTENTRY *entry = (GISTENTRY *) PG_GETARG_POINTER(0);
-	const PivotSphere *ball = pivot_sphere_from_datum(entry->key);
-	PivotProbe *probe = pivot_probe_ball(fcinfo->flinfo, 0, metric.space, PG_GETARG_DATUM(1),
-										 fcinfo->flinfo->fn_oid, 1);
+	const KnnSphere *ball = sphere_from_datum(entry->key);
+	SphereProbe *probe = sphere_probe_ball(fcinfo->flinfo, 0, metric.space, PG_GETARG_DATUM(1),
+										   fcinfo->flinfo->fn_oid, 1);
 	bool *recheck = (bool *) PG_GETARG_POINTER(4);
 	KnnBounds bounds;
 
@@ -43,16 +43,16 @@ knn_gist_consistent(FunctionCallInfo fcinfo, KnnBuiltin metric)
 		PG_RETURN_BOOL(!probe->empty);
 	bounds = bounds_of(probe, entry, ball, probe->reach);
 	*recheck = bounds.upper == INFINITY || !knn_ball_contains(&probe->ball, bounds.upper);
-	PG_RETURN_BOOL(pivot_probe_admits(probe, bounds.lower) ||
-				   ((ball->flags & PIVOT_SPHERE_NANS) && knn_ball_contains(&probe->ball, NAN)));
+	PG_RETURN_BOOL(sphere_probe_admits(probe, bounds.lower) ||
+				   ((ball->flags & KNN_SPHERE_NANS) && knn_ball_contains(&probe->ball, NAN)));
 }
 
 Datum
 knn_gist_distance(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
 	const GISTENTRY *entry = (GISTENTRY *) PG_GETARG_POINTER(0);
-	PivotProbe *probe = pivot_probe_value(fcinfo->flinfo, 0, metric.space, PG_GETARG_DATUM(1));
-	KnnBounds bounds = bounds_of(probe, entry, pivot_sphere_from_datum(entry->key), INFINITY);
+	SphereProbe *probe = sphere_probe_value(fcinfo->flinfo, 0, metric.space, PG_GETARG_DATUM(1));
+	KnnBounds bounds = bounds_of(probe, entry, sphere_from_datum(entry->key), INFINITY);
 
 	*(bool *) PG_GETARG_POINTER(4) = bounds.lower < bounds.upper;
 	PG_RETURN_FLOAT8(bounds.lower);

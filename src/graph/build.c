@@ -12,7 +12,7 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "graph/allocate.h"
 #include "graph/arena.h"
 #include "graph/build.h"
@@ -105,7 +105,7 @@ load_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool aliv
 	if (point.kind != KNN_VALUE_NULL)
 		load_value(loader, *tid, &point);
 	if (point.kind != KNN_VALUE_POINT)
-		knn_aside_add(index, *tid, point.kind, true);
+		knn_null_list_add(index, *tid, point.kind, true);
 	MemoryContextReset(loader->row_context);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) ++loader->entries);
 }

@@ -4,7 +4,7 @@
  */
 #include "postgres.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "graph/census.h"
 #include "graph/method.h"
 #include "graph/store.h"
@@ -74,20 +74,20 @@ graph_describe(Relation index, KnnInfo *info)
 	Graph *graph = graph_open(index);
 	GraphMeta meta = graph != NULL ? graph->meta : (GraphMeta){0};
 	GraphCensus census = graph_census(graph);
-	KnnAsideCount aside = knn_aside_count(index);
+	KnnNullListCount nulls = knn_null_list_count(index);
 	int64 length = RelationGetNumberOfBlocks(index);
 
 	if (knn_space_of(index)->opaque == NULL)
 		knn_info_integer(info, "dimensions",
 						 graph != NULL ? (int) meta.coding.dims : knn_declared_dims(index));
-	knn_info_integer(info, "rows", census.rows + aside.rows);
+	knn_info_integer(info, "rows", census.rows + nulls.rows);
 	knn_info_integer(info, "search_width", graph_own_width(index, &meta));
 	knn_info_begin(info, "pages", '{');
 	knn_info_integer(info, "total", length);
 	knn_info_integer(info, "meta", 1);
 	knn_info_integer(info, "slots", census.pages);
-	knn_info_integer(info, "nulls", aside.pages);
-	knn_info_integer(info, "other", length - 1 - census.pages - aside.pages);
+	knn_info_integer(info, "nulls", nulls.pages);
+	knn_info_integer(info, "other", length - 1 - census.pages - nulls.pages);
 	knn_info_end(info, '}');
 	if (graph != NULL)
 		describe_graph(graph, &census, info);

@@ -9,7 +9,7 @@
 
 #include "miscadmin.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "graph/idset.h"
 #include "graph/method.h"
 #include "graph/thread.h"
@@ -193,7 +193,7 @@ graph_check(Relation index, KnnCheck *check)
 	Graph *graph = checker.graph;
 	GraphSweep *sweep;
 
-	knn_aside_check(index, check);
+	knn_null_list_check(index, check);
 	if (graph == NULL)
 		return true;
 	checker.other = graph_new_slot(graph);

@@ -17,8 +17,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "am/catch.h"
-#include "am/method.h"
+#include "index/catch.h"
+#include "index/method.h"
 #include "graph/arena.h"
 #include "graph/crew.h"
 #include "graph/link.h"

@@ -2,9 +2,10 @@
  * format.h
  *	  What a knn_graph index stores.  README.md explains it.
  *
- * Block 0 is the metapage, and block 1 starts the list of rows without a distance (am/aside.h).
- * From `first_block` on, a page is one of that list's, an array of equal slots, or was never
- * written.  A page of slots has the salt as its owner, and its block as its sequence number.
+ * Block 0 is the metapage, and block 1 starts the list of rows without a distance
+ *(index/null_list.h). From `first_block` on, a page is one of that list's, an array of equal slots,
+ *or was never written.  A page of slots has the salt as its owner, and its block as its sequence
+ *number.
  *
  * A slot is a GraphSlot, then `part_bytes` of an object, then GraphLinks.  A free one is zeros.
  */
@@ -13,7 +14,7 @@
 
 #include "space/object.h"
 #include "storage/itemptr.h"
-#include "storage/stream.h"
+#include "page/stream.h"
 
 #define GRAPH_MAGIC 0x4B4E4E47 /* "KNNG" */
 #define GRAPH_VERSION 1

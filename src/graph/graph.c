@@ -7,8 +7,8 @@
 #include "common/pg_prng.h"
 #include "port/pg_bitutils.h"
 
-#include "am/aside.h"
-#include "am/settings.h"
+#include "index/null_list.h"
+#include "index/settings.h"
 #include "graph/graph.h"
 #include "graph/method.h"
 
@@ -24,7 +24,7 @@ graph_create(Relation index, ForkNumber fork)
 	GraphMeta meta = {0};
 
 	knn_meta_create(index, fork, GRAPH_FORMAT, &meta, sizeof(meta));
-	knn_aside_create(index, fork, GRAPH_FORMAT);
+	knn_null_list_create(index, fork, GRAPH_FORMAT);
 }
 
 static size_t
@@ -40,7 +40,7 @@ is_valid(Relation index, const GraphMeta *meta)
 
 	if (meta->salt == 0)
 		return memcmp(meta, &empty, offsetof(GraphMeta, coding)) == 0 && meta->entry[0] == 0;
-	return meta->first_block > KNN_ASIDE_BLOCK &&
+	return meta->first_block > KNN_NULL_LIST_BLOCK &&
 		   knn_coding_is_valid(knn_space_of(index), meta->coding) &&
 		   meta->degree >= GRAPH_MIN_DEGREE && meta->degree <= GRAPH_MAX_DEGREE &&
 		   meta->part_bytes % sizeof(uint32) == 0 &&

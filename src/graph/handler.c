@@ -12,7 +12,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/rel.h"
 
-#include "am/settings.h"
+#include "index/settings.h"
 #include "graph/method.h"
 #include "graph/walk.h"
 #include "planner/planner.h"

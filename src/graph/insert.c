@@ -7,11 +7,11 @@
 #include "nodes/execnodes.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "graph/allocate.h"
 #include "graph/link.h"
 #include "graph/method.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 #define FOUNDING_LOCK 1
 
@@ -105,7 +105,7 @@ graph_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relat
 	if (point.kind != KNN_VALUE_NULL)
 		insert_value(inserter, index, *tid, &point);
 	if (point.kind != KNN_VALUE_POINT)
-		knn_aside_add(index, *tid, point.kind, false);
+		knn_null_list_add(index, *tid, point.kind, false);
 	MemoryContextSwitchTo(before);
 	MemoryContextReset(inserter->row_context);
 	knn_entry_added(index);

@@ -5,9 +5,9 @@
 #ifndef KNN_GRAPH_METHOD_H
 #define KNN_GRAPH_METHOD_H
 
-#include "am/inspect.h"
-#include "am/method.h"
-#include "am/walk_scan.h"
+#include "index/inspect.h"
+#include "index/method.h"
+#include "search/walk_scan.h"
 
 extern const KnnMethod knn_graph_method;
 extern const KnnWalker graph_walker;

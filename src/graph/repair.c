@@ -11,7 +11,7 @@
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 
-#include "am/catch.h"
+#include "index/catch.h"
 #include "compat.h"
 #include "graph/link.h"
 #include "graph/repair.h"

@@ -10,7 +10,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "am/method.h"
+#include "index/method.h"
 #include "graph/build.h"
 
 #define MEDOID_SAMPLE 1000

@@ -12,7 +12,7 @@
 #include "lib/pairingheap.h"
 #include "miscadmin.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "graph/method.h"
 #include "graph/walk.h"
 #include "stats.h"
@@ -69,7 +69,7 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 	KnnGauge gauge;
 
 	if (kind != KNN_VALUE_POINT)
-		knn_aside_offer(index, kind, batch);
+		knn_null_list_offer(index, kind, batch);
 	if (kind != KNN_VALUE_POINT || graph == NULL)
 		return true;
 	knn_gauge_create(&gauge, &graph->codec);

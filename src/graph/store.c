@@ -54,7 +54,7 @@ lock_page(Graph *graph, BlockNumber block, int mode, GraphPage *locked)
 		knn_page_used(page) == (int) (graph->per_page * graph->meta.slot_bytes) &&
 		((PageHeader) page)->pd_upper == BLCKSZ)
 		return true;
-	if (!PageIsNew(page) && !knn_page_is(page, KNN_PAGE_ASIDE, 0, block))
+	if (!PageIsNew(page) && !knn_page_is(page, KNN_PAGE_NULL_LIST, 0, block))
 		knn_corrupt(graph->index, block, "The page belongs elsewhere.");
 	unlock_page(graph, locked);
 	return false;

@@ -11,7 +11,7 @@
 #define KNN_GRAPH_STORE_H
 
 #include "graph/graph.h"
-#include "storage/edit.h"
+#include "page/edit.h"
 
 #define GRAPH_MOST_HELD 3
 

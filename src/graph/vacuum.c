@@ -10,8 +10,8 @@
 #include "storage/freespace.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
-#include "am/catch.h"
+#include "index/null_list.h"
+#include "index/catch.h"
 #include "graph/allocate.h"
 #include "graph/build.h"
 #include "graph/census.h"
@@ -218,7 +218,7 @@ graph_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 {
 	MemoryContext before = enter_own_context();
 	Graph *graph = graph_open(info->index);
-	int64 removed = knn_aside_vacuum(info->index, is_dead, argument);
+	int64 removed = knn_null_list_vacuum(info->index, is_dead, argument);
 
 	if (graph != NULL)
 		removed += remove_dead(graph, is_dead, argument);
@@ -272,7 +272,7 @@ graph_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 	census = graph_census(graph);
 	if (graph != NULL && needs_calibration(graph, &census))
 		knn_try_measuring(info->index, tune, graph);
-	result->num_index_tuples = (double) (census.rows + knn_aside_count(info->index).rows);
+	result->num_index_tuples = (double) (census.rows + knn_null_list_count(info->index).rows);
 	result->num_pages = RelationGetNumberOfBlocks(info->index);
 	MemoryContextDelete(MemoryContextSwitchTo(before));
 	return result;

@@ -9,7 +9,7 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "pivot/grow.h"
 #include "pivot/walk.h"
 
@@ -43,7 +43,7 @@ load_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool aliv
 			pivot_pile_add(loader->pile, pivot_make_row(*tid, NULL, object));
 	}
 	if (point.kind != KNN_VALUE_POINT)
-		knn_aside_add(index, *tid, point.kind, false);
+		knn_null_list_add(index, *tid, point.kind, false);
 	MemoryContextSwitchTo(before);
 	MemoryContextReset(loader->row_context);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++loader->rows);

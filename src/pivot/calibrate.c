@@ -7,7 +7,7 @@
 #include "common/pg_prng.h"
 #include "utils/memutils.h"
 
-#include "am/settings.h"
+#include "index/settings.h"
 #include "pivot/tour.h"
 #include "pivot/walk.h"
 

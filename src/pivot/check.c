@@ -7,7 +7,7 @@
  */
 #include "postgres.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "pivot/tour.h"
 
 typedef struct Checker
@@ -164,7 +164,7 @@ pivot_check(Relation index, KnnCheck *check)
 	checker->check = check;
 	checker->rows = knn_tidset_create(CurrentMemoryContext);
 	pivot_next_round(checker->tour.tree);
-	knn_aside_check(index, check);
+	knn_null_list_check(index, check);
 	do
 		pivot_tour_all(&checker->tour);
 	while (pivot_next_round(checker->tour.tree));

@@ -7,7 +7,7 @@
 
 #include "storage/itemptr.h"
 
-#include "storage/page.h"
+#include "page/page.h"
 
 #define PIVOT_VPTREE_MAGIC 0x4B4E5650
 #define PIVOT_MTREE_MAGIC 0x4B4E4D54

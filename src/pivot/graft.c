@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "pivot/fork.h"
-#include "storage/edit.h"
+#include "page/edit.h"
 
 #define FORK_ROOM ((size_t) KNN_PAYLOAD_BYTES)
 

@@ -13,7 +13,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "am/settings.h"
+#include "index/settings.h"
 #include "pivot/format.h"
 #include "pivot/walk.h"
 #include "planner/planner.h"

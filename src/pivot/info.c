@@ -4,7 +4,7 @@
  */
 #include "postgres.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "pivot/tour.h"
 #include "pivot/walk.h"
 
@@ -17,17 +17,17 @@ pivot_describe(Relation index, KnnInfo *info)
 	PivotTree *tree = pivot_open(index, true);
 	PivotTour tour = {.tree = tree, .enter = pivot_count_rows};
 	PivotCensus census = {0};
-	KnnAsideCount aside;
+	KnnNullListCount nulls;
 	int64 used;
 	int64 total;
 
 	while (tree->rounds < MOST_ROUNDS && pivot_next_round(tree))
 		census = pivot_tour_all(&tour);
-	aside = knn_aside_count(index);
-	used = 1 + aside.pages + (int64) (census.fork_pages + census.leaf_pages + census.piece_pages);
+	nulls = knn_null_list_count(index);
+	used = 1 + nulls.pages + (int64) (census.fork_pages + census.leaf_pages + census.piece_pages);
 	total = RelationGetNumberOfBlocks(index);
 
-	knn_info_integer(info, "rows", (int64) census.load.rows + aside.rows);
+	knn_info_integer(info, "rows", (int64) census.load.rows + nulls.rows);
 	knn_info_integer(info, "height", census.height);
 	knn_info_integer(info, "leaves", (int64) census.leaves);
 	if (!tree->policy->exact)
@@ -38,7 +38,7 @@ pivot_describe(Relation index, KnnInfo *info)
 	knn_info_begin(info, "pages", '{');
 	knn_info_integer(info, "total", total);
 	knn_info_integer(info, "meta", 1);
-	knn_info_integer(info, "nulls", aside.pages);
+	knn_info_integer(info, "nulls", nulls.pages);
 	knn_info_integer(info, "forks", (int64) census.fork_pages);
 	knn_info_integer(info, "leaves", (int64) census.leaf_pages);
 	knn_info_integer(info, "pieces", (int64) census.piece_pages);

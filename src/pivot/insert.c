@@ -10,14 +10,14 @@
 #include "nodes/execnodes.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
-#include "am/method.h"
+#include "index/null_list.h"
+#include "index/method.h"
 #include "pivot/grow.h"
 #include "pivot/place.h"
 #include "pivot/rebuild.h"
 #include "pivot/tour.h"
 #include "pivot/watch.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 typedef struct Insertion
 {
@@ -118,7 +118,7 @@ insert(void *argument)
 	pivot_read_meta(tree);
 	if (insertion->point.kind != KNN_VALUE_NULL)
 		pivot_object_of(tree, &insertion->point, &width);
-	knn_aside_add(tree->index, insertion->tid, insertion->point.kind, false);
+	knn_null_list_add(tree->index, insertion->tid, insertion->point.kind, false);
 }
 
 bool

@@ -10,7 +10,7 @@
 
 #include "compat.h"
 #include "pivot/leaf.h"
-#include "storage/edit.h"
+#include "page/edit.h"
 
 static inline PivotLeafHead *
 head_of(Page page)

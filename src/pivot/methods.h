@@ -5,8 +5,8 @@
 #ifndef KNN_PIVOT_METHODS_H
 #define KNN_PIVOT_METHODS_H
 
-#include "am/inspect.h"
-#include "am/walk_scan.h"
+#include "index/inspect.h"
+#include "search/walk_scan.h"
 #include "pivot/choose.h"
 #include "pivot/format.h"
 

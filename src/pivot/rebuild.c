@@ -11,7 +11,7 @@
 #include "pivot/rebuild.h"
 #include "pivot/tour.h"
 #include "pivot/watch.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 /* Inserts are stopped once a round of catching up has met no more rows than this. */
 #define FEW_LATE_ROWS 64

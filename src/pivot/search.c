@@ -10,7 +10,7 @@
 #include "lib/pairingheap.h"
 #include "miscadmin.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "pivot/fork.h"
 #include "pivot/leaf.h"
 
@@ -319,7 +319,7 @@ pivot_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch 
 		origin = pivot_object_of(tree, query, &width);
 	if (kind != KNN_VALUE_POINT)
 	{
-		knn_aside_offer(index, kind, batch);
+		knn_null_list_offer(index, kind, batch);
 		return true;
 	}
 	if (query->kind == KNN_VALUE_POINT)

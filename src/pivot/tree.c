@@ -9,10 +9,10 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "pivot/tree.h"
-#include "storage/allocate.h"
-#include "storage/edit.h"
+#include "page/allocate.h"
+#include "page/edit.h"
 
 /* Numbers are reserved so many at a time, since each reservation is a WAL record. */
 #define OWNER_SPAN (1 << 16)
@@ -24,7 +24,7 @@ pivot_create(Relation index, ForkNumber fork)
 	PivotMeta meta = {.next_owner = 1};
 
 	knn_meta_create(index, fork, format, &meta, sizeof(meta));
-	knn_aside_create(index, fork, format);
+	knn_null_list_create(index, fork, format);
 }
 
 PivotTree *

@@ -13,7 +13,7 @@
 #include "pivot/bound.h"
 #include "pivot/format.h"
 #include "pivot/methods.h"
-#include "storage/hint.h"
+#include "page/hint.h"
 
 /* Inserts share the first; a change of shape takes the second, and the first at its end. */
 #define PIVOT_LOCK_WRITE 1

@@ -10,15 +10,15 @@
 #include "storage/indexfsm.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
-#include "am/catch.h"
+#include "index/null_list.h"
+#include "index/catch.h"
 #include "compat.h"
 #include "pivot/rebuild.h"
 #include "pivot/tour.h"
 #include "pivot/walk.h"
 #include "pivot/watch.h"
-#include "storage/allocate.h"
-#include "storage/index_lock.h"
+#include "page/allocate.h"
+#include "page/index_lock.h"
 
 /* A rebuild needs room for both copies, so replacing half the rows must not cause one. */
 #define MOST_GROWTH 3
@@ -73,7 +73,7 @@ remove_rows(Vacuum *vacuum)
 	vacuum->tour.enter = prune_leaf;
 	pivot_tour_all(&vacuum->tour);
 	vacuum->stats->tuples_removed +=
-		(double) knn_aside_vacuum(vacuum->tour.tree->index, vacuum->is_dead, vacuum->argument);
+		(double) knn_null_list_vacuum(vacuum->tour.tree->index, vacuum->is_dead, vacuum->argument);
 }
 
 static bool
@@ -203,7 +203,7 @@ sweep(Vacuum *vacuum, BufferAccessStrategy strategy)
 
 	stats->num_pages = knn_settled_length(tree->index);
 	stats->pages_free = 0;
-	for (BlockNumber block = KNN_ASIDE_BLOCK + 1; block < stats->num_pages; block++)
+	for (BlockNumber block = KNN_NULL_LIST_BLOCK + 1; block < stats->num_pages; block++)
 	{
 		Buffer buffer;
 		Page page;
@@ -271,7 +271,8 @@ clean_up(Vacuum *vacuum, IndexVacuumInfo *info)
 		sweep(vacuum, info->strategy);
 	if (vacuum->may_measure && needs_calibration(tree, vacuum->rows))
 		knn_try_measuring(tree->index, calibrate, vacuum);
-	vacuum->stats->num_index_tuples = (double) (vacuum->rows + knn_aside_count(tree->index).rows);
+	vacuum->stats->num_index_tuples =
+		(double) (vacuum->rows + knn_null_list_count(tree->index).rows);
 	vacuum->stats->estimated_count = false;
 }
 

@@ -7,7 +7,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "am/settings.h"
+#include "index/settings.h"
 #include "pivot/fork.h"
 #include "pivot/leaf.h"
 #include "pivot/walk.h"

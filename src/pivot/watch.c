@@ -7,8 +7,8 @@
 #include "common/hashfn.h"
 
 #include "pivot/watch.h"
-#include "storage/edit.h"
-#include "storage/index_lock.h"
+#include "page/edit.h"
+#include "page/index_lock.h"
 
 static inline PivotGrowth *
 growth_in(Page page)

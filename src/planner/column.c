@@ -16,7 +16,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "am/method.h"
+#include "index/method.h"
 #include "compat.h"
 #include "planner/column.h"
 #include "space/space.h"

@@ -12,7 +12,7 @@
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
 
-#include "am/settings.h"
+#include "index/settings.h"
 #include "compat.h"
 #include "planner/cost.h"
 #include "planner/late_rows.h"

@@ -8,7 +8,7 @@
 #include "optimizer/plancat.h"
 #include "optimizer/planner.h"
 
-#include "am/settings.h"
+#include "index/settings.h"
 #include "planner/conditions.h"
 #include "planner/cost.h"
 #include "planner/late_rows.h"

@@ -15,7 +15,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "am/catch.h"
+#include "index/catch.h"
 #include "planner/inlined.h"
 #include "planner/measure.h"
 #include "planner/written.h"

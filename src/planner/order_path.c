@@ -12,7 +12,7 @@
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
-#include "am/keys.h"
+#include "search/keys.h"
 #include "compat.h"
 #include "planner/leaders.h"
 #include "planner/order_node.h"

@@ -10,7 +10,7 @@
 #include "miscadmin.h"
 #include "utils/selfuncs.h"
 
-#include "am/catch.h"
+#include "index/catch.h"
 #include "planner/trial.h"
 
 /* A user's function may be slow, and planning must stay far cheaper than a scan. */

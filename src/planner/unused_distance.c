@@ -10,7 +10,7 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 
-#include "am/method.h"
+#include "index/method.h"
 #include "planner/order_node.h"
 #include "planner/planner.h"
 

@@ -17,7 +17,7 @@
 #include "tcop/tcopprot.h"
 #include "utils/lsyscache.h"
 
-#include "am/catch.h"
+#include "index/catch.h"
 #include "planner/written.h"
 #include "space/opaque.h"
 

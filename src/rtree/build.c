@@ -10,7 +10,7 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "rtree/load.h"
 #include "rtree/rtree.h"
 
@@ -39,7 +39,7 @@ take_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool aliv
 		rtree_pile_add(&build->tree, &build->pile, &row);
 	}
 	else
-		knn_aside_add(index, *tid, point.kind, true);
+		knn_null_list_add(index, *tid, point.kind, true);
 	MemoryContextReset(build->row_context);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->rows);
 }

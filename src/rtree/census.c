@@ -7,14 +7,14 @@
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "compat.h"
 #include "rtree/census.h"
 #include "rtree/commit.h"
 #include "rtree/rtree.h"
 #include "rtree/virtual.h"
-#include "storage/allocate.h"
-#include "storage/index_lock.h"
+#include "page/allocate.h"
+#include "page/index_lock.h"
 
 Buffer
 rtree_sweep_page(const Rtree *tree, BlockNumber block, IndexVacuumInfo *vacuum)
@@ -78,11 +78,11 @@ free_virtual_page(Relation index, BlockNumber block)
 RtreeCensus
 rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum)
 {
-	KnnAsideCount aside = knn_aside_count(tree->index);
+	KnnNullListCount aside = knn_null_list_count(tree->index);
 	RtreeCensus census = {
 		.rows = aside.rows, .aside = aside.pages, .total = RelationGetNumberOfBlocks(tree->index)};
 
-	for (BlockNumber block = KNN_ASIDE_BLOCK + 1; block < census.total; block++)
+	for (BlockNumber block = KNN_NULL_LIST_BLOCK + 1; block < census.total; block++)
 	{
 		Buffer buffer = rtree_sweep_page(tree, block, vacuum);
 		PageUse use = count_page(tree, buffer, &census);

@@ -8,7 +8,7 @@
 
 #include "miscadmin.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "rtree/census.h"
 #include "rtree/rect.h"
 #include "rtree/rtree.h"
@@ -293,7 +293,7 @@ rtree_check(Relation index, KnnCheck *check)
 
 	rtree_tour_begin(&checker.tour, index);
 	checker.tree = &checker.tour.tree;
-	knn_aside_check(index, check);
+	knn_null_list_check(index, check);
 	while (rtree_tour_next(&checker.tour, &stop))
 		check_below(&checker, InvalidBlockNumber, stop);
 	if (checker.met_twice != 0 && checker.tour.clock == checker.tree->meta.clock)
@@ -303,7 +303,7 @@ rtree_check(Relation index, KnnCheck *check)
 						&value);
 
 	length = RelationGetNumberOfBlocks(index);
-	for (BlockNumber block = KNN_ASIDE_BLOCK + 1; block < length; block++)
+	for (BlockNumber block = KNN_NULL_LIST_BLOCK + 1; block < length; block++)
 		check_page_is_in_use(&checker, block);
 	rtree_tour_end(&checker.tour);
 	return true;

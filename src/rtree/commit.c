@@ -8,9 +8,9 @@
 
 #include "rtree/commit.h"
 #include "rtree/virtual.h"
-#include "storage/allocate.h"
-#include "storage/edit.h"
-#include "storage/index_lock.h"
+#include "page/allocate.h"
+#include "page/edit.h"
+#include "page/index_lock.h"
 
 #define MOST_NODES 3
 

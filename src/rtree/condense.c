@@ -14,7 +14,7 @@
 #include "rtree/commit.h"
 #include "rtree/condense.h"
 #include "rtree/reshape.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 typedef struct Progress
 {

@@ -12,7 +12,7 @@
 #include "storage/itemptr.h"
 
 #include "kernels/cells.h"
-#include "storage/page.h"
+#include "page/page.h"
 
 #define RTREE_MAGIC 0x4B4E4E52 /* "KNNR" */
 #define RTREE_VERSION 1

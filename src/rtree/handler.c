@@ -11,7 +11,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/rel.h"
 
-#include "am/batch_scan.h"
+#include "search/batch_scan.h"
 #include "planner/planner.h"
 #include "rtree/rtree.h"
 #include "rtree/tree.h"

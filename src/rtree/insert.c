@@ -8,12 +8,12 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "am/aside.h"
-#include "am/method.h"
+#include "index/null_list.h"
+#include "index/method.h"
 #include "rtree/commit.h"
 #include "rtree/reshape.h"
 #include "rtree/rtree.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 /* Room is made before the row goes in, so that no record has to wait for a later one. */
 static void
@@ -73,7 +73,7 @@ rtree_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relat
 	else
 	{
 		UnlockReleaseBuffer(knn_meta_lock(index, RTREE_FORMAT, BUFFER_LOCK_SHARE));
-		knn_aside_add(index, *tid, point.kind, false);
+		knn_null_list_add(index, *tid, point.kind, false);
 	}
 	knn_unlock(index, RTREE_LOCK_WRITE);
 	MemoryContextSwitchTo(before);

@@ -10,7 +10,7 @@
 #include "common/pg_prng.h"
 #include "miscadmin.h"
 
-#include "am/method.h"
+#include "index/method.h"
 #include "rtree/load.h"
 #include "rtree/pack.h"
 

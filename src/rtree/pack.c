@@ -10,7 +10,7 @@
 #include "rtree/pack.h"
 #include "rtree/rect.h"
 #include "rtree/virtual.h"
-#include "storage/allocate.h"
+#include "page/allocate.h"
 
 static void
 release_changed(Buffer buffer)

@@ -7,8 +7,8 @@
 
 #include "access/genam.h"
 
-#include "am/batch.h"
-#include "am/inspect.h"
+#include "search/batch.h"
+#include "index/inspect.h"
 
 /* Progress phases, after PostgreSQL's own first one. */
 #define RTREE_PHASE_READ 2

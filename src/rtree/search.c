@@ -10,7 +10,7 @@
 
 #include "miscadmin.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "rtree/frontier.h"
 #include "rtree/rtree.h"
 #include "rtree/virtual.h"
@@ -395,7 +395,7 @@ rtree_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch 
 	note_limit(&search);
 
 	if (kind != KNN_VALUE_POINT)
-		knn_aside_offer(index, kind, batch);
+		knn_null_list_offer(index, kind, batch);
 	else
 		while (rtree_tour_next(&search.tour, &stop))
 			search_below(&search, stop);

@@ -8,7 +8,7 @@
 #ifndef KNN_RTREE_TOUR_H
 #define KNN_RTREE_TOUR_H
 
-#include "am/tidset.h"
+#include "util/tidset.h"
 #include "rtree/tree.h"
 
 #define RTREE_ANY_LEVEL (-1)

@@ -6,7 +6,7 @@
 
 #include "utils/rel.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "rtree/rtree.h"
 #include "rtree/tree.h"
 
@@ -38,7 +38,7 @@ rtree_create(Relation index, ForkNumber fork)
 	meta.head.dims = knn_declared_dims(index);
 	meta.head.cells = rtree_option_cells(index);
 	knn_meta_create(index, fork, RTREE_FORMAT, &meta, sizeof(meta));
-	knn_aside_create(index, fork, RTREE_FORMAT);
+	knn_null_list_create(index, fork, RTREE_FORMAT);
 }
 
 static void
@@ -88,7 +88,7 @@ rtree_pin(Rtree *tree, BlockNumber block)
 {
 	if (block >= tree->length)
 		tree->length = RelationGetNumberOfBlocks(tree->index);
-	if (block <= KNN_ASIDE_BLOCK || block >= tree->length)
+	if (block <= KNN_NULL_LIST_BLOCK || block >= tree->length)
 		knn_corrupt(tree->index, block, "A link leads here, outside the tree's part of the file.");
 	return knn_hinted_read(&tree->hints, block);
 }

@@ -7,7 +7,7 @@
 
 #include "rtree/format.h"
 #include "space/space.h"
-#include "storage/hint.h"
+#include "page/hint.h"
 
 /* The index's own locks, in the order in which they are taken. */
 #define RTREE_LOCK_SWEEP 1

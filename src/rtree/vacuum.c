@@ -4,12 +4,12 @@
  */
 #include "postgres.h"
 
-#include "am/aside.h"
+#include "index/null_list.h"
 #include "rtree/census.h"
 #include "rtree/commit.h"
 #include "rtree/condense.h"
 #include "rtree/rtree.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 typedef struct Sweep
 {
@@ -94,7 +94,7 @@ rtree_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 				  IndexBulkDeleteCallback is_dead, void *argument)
 {
 	Sweep sweep = {.info = info, .is_dead = is_dead, .argument = argument};
-	BlockNumber block = KNN_ASIDE_BLOCK + 1;
+	BlockNumber block = KNN_NULL_LIST_BLOCK + 1;
 	BlockNumber length;
 
 	if (result == NULL)
@@ -104,7 +104,7 @@ rtree_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 		for (; block < length; block++)
 			result->tuples_removed += sweep_page(&sweep, block);
 	knn_unlock(info->index, RTREE_LOCK_SWEEP);
-	result->tuples_removed += (double) knn_aside_vacuum(info->index, is_dead, argument);
+	result->tuples_removed += (double) knn_null_list_vacuum(info->index, is_dead, argument);
 	return result;
 }
 

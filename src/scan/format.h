@@ -8,7 +8,7 @@
 #include "storage/itemptr.h"
 
 #include "kernels/kernels.h"
-#include "storage/stream.h"
+#include "page/stream.h"
 
 #define SCAN_MAGIC 0x6b6e6e53
 #define SCAN_VERSION 1

@@ -9,7 +9,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/rel.h"
 
-#include "am/batch_scan.h"
+#include "search/batch_scan.h"
 #include "planner/planner.h"
 #include "scan/format.h"
 #include "scan/scan.h"

@@ -6,7 +6,7 @@
 #define KNN_SCAN_META_H
 
 #include "scan/format.h"
-#include "storage/index_lock.h"
+#include "page/index_lock.h"
 
 /* In the order in which they are taken.  Searches take none. */
 typedef enum ScanLock

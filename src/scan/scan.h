@@ -5,9 +5,9 @@
 #ifndef KNN_SCAN_H
 #define KNN_SCAN_H
 
-#include "am/batch.h"
-#include "am/inspect.h"
-#include "am/method.h"
+#include "search/batch.h"
+#include "index/inspect.h"
+#include "index/method.h"
 
 extern const KnnMethod knn_scan_method;
 

@@ -5,7 +5,7 @@
 #ifndef KNN_SCAN_VISIT_H
 #define KNN_SCAN_VISIT_H
 
-#include "am/batch.h"
+#include "search/batch.h"
 #include "scan/filter.h"
 
 typedef struct ScanVisit

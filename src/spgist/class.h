@@ -5,11 +5,11 @@
 #ifndef KNN_SPGIST_CLASS_H
 #define KNN_SPGIST_CLASS_H
 
-#include "pivot/sphere.h"
+#include "sphere/sphere.h"
 #include "space/builtin.h"
 
 /* Leaves room in a page for an inner tuple's nodes, and for a few included columns. */
-#define KNN_SPGIST_LIMIT ((PivotSphereLimit){"spgist", BLCKSZ * 27 / 32})
+#define KNN_SPGIST_LIMIT ((KnnSphereLimit){"spgist", BLCKSZ * 27 / 32})
 
 /* place.c */
 extern Datum knn_spgist_compress(FunctionCallInfo fcinfo, KnnBuiltin metric);
@@ -28,7 +28,7 @@ extern Datum knn_spgist_leaf(FunctionCallInfo fcinfo, KnnBuiltin metric);
 	KNN_BUILTIN_FUNCTION(name, spgist_leaf, knn_spgist_leaf)
 
 /* An inner tuple's prefix, checked along with the presence of its labels. */
-extern const PivotSphere *knn_spgist_vantage(bool has_prefix, Datum prefix, const Datum *labels,
-											 int count);
+extern const KnnSphere *knn_spgist_vantage(bool has_prefix, Datum prefix, const Datum *labels,
+										   int count);
 
 #endif

@@ -55,26 +55,26 @@ knn_spgist_compress(FunctionCallInfo fcinfo, KnnBuiltin metric)
 
 	if (opaque == NULL || opaque->length == -1)
 		value = PointerGetDatum(PG_DETOAST_DATUM(value));
-	pivot_sphere_of(metric.space, value, KNN_SPGIST_LIMIT);
+	sphere_of(metric.space, value, KNN_SPGIST_LIMIT);
 	PG_RETURN_DATUM(value);
 }
 
-const PivotSphere *
+const KnnSphere *
 knn_spgist_vantage(bool has_prefix, Datum prefix, const Datum *labels, int count)
 {
 	if (!has_prefix || labels == NULL || count == 0)
 		ereport(ERROR, (errcode(ERRCODE_INDEX_CORRUPTED),
 						errmsg("an inner tuple in an SP-GiST index of knn is corrupt"),
 						errhint("Please REINDEX it.")));
-	return pivot_sphere_from_datum(prefix);
+	return sphere_from_datum(prefix);
 }
 
 static double
-distance_of(const KnnSpace *space, const PivotSphere *vantage, const PivotSphere *row)
+distance_of(const KnnSpace *space, const KnnSphere *vantage, const KnnSphere *row)
 {
-	double distance = pivot_sphere_gap(space, vantage, row);
+	double distance = sphere_gap(space, vantage, row);
 
-	return pivot_has_centre(row) ? distance : get_float8_nan();
+	return sphere_has_centre(row) ? distance : get_float8_nan();
 }
 
 static inline bool
@@ -124,7 +124,7 @@ knn_spgist_choose(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	double distance =
 		distance_of(metric.space,
 					knn_spgist_vantage(in->hasPrefix, in->prefixDatum, in->nodeLabels, in->nNodes),
-					pivot_sphere_of(metric.space, in->leafDatum, KNN_SPGIST_LIMIT));
+					sphere_of(metric.space, in->leafDatum, KNN_SPGIST_LIMIT));
 
 	for (int node = 0; node < in->nNodes; node++)
 	{
@@ -145,20 +145,20 @@ knn_spgist_choose(FunctionCallInfo fcinfo, KnnBuiltin metric)
 }
 
 /* The first row if none is a point. */
-static const PivotSphere *
-choose_vantage(const KnnSpace *space, PivotSphere **rows, int count)
+static const KnnSphere *
+choose_vantage(const KnnSpace *space, KnnSphere **rows, int count)
 {
-	const PivotSphere **points = palloc(sizeof(PivotSphere *) * count);
+	const KnnSphere **points = palloc(sizeof(KnnSphere *) * count);
 	KnnSpan *objects = palloc(sizeof(KnnSpan) * count);
 	PivotSample sample = {space, objects, 0};
 
 	for (int i = 0; i < count; i++)
 	{
 		knn_check_width(space, NULL, rows[0]->width, rows[i]->width);
-		if (pivot_has_centre(rows[i]))
+		if (sphere_has_centre(rows[i]))
 		{
 			points[sample.count] = rows[i];
-			objects[sample.count++] = pivot_centre_of(rows[i]);
+			objects[sample.count++] = sphere_centre(rows[i]);
 		}
 	}
 	return sample.count > 0 ? points[pivot_choose_vantage(&sample, Min(VANTAGES, sample.count))]
@@ -188,14 +188,14 @@ knn_spgist_picksplit(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
 	const spgPickSplitIn *in = (spgPickSplitIn *) PG_GETARG_POINTER(0);
 	spgPickSplitOut *out = (spgPickSplitOut *) PG_GETARG_POINTER(1);
-	PivotSphere **rows = palloc(sizeof(PivotSphere *) * in->nTuples);
+	KnnSphere **rows = palloc(sizeof(KnnSphere *) * in->nTuples);
 	double *distances = palloc(sizeof(double) * in->nTuples);
 	double *numbers = palloc(sizeof(double) * in->nTuples);
-	const PivotSphere *vantage;
+	const KnnSphere *vantage;
 	int points = 0;
 
 	for (int i = 0; i < in->nTuples; i++)
-		rows[i] = pivot_sphere_of(metric.space, in->datums[i], KNN_SPGIST_LIMIT);
+		rows[i] = sphere_of(metric.space, in->datums[i], KNN_SPGIST_LIMIT);
 	vantage = choose_vantage(metric.space, rows, in->nTuples);
 	for (int i = 0; i < in->nTuples; i++)
 		if (!isnan(distances[i] = distance_of(metric.space, vantage, rows[i])))

@@ -12,7 +12,7 @@
 #include "miscadmin.h"
 #include "utils/float.h"
 
-#include "pivot/probe.h"
+#include "sphere/probe.h"
 #include "spgist/class.h"
 
 /*
@@ -31,26 +31,26 @@ allow_cancel(void)
 }
 
 /* Conditions and orderings take turns among a function's probes. */
-static PivotProbe *
+static SphereProbe *
 condition(FunctionCallInfo fcinfo, KnnBuiltin metric, ScanKey keys, int i)
 {
-	return pivot_probe_ball(fcinfo->flinfo, 2 * i, metric.space, keys[i].sk_argument,
-							keys[i].sk_func.fn_oid, 0);
+	return sphere_probe_ball(fcinfo->flinfo, 2 * i, metric.space, keys[i].sk_argument,
+							 keys[i].sk_func.fn_oid, 0);
 }
 
-static PivotProbe *
+static SphereProbe *
 ordering(FunctionCallInfo fcinfo, KnnBuiltin metric, ScanKey keys, int i)
 {
-	return pivot_probe_value(fcinfo->flinfo, 2 * i + 1, metric.space, keys[i].sk_argument);
+	return sphere_probe_value(fcinfo->flinfo, 2 * i + 1, metric.space, keys[i].sk_argument);
 }
 
 /* Fills in a lower bound on the operator's result for each node. */
 static void
-bound_shells(const spgInnerConsistentIn *in, PivotProbe *probe, double *bounds)
+bound_shells(const spgInnerConsistentIn *in, SphereProbe *probe, double *bounds)
 {
-	const PivotSphere *vantage =
+	const KnnSphere *vantage =
 		knn_spgist_vantage(in->hasPrefix, in->prefixDatum, in->nodeLabels, in->nNodes);
-	double distance = pivot_probe_measure(probe, vantage, INFINITY);
+	double distance = sphere_probe_measure(probe, vantage, INFINITY);
 	PivotSlack slack = pivot_slack(probe->ruler.metric, 0);
 
 	for (int node = 0; node < in->nNodes; node++)
@@ -59,12 +59,12 @@ bound_shells(const spgInnerConsistentIn *in, PivotProbe *probe, double *bounds)
 		double low = node == 0 || in->allTheSame
 						 ? 0
 						 : DatumGetFloat8(in->nodeLabels[node - 1]) + probe->ruler.metric->whole;
-		double gap = pivot_has_centre(vantage) ? pivot_shell_bound(slack, distance, low, high) : 0;
+		double gap = sphere_has_centre(vantage) ? pivot_shell_bound(slack, distance, low, high) : 0;
 
-		if (pivot_probe_is_blind(probe, isnan(high)))
+		if (sphere_probe_is_blind(probe, isnan(high)))
 			bounds[node] = -INFINITY;
 		else
-			bounds[node] = isnan(high) ? high : pivot_probe_bounds(probe, gap).lower;
+			bounds[node] = isnan(high) ? high : sphere_probe_bounds(probe, gap).lower;
 	}
 }
 
@@ -79,7 +79,7 @@ choose_nodes(FunctionCallInfo fcinfo, KnnBuiltin metric, const spgInnerConsisten
 		out->nodeNumbers[out->nNodes] = out->nNodes;
 	for (int key = 0; key < in->nkeys; key++)
 	{
-		PivotProbe *probe = condition(fcinfo, metric, in->scankeys, key);
+		SphereProbe *probe = condition(fcinfo, metric, in->scankeys, key);
 		int count = probe->empty ? 0 : out->nNodes;
 
 		if (!probe->empty && probe->ball.null_centre)
@@ -88,7 +88,7 @@ choose_nodes(FunctionCallInfo fcinfo, KnnBuiltin metric, const spgInnerConsisten
 			bound_shells(in, probe, bounds);
 		out->nNodes = 0;
 		for (int i = 0; i < count; i++)
-			if (pivot_probe_admits(probe, bounds[out->nodeNumbers[i]]))
+			if (sphere_probe_admits(probe, bounds[out->nodeNumbers[i]]))
 				out->nodeNumbers[out->nNodes++] = out->nodeNumbers[i];
 	}
 }
@@ -130,7 +130,7 @@ knn_spgist_inner(FunctionCallInfo fcinfo, KnnBuiltin metric)
 
 /* Beyond `reach` it need only be beyond it. */
 static double
-measure(KnnBuiltin metric, PivotProbe *probe, Datum value, double reach)
+measure(KnnBuiltin metric, SphereProbe *probe, Datum value, double reach)
 {
 	KnnPoint point;
 	KnnSpan object;
@@ -156,7 +156,7 @@ knn_spgist_leaf(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	allow_cancel();
 	for (int key = 0; key < in->nkeys; key++)
 	{
-		PivotProbe *probe = condition(fcinfo, metric, in->scankeys, key);
+		SphereProbe *probe = condition(fcinfo, metric, in->scankeys, key);
 
 		if (probe->empty ||
 			(!probe->ball.null_centre &&

@@ -1,0 +1,75 @@
+/*
+ * settings.c
+ *	  Defines the settings.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "utils/guc.h"
+#include "utils/plancache.h"
+
+#include "index/settings.h"
+#include "kernels/kernels.h"
+
+bool knn_exact;
+int knn_search_width;
+
+static int kernel_choice;
+
+static void
+assign_kernels(int choice, void *extra)
+{
+	knn_kernels = knn_kernels_available(choice);
+}
+
+/* The setting's values are the kernels that this processor can run. */
+static void
+define_kernel_setting(void)
+{
+	static struct config_enum_entry choices[KNN_MAX_KERNEL_SETS + 1];
+
+	for (int i = 0; knn_kernels_available(i) != NULL; i++)
+		choices[i] = (struct config_enum_entry){knn_kernels_available(i)->name, i, false};
+	DefineCustomEnumVariable("knn.kernels", "The instruction set that computes distances.",
+							 "The default is the fastest that the processor has.", &kernel_choice,
+							 0, choices, PGC_USERSET, 0, NULL, assign_kernels, NULL);
+}
+
+/* Prepared statements must obey the setting too. */
+static void
+assign_exact(bool exact, void *extra)
+{
+	if (exact != knn_exact)
+		ResetPlanCache();
+}
+
+void
+knn_define_settings(void)
+{
+	static bool defined;
+
+	if (defined)
+		return;
+	assign_kernels(0, NULL);
+	if (IsInParallelMode())
+		return;
+	defined = true;
+	define_kernel_setting();
+	DefineCustomBoolVariable("knn.exact", "Keeps the planner from using approximate indexes.", NULL,
+							 &knn_exact, false, PGC_USERSET, GUC_EXPLAIN, NULL, assign_exact, NULL);
+	DefineCustomIntVariable("knn.search_width", "How widely an approximate index searches.",
+							"0 takes the index's own search_width.", &knn_search_width, 0, 0,
+							KNN_MAX_SEARCH_WIDTH, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	MarkGUCPrefixReserved("knn");
+}
+
+void
+knn_add_width_options(relopt_kind kind)
+{
+	add_int_reloption(kind, "search_width",
+					  "How widely a query searches; 0 takes the width that reaches target_recall",
+					  0, 0, KNN_MAX_SEARCH_WIDTH, ShareUpdateExclusiveLock);
+	add_real_reloption(kind, "target_recall",
+					   "The share of the ten nearest rows that a query should find",
+					   KNN_TARGET_RECALL, 0.01, 1, ShareUpdateExclusiveLock);
+}

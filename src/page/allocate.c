@@ -1,0 +1,98 @@
+/*
+ * allocate.c
+ *	  Takes pages from the free space map or from the end of the file.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/freespace.h"
+#include "storage/indexfsm.h"
+#include "storage/lmgr.h"
+#include "utils/rel.h"
+
+#include "page/allocate.h"
+
+static Buffer
+reuse_page(const KnnAllocator *allocator)
+{
+	Relation index = allocator->index;
+	BlockNumber block;
+
+	while ((block = GetFreeIndexPage(index)) != InvalidBlockNumber)
+	{
+		Buffer buffer;
+
+		CHECK_FOR_INTERRUPTS();
+
+		/* After a crash, the map can be ahead of the file. */
+		if (block == KNN_META_BLOCK || block >= RelationGetNumberOfBlocks(index))
+			continue;
+
+		/* Never wait: the page may be in use by someone who waits for one that we hold. */
+		buffer = ReadBuffer(index, block);
+		if (ConditionalLockBuffer(buffer))
+		{
+			Page page = BufferGetPage(buffer);
+
+			if (PageIsNew(page) || allocator->is_free(index, knn_page_tag(page)))
+				return buffer;
+			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+		}
+		ReleaseBuffer(buffer);
+	}
+	return InvalidBuffer;
+}
+
+Buffer
+knn_allocate_page(const KnnAllocator *allocator)
+{
+	Buffer buffer = reuse_page(allocator);
+
+	return BufferIsValid(buffer) ? buffer : knn_extend(allocator->index);
+}
+
+Buffer
+knn_extend(Relation index)
+{
+	bool shared = !RELATION_IS_LOCAL(index) || IsInParallelMode();
+
+	for (;;)
+	{
+		Buffer buffer;
+
+		if (shared)
+			LockRelationForExtension(index, ExclusiveLock);
+		buffer = ReadBuffer(index, P_NEW);
+		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+		if (shared)
+			UnlockRelationForExtension(index, ExclusiveLock);
+
+		/* A map that is ahead of the file can lead someone else to the page before we lock it. */
+		if (PageIsNew(BufferGetPage(buffer)))
+			return buffer;
+		UnlockReleaseBuffer(buffer);
+	}
+}
+
+void
+knn_free_pages(Relation index, BlockNumber first, BlockNumber count)
+{
+	for (BlockNumber i = 0; i < count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		RecordFreeIndexPage(index, first + i);
+	}
+	FreeSpaceMapVacuumRange(index, first, first + count);
+}
+
+BlockNumber
+knn_settled_length(Relation index)
+{
+	BlockNumber length;
+
+	LockRelationForExtension(index, ExclusiveLock);
+	length = RelationGetNumberOfBlocks(index);
+	UnlockRelationForExtension(index, ExclusiveLock);
+	return length;
+}

@@ -1,0 +1,214 @@
+/*
+ * stream_write.c
+ *	  Writes runs, appends to chains, and clears words in either.
+ */
+#include "postgres.h"
+
+#include "access/generic_xlog.h"
+#include "commands/vacuum.h"
+
+#include "compat.h"
+#include "page/stream.h"
+
+#define EXTENTS_PER_PAGE ((int) (KNN_PAYLOAD_BYTES / sizeof(KnnExtent)))
+
+void
+knn_extents_add(KnnExtents *extents, BlockNumber first, BlockNumber count)
+{
+	if (extents->count > 0)
+	{
+		KnnExtent *last = &extents->items[extents->count - 1];
+
+		if (last->first + last->count == first)
+		{
+			last->count += count;
+			return;
+		}
+	}
+	if (extents->count == extents->capacity)
+	{
+		extents->capacity = Max(4, 2 * extents->capacity);
+		extents->items = extents->count == 0
+							 ? palloc(sizeof(KnnExtent) * extents->capacity)
+							 : repalloc(extents->items, sizeof(KnnExtent) * extents->capacity);
+	}
+	extents->items[extents->count++] = (KnnExtent){first, count};
+}
+
+KnnRunWriter *
+knn_run_begin(const KnnAllocator *allocator, uint64 owner)
+{
+	KnnRunWriter *writer = palloc0(sizeof(KnnRunWriter));
+
+	writer->allocator = allocator;
+	writer->owner = owner;
+	writer->context = CurrentMemoryContext;
+	return writer;
+}
+
+static BlockNumber
+put_page(KnnRunWriter *writer)
+{
+	Buffer buffer;
+	BlockNumber block;
+
+	knn_vacuum_delay_point();
+	buffer = knn_allocate_page(writer->allocator);
+	block = BufferGetBlockNumber(buffer);
+	knn_page_put(writer->allocator->index, buffer, writer->page.data);
+	return block;
+}
+
+static void
+put_data_page(KnnRunWriter *writer)
+{
+	MemoryContext before = MemoryContextSwitchTo(writer->context);
+
+	knn_extents_add(&writer->extents, put_page(writer), 1);
+	MemoryContextSwitchTo(before);
+}
+
+void
+knn_run_write(KnnRunWriter *writer, const void *data, size_t bytes)
+{
+	Page page = writer->page.data;
+
+	for (size_t done = 0, n; done < bytes; done += n)
+	{
+		size_t used = writer->offset % KNN_PAYLOAD_BYTES;
+
+		if (used == 0)
+			knn_page_init(page, writer->allocator->format, KNN_PAGE_RUN, writer->owner,
+						  writer->offset / KNN_PAYLOAD_BYTES);
+		n = Min(bytes - done, KNN_PAYLOAD_BYTES - used);
+		memcpy(knn_page_payload(page) + used, (const char *) data + done, n);
+		knn_page_set_used(page, used + n);
+		writer->offset += n;
+		if (used + n == KNN_PAYLOAD_BYTES)
+			put_data_page(writer);
+	}
+}
+
+void
+knn_run_align(KnnRunWriter *writer, size_t alignment)
+{
+	static const char zeros[KNN_PAYLOAD_START];
+
+	Assert(alignment <= sizeof(zeros));
+	knn_run_write(writer, zeros, -writer->offset % alignment);
+}
+
+KnnRun
+knn_run_finish(KnnRunWriter *writer)
+{
+	Page page = writer->page.data;
+	KnnRun run = {writer->owner, InvalidBlockNumber,
+				  (writer->offset + KNN_PAYLOAD_BYTES - 1) / KNN_PAYLOAD_BYTES};
+
+	Assert(writer->offset > 0);
+	if (writer->offset % KNN_PAYLOAD_BYTES != 0)
+		put_data_page(writer);
+
+	/* The last map page goes first, so that each knows the next one's block. */
+	for (int i = (writer->extents.count - 1) / EXTENTS_PER_PAGE; i >= 0; i--)
+	{
+		int first = i * EXTENTS_PER_PAGE;
+		size_t bytes = sizeof(KnnExtent) * Min(EXTENTS_PER_PAGE, writer->extents.count - first);
+
+		knn_page_init(page, writer->allocator->format, KNN_PAGE_RUN_MAP, writer->owner, i);
+		knn_page_tag(page)->next = run.map;
+		memcpy(knn_page_payload(page), writer->extents.items + first, bytes);
+		knn_page_set_used(page, bytes);
+		run.map = put_page(writer);
+	}
+	pfree(writer->extents.items);
+	pfree(writer);
+	return run;
+}
+
+/* Locks the page that holds a stream's byte, to change it. */
+static Buffer
+lock_own_page(Relation index, BlockNumber block, KnnPageKind kind, uint64 owner, uint64 offset)
+{
+	Buffer buffer;
+
+	if (block == KNN_META_BLOCK || block >= RelationGetNumberOfBlocks(index))
+		knn_corrupt(index, KNN_META_BLOCK, "A link leads to block %u.", block);
+	buffer = ReadBuffer(index, block);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (!knn_page_is(BufferGetPage(buffer), kind, owner, offset / KNN_PAYLOAD_BYTES))
+		knn_corrupt(index, block, "The page belongs elsewhere.");
+	if (knn_page_used(BufferGetPage(buffer)) <= (int) (offset % KNN_PAYLOAD_BYTES))
+		knn_corrupt(index, block, "The page ends before its data does.");
+	knn_page_check_room(index, buffer);
+	return buffer;
+}
+
+/* Adds bytes that fit the last page, or a new page and the link to it, in one WAL record. */
+static void
+append_to_page(const KnnAllocator *allocator, KnnChain *chain, const char *data, size_t bytes)
+{
+	size_t used = chain->bytes % KNN_PAYLOAD_BYTES;
+	Buffer fresh = used == 0 ? knn_allocate_page(allocator) : InvalidBuffer;
+	Buffer tail = InvalidBuffer;
+	GenericXLogState *record = GenericXLogStart(allocator->index);
+	Page page = NULL;
+
+	if (chain->bytes > 0)
+	{
+		if (BufferIsValid(fresh) && BufferGetBlockNumber(fresh) == chain->tail)
+			knn_corrupt(allocator->index, chain->tail, "The last page of a chain is free.");
+		tail = lock_own_page(allocator->index, chain->tail, KNN_PAGE_CHAIN, chain->owner,
+							 chain->bytes - 1);
+		page = GenericXLogRegisterBuffer(record, tail, 0);
+	}
+	if (page == NULL || used == 0)
+	{
+		chain->tail = BufferGetBlockNumber(fresh);
+		if (page != NULL)
+			knn_page_tag(page)->next = chain->tail;
+		else
+			chain->head = chain->tail;
+		page = GenericXLogRegisterBuffer(record, fresh, GENERIC_XLOG_FULL_IMAGE);
+		knn_page_init(page, allocator->format, KNN_PAGE_CHAIN, chain->owner,
+					  chain->bytes / KNN_PAYLOAD_BYTES);
+	}
+	memcpy(knn_page_payload(page) + used, data, bytes);
+	knn_page_set_used(page, used + bytes);
+	GenericXLogFinish(record);
+	chain->bytes += bytes;
+
+	if (BufferIsValid(tail))
+		UnlockReleaseBuffer(tail);
+	if (BufferIsValid(fresh))
+		UnlockReleaseBuffer(fresh);
+}
+
+void
+knn_chain_append(const KnnAllocator *allocator, KnnChain *chain, const void *data, size_t bytes)
+{
+	for (size_t done = 0, n; done < bytes; done += n)
+	{
+		n = Min(bytes - done, knn_stream_room(chain->bytes));
+		append_to_page(allocator, chain, (const char *) data + done, n);
+	}
+}
+
+void
+knn_stream_clear(Relation index, const KnnStream *stream, const uint64 *offsets, int count)
+{
+	for (int i = 0; i < count;)
+	{
+		uint64 start = offsets[i] - offsets[i] % KNN_PAYLOAD_BYTES;
+		Buffer buffer = lock_own_page(index, knn_stream_block(stream, start), stream->kind,
+									  stream->owner, start);
+		GenericXLogState *record = GenericXLogStart(index);
+		Page page = GenericXLogRegisterBuffer(record, buffer, 0);
+
+		for (; i < count && offsets[i] - start <= KNN_PAYLOAD_BYTES - sizeof(uint16); i++)
+			memset(knn_page_payload(page) + (offsets[i] - start), 0, sizeof(uint16));
+		GenericXLogFinish(record);
+		UnlockReleaseBuffer(buffer);
+		knn_vacuum_delay_point();
+	}
+}
