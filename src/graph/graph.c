@@ -11,6 +11,7 @@
 #include "index/settings.h"
 #include "graph/graph.h"
 #include "graph/method.h"
+#include "page/unpinned.h"
 
 /* Until a build or a vacuum has measured one. */
 #define UNCALIBRATED_WIDTH 128
@@ -99,6 +100,7 @@ make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumb
 	*graph = (Graph){
 		.index = index,
 		.hints = knn_hints_of(index),
+		.buffer_tag = knn_unpinned_tag(index, knn_unpinned_reads),
 		.length = length,
 		.meta = *meta,
 		.codec = {knn_space_of(index), meta->coding, origin},

@@ -21,6 +21,7 @@ typedef struct Graph
 {
 	Relation index;
 	KnnHints hints;
+	BufferTag buffer_tag; /* for page/unpinned.h */
 	GraphArena arena;
 	bool building;		/* nothing is logged yet */
 	bool is_shard;		/* it lies wholly in the arena, and has one level */

@@ -2,16 +2,18 @@
  * store.h
  *	  Reads and changes slots, whether in buffers or in a build's arena.
  *
- * A glance takes no pin and no lock.  It looks where the slot was last time and checks the stamp,
- * so its bytes can change while they are read.  What a glance sees may steer a walk or the choice
- * of edges, and nothing else: rows, bounds and the lists come from locked pages.  So do opaque
- * objects, since a user's function may trust its arguments.
+ * A glance takes no pin and no lock (page/unpinned.h).  It looks where the slot was last time, and
+ * checks the buffer's header and the slot's stamp, so its bytes can change while they are read.
+ * What a glance sees may steer a walk or the choice of edges, and nothing else: rows, bounds and
+ * the lists come from locked pages.  So do opaque objects, since a user's function may trust its
+ * arguments.
  */
 #ifndef KNN_GRAPH_STORE_H
 #define KNN_GRAPH_STORE_H
 
 #include "graph/graph.h"
 #include "page/edit.h"
+#include "page/unpinned.h"
 
 #define GRAPH_MOST_HELD 3
 
@@ -80,7 +82,7 @@ graph_guess(const Graph *graph, GraphId id)
 	buffer = *knn_hint_slot(&graph->hints, block);
 	if (unlikely(buffer == InvalidBuffer))
 		return NULL;
-	return graph_slot_on(graph, BufferBlocks + (size_t) (buffer - 1) * BLCKSZ, place);
+	return graph_slot_on(graph, knn_unpinned_page(buffer), place);
 }
 
 static inline bool
@@ -89,12 +91,33 @@ graph_is_stamped(const Graph *graph, GraphId id, const GraphSlot *slot)
 	return slot != NULL && *(const volatile uint32 *) &slot->stamp == (id ^ graph->meta.salt);
 }
 
+/* Whether graph_guess() gave the slot.  A caller that then reads it calls graph_count_glances(). */
+static inline bool
+graph_guess_is_right(const Graph *graph, GraphId id, const GraphSlot *guess)
+{
+	BlockNumber block = graph_block(graph, id);
+
+	return graph_is_stamped(graph, id, guess) &&
+		   (block < graph->arena.count || knn_unpinned_holds(guess, &graph->buffer_tag, block));
+}
+
+/* A build with an arena reads mostly that, which is no buffer. */
+static inline void
+graph_count_glances(const Graph *graph, int count)
+{
+	if (likely(graph->arena.count == 0))
+		knn_unpinned_count(graph->index, count);
+}
+
 /* The guess if it is right, else a copy that lasts until the next glance.  NULL for a bad id. */
 static inline const GraphSlot *
 graph_confirm(Graph *graph, GraphId id, const GraphSlot *guess)
 {
-	if (likely(graph_is_stamped(graph, id, guess)))
+	if (likely(graph_guess_is_right(graph, id, guess)))
+	{
+		graph_count_glances(graph, 1);
 		return guess;
+	}
 	return graph_read(graph, id, graph->copy) ? graph->copy : NULL;
 }
 

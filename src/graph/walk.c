@@ -158,7 +158,7 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 			knn_prefetch((const char *) slots[i], bytes);
 	for (int i = 0; i < count; i++)
 	{
-		if (unlikely(graph->has_pieces || !graph_is_stamped(graph, ids[i], slots[i])))
+		if (unlikely(graph->has_pieces || !graph_guess_is_right(graph, ids[i], slots[i])))
 			measure_slowly(walk, from, ids[i], slots[i]);
 		else if (likely(is_wanted(walk, slots[i])))
 		{
@@ -170,8 +170,9 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 	knn_gauge_measure_many(&walk->gauge, objects, found, measures);
 	for (int i = 0; i < found; i++)
 		consider(walk, graph_entry(measures[i], ids[i]), slots[i]);
+	graph_count_glances(graph, found);
 	knn_counters.pages_read += found;
-	knn_counters.distance_calls += count;
+	knn_counters.distance_calls += found;
 }
 
 static inline void

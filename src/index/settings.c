@@ -13,6 +13,7 @@
 
 bool knn_exact;
 int knn_search_width;
+bool knn_unpinned_reads = true;
 
 static int kernel_choice;
 
@@ -60,6 +61,9 @@ knn_define_settings(void)
 	DefineCustomIntVariable("knn.search_width", "How widely an approximate index searches.",
 							"0 takes the index's own search_width.", &knn_search_width, 0, 0,
 							KNN_MAX_SEARCH_WIDTH, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable("knn.unpinned_reads",
+							 "Lets knn_graph read shared buffers without pinning them.", NULL,
+							 &knn_unpinned_reads, true, PGC_SUSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("knn");
 }
 

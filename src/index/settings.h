@@ -1,6 +1,6 @@
 /*
  * settings.h
- *	  The settings: knn.exact, knn.search_width and knn.kernels.
+ *	  The settings: knn.exact, knn.search_width, knn.unpinned_reads and knn.kernels.
  */
 #ifndef KNN_SETTINGS_H
 #define KNN_SETTINGS_H
@@ -12,6 +12,7 @@
 
 extern bool knn_exact;
 extern int knn_search_width;
+extern bool knn_unpinned_reads;
 
 /*
  * A parallel vacuum of SP-GiST can load the library at a time when the values that the user has set
