@@ -1,13 +1,12 @@
 EXTENSION = knn knn_pgvector
-EXTVERSION = 0.1.0
 MODULE_big = knn
 PG_CONFIG ?= pg_config
 
 OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
 
-# The install script is these parts, in this order.
-SQL_PARTS = $(sort $(wildcard sql/extension/[0-9]*.sql))
-DATA_built = $(EXTENSION:%=sql/extension/%--$(EXTVERSION).sql)
+# sql/extension/README.md says how these are put together.
+SQL_SCRIPTS = 0.1.0 0.1.0--0.2.0 0.2.0
+DATA_built = $(foreach name,$(EXTENSION),$(SQL_SCRIPTS:%=sql/extension/$(name)--%.sql))
 
 REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
 REGRESS_OPTS = --load-extension=knn
@@ -47,9 +46,19 @@ endif
 
 $(OBJS): $(wildcard src/*.h src/*/*.h)
 
-sql/extension/knn--$(EXTVERSION).sql: $(SQL_PARTS)
-	cat $^ > $@
+# $(call join_parts,COMMAND,VERSIONS): the first line stops psql from running the script.
+join_parts = { printf '%s\n' '\echo Use "$(1)" to load this file. \quit'; \
+	cat $(sort $(wildcard $(2:%=sql/extension/$*/%/*.sql))); } > $@
 
-sql/extension/knn_pgvector--$(EXTVERSION).sql: sql/extension/knn_pgvector.sql
-	cp $< $@
+# The folders are listed so that removing a part counts as a change.
+$(DATA_built): $(wildcard sql/extension/*/* sql/extension/*/*/*.sql)
+
+$(EXTENSION:%=sql/extension/%--0.1.0.sql): sql/extension/%--0.1.0.sql:
+	$(call join_parts,CREATE EXTENSION $*,0.1.0)
+
+$(EXTENSION:%=sql/extension/%--0.1.0--0.2.0.sql): sql/extension/%--0.1.0--0.2.0.sql:
+	$(call join_parts,ALTER EXTENSION $* UPDATE,0.2.0)
+
+$(EXTENSION:%=sql/extension/%--0.2.0.sql): sql/extension/%--0.2.0.sql:
+	$(call join_parts,CREATE EXTENSION $*,0.1.0 0.2.0)
 endif

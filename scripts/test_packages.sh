@@ -79,7 +79,8 @@ run_example() {
 	psql -XqAt -v ON_ERROR_STOP=1 <<<"$example" | diff "$STAGE/expected" -
 
 	# This view lists an extension only if its script is there too.
-	psql -XAtc "SELECT name FROM pg_available_extension_versions WHERE name ~ '^knn' ORDER BY 1" |
+	psql -XAtc "SELECT name FROM pg_available_extension_versions
+		WHERE name ~ '^knn' AND version = '$VERSION' ORDER BY 1" |
 		diff - <(extensions)
 }
 

@@ -55,27 +55,33 @@ CREATE FUNCTION knn_blob_hash_extended(knn_blob, bigint) RETURNS bigint
 
 CREATE OPERATOR = (
 	LEFTARG = knn_blob, RIGHTARG = knn_blob, FUNCTION = knn_blob_eq,
-	COMMUTATOR = =, NEGATOR = <>, RESTRICT = eqsel, JOIN = eqjoinsel, HASHES, MERGES
+	COMMUTATOR = =, NEGATOR = <>,
+	RESTRICT = pg_catalog.eqsel, JOIN = pg_catalog.eqjoinsel, HASHES, MERGES
 );
 CREATE OPERATOR <> (
 	LEFTARG = knn_blob, RIGHTARG = knn_blob, FUNCTION = knn_blob_ne,
-	COMMUTATOR = <>, NEGATOR = =, RESTRICT = neqsel, JOIN = neqjoinsel
+	COMMUTATOR = <>, NEGATOR = =,
+	RESTRICT = pg_catalog.neqsel, JOIN = pg_catalog.neqjoinsel
 );
 CREATE OPERATOR < (
 	LEFTARG = knn_blob, RIGHTARG = knn_blob, FUNCTION = knn_blob_lt,
-	COMMUTATOR = >, NEGATOR = >=, RESTRICT = scalarltsel, JOIN = scalarltjoinsel
+	COMMUTATOR = >, NEGATOR = >=,
+	RESTRICT = pg_catalog.scalarltsel, JOIN = pg_catalog.scalarltjoinsel
 );
 CREATE OPERATOR <= (
 	LEFTARG = knn_blob, RIGHTARG = knn_blob, FUNCTION = knn_blob_le,
-	COMMUTATOR = >=, NEGATOR = >, RESTRICT = scalarlesel, JOIN = scalarlejoinsel
+	COMMUTATOR = >=, NEGATOR = >,
+	RESTRICT = pg_catalog.scalarlesel, JOIN = pg_catalog.scalarlejoinsel
 );
 CREATE OPERATOR > (
 	LEFTARG = knn_blob, RIGHTARG = knn_blob, FUNCTION = knn_blob_gt,
-	COMMUTATOR = <, NEGATOR = <=, RESTRICT = scalargtsel, JOIN = scalargtjoinsel
+	COMMUTATOR = <, NEGATOR = <=,
+	RESTRICT = pg_catalog.scalargtsel, JOIN = pg_catalog.scalargtjoinsel
 );
 CREATE OPERATOR >= (
 	LEFTARG = knn_blob, RIGHTARG = knn_blob, FUNCTION = knn_blob_ge,
-	COMMUTATOR = <=, NEGATOR = <, RESTRICT = scalargesel, JOIN = scalargejoinsel
+	COMMUTATOR = <=, NEGATOR = <,
+	RESTRICT = pg_catalog.scalargesel, JOIN = pg_catalog.scalargejoinsel
 );
 
 CREATE OPERATOR CLASS knn_blob_ops DEFAULT FOR TYPE knn_blob USING btree AS
@@ -86,7 +92,7 @@ CREATE OPERATOR CLASS knn_blob_ops DEFAULT FOR TYPE knn_blob USING btree AS
 	OPERATOR 5 >,
 	FUNCTION 1 knn_blob_cmp(knn_blob, knn_blob),
 	FUNCTION 2 knn_blob_sortsupport(internal),
-	FUNCTION 4 btequalimage(oid);
+	FUNCTION 4 pg_catalog.btequalimage(oid);
 
 CREATE OPERATOR CLASS knn_blob_ops DEFAULT FOR TYPE knn_blob USING hash AS
 	OPERATOR 1 =,

@@ -16,32 +16,36 @@ CREATE FUNCTION knn_spgist_config(internal, internal) RETURNS void
 
 DO $$
 DECLARE
-	class record;
-	support record;
-	members text;
-	method text;
+	path pg_catalog.text := pg_catalog.current_setting('search_path');
+	home pg_catalog.text := pg_catalog.quote_ident(pg_catalog.current_schema());
+	class pg_catalog.record;
+	support pg_catalog.record;
+	members pg_catalog.text;
+	method pg_catalog.text;
 BEGIN
+	SET LOCAL search_path = pg_catalog, pg_temp;
 	FOR class IN
 		SELECT * FROM (VALUES
-			('l2', 'knn_vector', '<->'),
-			('cosine', 'knn_vector', '<=>'),
-			('l1', 'knn_vector', '<+>'),
-			('hamming', 'knn_blob', '<~>'),
+			('l2', home || '.knn_vector', '<->'),
+			('cosine', home || '.knn_vector', '<=>'),
+			('l1', home || '.knn_vector', '<+>'),
+			('hamming', home || '.knn_blob', '<~>'),
 			('int8_hamming', 'bigint', '<~>'),
 			('bit_hamming', 'varbit', '<~>'),
 			('edit', 'text', '<~~>')
 		) classes (name, type, operator)
 	LOOP
 		FOREACH method IN ARRAY '{gist,spgist}'::text[] LOOP
-			members := CASE method
-				WHEN 'gist' THEN 'STORAGE knn_sphere, FUNCTION 7 knn_sphere_same(knn_sphere, knn_sphere, internal)'
-				ELSE 'FUNCTION 1 knn_spgist_config(internal, internal)' END;
+			members := format(CASE method
+				WHEN 'gist' THEN 'STORAGE %1$s.knn_sphere,
+					FUNCTION 7 %1$s.knn_sphere_same(%1$s.knn_sphere, %1$s.knn_sphere, internal)'
+				ELSE 'FUNCTION 1 %1$s.knn_spgist_config(internal, internal)' END, home);
 			FOR support IN
-				SELECT number, pg_catalog.format(result, class.type) AS result,
-					pg_catalog.format('knn_%s_%s_' || signature, class.name, method, class.type) AS signature
+				SELECT number, format(result, class.type, home) AS result,
+					format('%s.knn_%s_%s_' || signature, home, class.name, method, class.type) AS signature
 				FROM (VALUES
 					('gist', 1, 'consistent(internal, %s, smallint, oid, internal)', 'boolean'),
-					('gist', 2, 'union(internal, internal)', 'knn_sphere'),
+					('gist', 2, 'union(internal, internal)', '%2$s.knn_sphere'),
 					('gist', 3, 'compress(internal)', 'internal'),
 					('gist', 5, 'penalty(internal, internal, internal)', 'internal'),
 					('gist', 6, 'picksplit(internal, internal)', 'internal'),
@@ -54,16 +58,17 @@ BEGIN
 				) functions (framework, number, signature, result)
 				WHERE framework = method
 			LOOP
-				EXECUTE pg_catalog.format(
+				EXECUTE format(
 					'CREATE FUNCTION %s RETURNS %s AS ''MODULE_PATHNAME'' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE',
 					support.signature, support.result);
-				members := pg_catalog.format('%s, FUNCTION %s %s', members, support.number, support.signature);
+				members := format('%s, FUNCTION %s %s', members, support.number, support.signature);
 			END LOOP;
-			EXECUTE pg_catalog.format(
-				'CREATE OPERATOR CLASS knn_%1$s_ops FOR TYPE %2$s USING %4$s AS
-					OPERATOR 1 %3$s (%2$s, %2$s) FOR ORDER BY pg_catalog.float_ops,
-					OPERATOR 2 <%3$s> (%2$s, record), %5$s',
-				class.name, class.type, class.operator, method, members);
+			EXECUTE format(
+				'CREATE OPERATOR CLASS %6$s.knn_%1$s_ops FOR TYPE %2$s USING %4$s AS
+					OPERATOR 1 %6$s.%3$s (%2$s, %2$s) FOR ORDER BY pg_catalog.float_ops,
+					OPERATOR 2 %6$s.<%3$s> (%2$s, record), %5$s',
+				class.name, class.type, class.operator, method, members, home);
 		END LOOP;
 	END LOOP;
+	PERFORM set_config('search_path', path, true);
 END $$;

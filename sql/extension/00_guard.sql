@@ -1,2 +1,0 @@
-\echo Use "CREATE EXTENSION knn" to load this file. \quit
-
