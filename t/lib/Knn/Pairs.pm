@@ -67,7 +67,7 @@ my %TYPES = (
 # columns, so it is exactly singular.  The divisor keeps the largest vectors' images finite.
 my $FORM = 'test_form';
 my $FORM_WIDTH = $TYPES{knn_vector}{width};
-my $REGISTER_FORM = qq{
+our $REGISTER_FORM = qq{
 	SELECT knn_create_quadratic_form('$FORM', array_agg(row ORDER BY i), '<&&&>')
 	FROM generate_series(1, $FORM_WIDTH) i, LATERAL (
 		SELECT array_agg(element ORDER BY j) AS row

@@ -1,0 +1,250 @@
+# The kinds of random statement, and the parts that they are made of.
+#
+# In a template, {name} stands for one of the alternatives of that part.  It is drawn once for a
+# statement, and is the same wherever it appears; {name2} is a second draw, with parts of its own.
+# {int:TEXT} is a value of that type, written as a constant, a subquery or a parameter.
+#
+# A kind, or an alternative in brackets, may fix other parts and declare these traits:
+#
+#   unordered   the rows come in no order.  Otherwise the statement must fix their order.
+#   ties        the order is fixed only as far as the first column
+#   pool        a statement that gives, in order, every row that may appear in the answer.  The
+#               default is the statement itself without its {limit}.
+#   short       an approximate index may give another number of rows
+#   fewest      ... but no fewer than this
+#   unsorted    an approximate index need not keep the pool's order
+#   exact_only  a missed row can change the other rows, so an approximate index only must not fail
+#   may_fail    an error is the right answer, if the statement also fails without indexes
+#   needs       a property that the tables must have
+#
+# Knn::Random::Tables describes the tables, and gives the parts that depend on them.
+package Knn::Random::Kinds;
+
+use strict;
+use warnings;
+
+use Exporter 'import';
+
+our @EXPORT = qw(%PARTS %KINDS);
+
+# An alternative that is repeated is drawn more often.
+our %PARTS = (
+	table => [qw(items items required parts)],
+	source => [ ('{table}') x 6, 'both_tables' ],
+
+	query => [ ('{{type}:{probe_value}}') x 2, '(SELECT v FROM probes WHERE id = {probe})' ],
+	distance => [
+		('(t.v {operator} {query})') x 3, '({query} {operator} t.v)',
+		'{function}(t.v, {query})', '{function}({query}, t.v)'
+	],
+
+	# Nearest first, if sorted in its {direction}.
+	key => [
+		([ '{distance}', direction => '' ]) x 12,
+		[ '{distance}', direction => 'NULLS FIRST' ],
+		[ '{distance} * 2 + 1', direction => '' ],
+		[ '{distance} / 4 + 1e15', direction => '' ],
+		[ '1 - {distance}', direction => 'DESC' ],
+		[ '1 - {distance}', direction => 'DESC NULLS LAST' ],
+		[ '-{distance}', direction => 'DESC NULLS LAST' ],
+		[ '(2 - {distance}) / 2', direction => 'DESC' ],
+		[ 'round({distance}::numeric, 1)', direction => '' ],
+	],
+	total_order => [ map { "{key} {direction}, $_" } 't.id', 't.id', 't.id DESC', 't.grp, t.id' ],
+	order => [ '{total_order}', [ '{key} {direction}', ties => 1 ] ],
+
+	count => [ 1, 2, 3, 5, 10, 10, 10, 25, 60, 150 ],
+	skipped => [ 0, 1, 7, 30, 120 ],
+	cut => [
+		('LIMIT {int8:{count}}') x 8,
+		('LIMIT {int8:{count}} OFFSET {int8:{skipped}}') x 4,
+		'OFFSET {skipped} FETCH FIRST {count} ROWS ONLY',
+		'LIMIT {int8:{odd_count}}',
+	],
+	odd_count => [ 0, 'NULL', 'NULL', 700, 100000, 9223372036854775807 ],
+
+	radius => ['{float8:{radius_value}}'],
+	below => [ '<', '<=' ],
+	above => [ '>', '>=' ],
+	inside => [
+		('{distance} {below} {radius}') x 4,
+		'{radius} {above} {distance}',
+		'1 - {distance} {above} 1 - {radius}',
+		'{distance} BETWEEN {radius} - 1 AND {radius}',
+	],
+	within => [ map { [ $_, short => 1 ] } ('{inside}') x 5, '({inside} OR {inside2})', '{inside} AND {inside2}' ],
+
+	group => [ 0 .. 9 ],
+	condition => [
+		't.grp = {int:{group}}',
+		't.grp IN (1, 4, {int:{group}})',
+		't.grp <> {int:{group}}',
+		't.grp IS NULL',
+		't.id % 3 = 0',
+		't.id % 300 = 7',
+		't.id + 0 < 0',
+		't.id > {int:900}',
+		't.v IS NOT NULL',
+		'not_hidden(t.doc)',
+	],
+	filter => [ ('true') x 4, ('{condition}') x 3, '({condition} OR {condition2})' ],
+
+	join => [
+		'JOIN groups g ON g.grp = t.grp',
+		"JOIN groups g ON g.grp = t.grp AND g.name < 'group 3'",
+		'LEFT JOIN groups g ON g.grp = t.grp AND g.grp % 2 = 0',
+	],
+	lock => [ 'FOR UPDATE', 'FOR SHARE', 'FOR NO KEY UPDATE NOWAIT', 'FOR KEY SHARE SKIP LOCKED' ],
+	materialized => [ '', 'MATERIALIZED', 'NOT MATERIALIZED' ],
+	change => [ 'mark = 1', 'v = (SELECT v FROM probes WHERE id = 1)', 'grp = 9 - u.grp' ],
+	ranking => [qw(rank dense_rank)],
+
+	rows => ['FROM {source} t WHERE {filter}'],
+	top => ['{rows} ORDER BY {total_order} {limit}'],
+	nearest => ['SELECT {key} AS key, t.id {rows} ORDER BY {order} {limit}'],
+	sorted => ['SELECT {key}, t.id {rows} ORDER BY {total_order}'],
+	each_probe => ['(SELECT * FROM probes WHERE id IN (1, 3, 6, {probe}) ORDER BY id OFFSET 0) p'],
+
+	# Conditions that keep the model whose vectors have the query's width.
+	one_model => [
+		'WHERE t.model = {int:0}',
+		"JOIN models m USING (model) WHERE m.name = 'wide'",
+		"WHERE t.model IN (SELECT model FROM models WHERE name = 'wide')",
+		"WHERE t.model = (SELECT model FROM models WHERE name = 'wide')",
+		'WHERE t.model + 0 = 0',
+	],);
+
+my @WRITES = (source => '{table}', unordered => 1);
+
+our %KINDS = (
+	'nearest' => ['{nearest}'],
+	'ids alone' => [ 'SELECT t.id {top}', filter => 'true' ],
+	'whole rows' => ['SELECT t.id, t.grp, t.v {top}'],
+	'no limit' => [ '{nearest}', cut => '' ],
+	'farthest' => [ '{nearest}', key => '{distance}', direction => 'DESC' ],
+	'with ties' => [
+		'{nearest}',
+		order => '{key} {direction}',
+		cut => 'FETCH FIRST ({int8:{count}}) ROWS WITH TIES',
+		ties => 1,
+		short => 1,
+		fewest => '{count}'
+	],
+	'pages by offset' => [
+		join('; ', map { "{sorted} LIMIT {count} OFFSET $_ * {count}" } 0 .. 3),
+		pool => '{sorted}',
+		unsorted => 1
+	],
+	'page by key' => [
+		'SELECT {distance}, t.id {rows} AND ({distance}, t.id) > ({radius}, 600) ORDER BY 1, 2 {limit}'],
+
+	'radius' => [ 'SELECT {distance}, t.id {rows} AND {within}', unordered => 1 ],
+	'nearest in a radius' => [ '{nearest}', rows => 'FROM {source} t WHERE {filter} AND {within}' ],
+	'radius around another' => [ '{nearest}', filter => '{within3}' ],
+	'count in a radius' => [ 'SELECT count(*), sum(t.id) {rows} AND {within}', exact_only => 1 ],
+
+	'join' => [ 'SELECT {key}, t.id, g.name FROM {source} t {join} WHERE {filter} ORDER BY {order} {limit}' ],
+	'join that repeats rows' => [
+		'SELECT {key}, t.id, g.grp FROM {source} t JOIN groups g ON g.grp <= t.grp
+		WHERE {filter} ORDER BY {total_order}, g.grp {limit}'
+	],
+	'nullable side' => [
+		'SELECT {key}, t.id, g.grp FROM groups g LEFT JOIN {source} t ON t.grp = g.grp AND {filter}
+		ORDER BY {total_order}, g.grp {limit}'
+	],
+	'semi join' => [ '{nearest}', filter => 'EXISTS (SELECT FROM groups g WHERE g.grp = t.grp AND g.grp % 3 = 1)' ],
+	'anti join' => [ '{nearest}', filter => 'NOT EXISTS (SELECT FROM groups g WHERE g.grp = t.grp + {group})' ],
+	'join above the limit' =>
+	  [ 'SELECT n.*, i.doc FROM (SELECT t.id {top}) n JOIN items i USING (id)', unordered => 1, short => 1 ],
+	'lateral' => [ 'SELECT p.id, n.* FROM {each_probe}, LATERAL (SELECT {key}, t.id {top}) n', query => 'p.v' ],
+	'lateral limit' => [
+		'SELECT p.id, n.* FROM {each_probe}, LATERAL (SELECT {key}, t.id {top}) n',
+		cut => 'LIMIT (p.id * 7) % 5 * {count}',
+		pool => 'SELECT p.id, n.* FROM {each_probe}, LATERAL ({sorted} LIMIT 100000 + p.id) n'
+	],
+	'outer lateral' => [
+		'SELECT g.grp, n.* FROM groups g LEFT JOIN LATERAL (SELECT {key}, t.id {top}) n ON true',
+		filter => 't.grp = g.grp',
+		unordered => 1,
+		exact_only => 1
+	],
+	'radius join' =>
+	  [ 'SELECT p.id, t.id FROM probes p JOIN {source} t ON {within} WHERE {filter}', query => 'p.v', unordered => 1 ],
+	'radius semi join' => [
+		'SELECT p.id FROM probes p WHERE EXISTS (SELECT {rows} AND {within})', query => 'p.v', unordered => 1 ],
+
+	'subquery' => ['SELECT * FROM ({nearest}) n'],
+	'limit outside' => ['SELECT * FROM (SELECT {key}, t.id {rows} ORDER BY {order}) n {limit}'],
+	'correlated array' =>
+	  [ 'SELECT p.id, unnest(ARRAY(SELECT t.id {top})) FROM {each_probe}', query => 'p.v' ],
+	'cte' => ['WITH n AS {materialized} ({nearest}) SELECT * FROM n'],
+	'union' => [ '(SELECT 1, t.id {top}) UNION ALL (SELECT 2, t.id {top2})', unordered => 1 ],
+	'set-returning function' =>
+	  [ 'SELECT {key}, t.id, generate_series(1, t.id % 3) AS n {rows} ORDER BY {total_order}, n {limit}' ],
+
+	'distinct' => ['SELECT DISTINCT {key} {rows} ORDER BY 1 {direction} {limit}'],
+	'distinct on' => [
+		'SELECT * FROM (SELECT DISTINCT ON (t.doc) {key} AS key, t.id {rows} ORDER BY t.doc, {total_order}) t
+		ORDER BY key {direction}, id {limit}', exact_only => 1
+	],
+	'best of each group' =>
+	  [ 'SELECT min({distance}), t.doc {rows} GROUP BY t.doc ORDER BY 1, 2 {limit}', exact_only => 1 ],
+	'groups of one distance' =>
+	  [ 'SELECT {distance}, count(*) {rows} GROUP BY 1 ORDER BY 1 {limit}', exact_only => 1 ],
+	'window over all rows' => ['SELECT {key}, t.id, count(*) OVER () {top}'],
+	'window in order' => [
+		'SELECT {key}, t.id, lead(t.id, 3) OVER (ORDER BY {total_order}) {top}', exact_only => 1 ],
+	'ranks' => [
+		'SELECT * FROM (SELECT {ranking}() OVER (ORDER BY {key} {direction}) AS place, t.id {rows}) n
+		WHERE place <= {int:{count}}',
+		unordered => 1,
+		exact_only => 1
+	],
+
+	'lock' => [ '{nearest} {lock}', source => '{table}' ],
+	'lock in a join' =>
+	  [ 'SELECT {key}, t.id FROM {table} t {join} WHERE {filter} ORDER BY {order} {limit} FOR UPDATE OF t' ],
+	'rows that were locked' => [
+		'SELECT FROM (SELECT {top} FOR UPDATE) n OFFSET 100000;
+		SELECT id FROM {table} WHERE xmax = pg_current_xact_id()::xid', @WRITES
+	],
+	'update by id' => [ 'UPDATE {table} u SET {change} WHERE id IN (SELECT t.id {top}) RETURNING id', @WRITES ],
+	'update from' =>
+	  [ 'UPDATE {table} u SET {change} FROM (SELECT t.id {top} {lock}) n WHERE n.id = u.id RETURNING u.id', @WRITES ],
+	'update in a radius' => [ 'UPDATE {table} t SET mark = 1 WHERE {within} AND {filter} RETURNING id', @WRITES ],
+	'delete by id' => [
+		'WITH n AS (SELECT t.id {top}) DELETE FROM {table} u USING n WHERE n.id = u.id RETURNING u.id', @WRITES ],
+	'delete by ctid' => [
+		'DELETE FROM items WHERE ctid = ANY (ARRAY(SELECT t.ctid {top})) RETURNING id', @WRITES, table => 'items' ],
+	'delete by table and ctid' => [
+		'DELETE FROM {table} WHERE (tableoid, ctid) IN (SELECT t.tableoid, t.ctid {top}) RETURNING id', @WRITES ],
+	'own writes' => [
+		'DELETE FROM {table} WHERE id % 2 = 0;
+		INSERT INTO {table} (id, grp, doc, v) SELECT 5000 + id, id, 0, v FROM probes WHERE v IS NOT NULL; {nearest}'
+	],
+
+	'cursor' => [ 'DECLARE c CURSOR FOR {sorted}; FETCH {count} FROM c; FETCH {count2} FROM c', pool => '{sorted}' ],
+	'cursor with a limit' => ['DECLARE c CURSOR FOR {nearest}; FETCH 2 FROM c; FETCH ALL FROM c'],
+	'scrolling cursor' => [
+		'DECLARE c SCROLL CURSOR FOR SELECT {key}, t.id {top};
+		FETCH 8 FROM c; FETCH BACKWARD 3 FROM c; FETCH ABSOLUTE 2 FROM c; MOVE ABSOLUTE 0 IN c; FETCH 20 FROM c',
+		exact_only => 1
+	],
+	'current of, in order' => [
+		'DO $$ DECLARE c CURSOR FOR SELECT t.id {top} FOR UPDATE;
+		BEGIN FOR r IN c LOOP UPDATE {table} SET mark = r.id WHERE CURRENT OF c; END LOOP; END $$;
+		SELECT id, mark FROM {table} WHERE mark > 0', @WRITES
+	],
+	'current of, in a radius' => [
+		'DO $$ DECLARE c CURSOR FOR SELECT t.id FROM items t WHERE {within};
+		BEGIN FOR r IN c LOOP UPDATE items SET mark = r.id WHERE CURRENT OF c; END LOOP; END $$;
+		SELECT id, mark FROM items WHERE mark > 0', unordered => 1
+	],
+
+	'mixed widths' => [ '{nearest}', rows => 'FROM mixed t {one_model}', needs => 'widths' ],
+	'mixed widths, radius' =>
+	  [ 'SELECT t.id FROM mixed t WHERE t.model = {int:0} AND {within}', unordered => 1, needs => 'widths' ],
+	'wrong width' => [ '{nearest}', query => '{{type}:{narrow_value}}', may_fail => 1, needs => 'widths' ],
+	'negative limit' => [ '{nearest}', cut => 'LIMIT {int8:-1}', may_fail => 1 ],);
+
+1;
