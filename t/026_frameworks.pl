@@ -146,8 +146,8 @@ for my $method (qw(gist spgist))
 	$node->start;
 	like(
 		($node->psql('postgres', "SET enable_seqscan = off; SELECT FROM $method ORDER BY v <-> '[1,1]' LIMIT 1"))[2],
-		qr/is corrupt.*format version is unknown/s,
-		"$method: a key of another version");
+		qr/has format version 99, from a later release/,
+		"$method: a key of a later version");
 }
 
 done_testing();

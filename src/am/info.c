@@ -94,7 +94,8 @@ knn_index_info(PG_FUNCTION_ARGS)
 		resetStringInfo(&info.json);
 		knn_info_begin(&info, NULL, '{');
 		knn_info_string(&info, "method", get_am_name(target.index->rd_rel->relam));
-		knn_info_integer(&info, "format_version", target.method->format.version);
+		knn_info_integer(&info, "format_version",
+						 knn_meta_version(target.index, target.method->format));
 		knn_info_string(&info, "distance", knn_space_of(target.index)->name);
 	} while (!target.method->describe(target.index, &info));
 	knn_info_end(&info, '}');

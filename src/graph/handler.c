@@ -141,7 +141,7 @@ begin_scan(Relation index, int conditions, int orderings)
 }
 
 const KnnMethod knn_graph_method = {
-	.format = {GRAPH_MAGIC, GRAPH_VERSION},
+	.format = {GRAPH_MAGIC, GRAPH_VERSION, GRAPH_OLDEST_VERSION},
 	.build = graph_build,
 	.define = define_options,
 	.check = graph_check,

@@ -124,7 +124,8 @@ add_page(Relation index, Buffer last, bool building)
 	KnnPageTag *tag = knn_page_tag(knn_edit_page(edit, last));
 
 	tag->next = BufferGetBlockNumber(buffer);
-	init_page(knn_edit_page(edit, buffer), (KnnFormat){tag->magic, tag->version}, tag->next);
+	init_page(knn_edit_page(edit, buffer),
+			  (KnnFormat){.magic = tag->magic, .version = tag->version}, tag->next);
 	knn_edit_finish(edit);
 	UnlockReleaseBuffer(buffer);
 }

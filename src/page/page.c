@@ -70,6 +70,21 @@ knn_corrupt(Relation index, BlockNumber block, const char *detail, ...)
 }
 
 void
+knn_refuse_version(const char *subject, int version, int oldest, int newest)
+{
+	bool is_newer = version > newest;
+
+	ereport(ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("%s has format version %d, from %s release of knn", subject, version,
+					is_newer ? "a later" : "an earlier"),
+			 is_newer ? errdetail("The newest version that this release reads is %d.", newest)
+					  : errdetail("The oldest version that this release reads is %d.", oldest),
+			 errhint("Install the release that made the index, or REINDEX it.")));
+	pg_unreachable();
+}
+
+void
 knn_page_check_room(Relation index, Buffer buffer)
 {
 	if (((PageHeader) BufferGetPage(buffer))->pd_upper != BLCKSZ)
@@ -100,16 +115,23 @@ knn_meta_lock(Relation index, KnnFormat format, int mode)
 	LockBuffer(buffer, mode);
 	if (tag->magic != format.magic || tag->kind != KNN_PAGE_META)
 		knn_corrupt(index, KNN_META_BLOCK, "It is not a metapage of this access method.");
-	if (tag->version != format.version)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_INDEX_CORRUPTED),
-			 errmsg(
-				 "index \"%s\" has format version %u in block %u, but this release of knn reads version %u",
-				 RelationGetRelationName(index), tag->version, KNN_META_BLOCK, format.version),
-			 errhint("Install the release that made the index, or REINDEX it.")));
+	if (tag->version == 0)
+		knn_corrupt(index, KNN_META_BLOCK, "It has no format version.");
+	if (tag->version < format.oldest || tag->version > format.version)
+		knn_refuse_version(psprintf("index \"%s\"", RelationGetRelationName(index)), tag->version,
+						   format.oldest, format.version);
 	knn_page_check_room(index, buffer);
 	return buffer;
+}
+
+int
+knn_meta_version(Relation index, KnnFormat format)
+{
+	Buffer buffer = knn_meta_lock(index, format, BUFFER_LOCK_SHARE);
+	int version = knn_page_tag(BufferGetPage(buffer))->version;
+
+	UnlockReleaseBuffer(buffer);
+	return version;
 }
 
 void

@@ -42,10 +42,15 @@ typedef struct KnnPageTag
 	BlockNumber next;
 } KnnPageTag;
 
+/*
+ * The versions of a method's format that this release reads, from `oldest` to `version`.  A new
+ * index gets `version`.  An index's version is that of its metapage, which knn_meta_put keeps.
+ */
 typedef struct KnnFormat
 {
 	uint32 magic;
 	uint16 version;
+	uint16 oldest;
 } KnnFormat;
 
 static inline KnnPageTag *
@@ -102,8 +107,15 @@ extern void knn_page_check_room(Relation index, Buffer buffer);
 extern void knn_meta_create(Relation index, ForkNumber fork, KnnFormat format, const void *payload,
 							size_t bytes);
 
-/* Locks the metapage, and checks that it has this format. */
+/* Locks the metapage, and checks that it has a version of this format that we read. */
 extern Buffer knn_meta_lock(Relation index, KnnFormat format, int mode);
+
+/* The version that the index has, checked likewise. */
+extern int knn_meta_version(Relation index, KnnFormat format);
+
+/* Raises feature_not_supported, for a version outside the range.  `subject` is what has it. */
+extern void knn_refuse_version(const char *subject, int version, int oldest, int newest)
+	__attribute__((noreturn));
 
 /* Replaces the payload of the exclusively locked metapage, and releases it. */
 extern void knn_meta_put(Relation index, Buffer buffer, const void *payload, size_t bytes);

@@ -231,7 +231,7 @@ make_routine(const KnnMethod *method)
 		return pivot_build(heap, index, info);                                                     \
 	}                                                                                              \
 	const KnnMethod knn_##name##_method = {                                                        \
-		.format = {magic, PIVOT_VERSION},                                                          \
+		.format = {magic, PIVOT_VERSION, PIVOT_OLDEST_VERSION},                                    \
 		.build = build_##name,                                                                     \
 		.define = (options),                                                                       \
 		.check = pivot_check,                                                                      \

@@ -16,7 +16,8 @@
 
 #define RTREE_MAGIC 0x4B4E4E52 /* "KNNR" */
 #define RTREE_VERSION 1
-#define RTREE_FORMAT ((KnnFormat){RTREE_MAGIC, RTREE_VERSION})
+#define RTREE_OLDEST_VERSION 1
+#define RTREE_FORMAT ((KnnFormat){RTREE_MAGIC, RTREE_VERSION, RTREE_OLDEST_VERSION})
 
 /* The second limit leaves room for seven entries on pages that are smaller than usual. */
 #define RTREE_MAX_DIMS Min(KNN_CELL_MAX_DIMS, BLCKSZ / 64)

@@ -114,7 +114,7 @@ begin_scan(Relation index, int conditions, int orderings)
 }
 
 const KnnMethod knn_rtree_method = {
-	.format = {RTREE_MAGIC, RTREE_VERSION},
+	.format = {RTREE_MAGIC, RTREE_VERSION, RTREE_OLDEST_VERSION},
 	.build = rtree_build,
 	.define = define_options,
 	.check = rtree_check,

@@ -125,7 +125,7 @@ begin_scan(Relation index, int conditions, int orderings)
 }
 
 const KnnMethod knn_scan_method = {
-	.format = {SCAN_MAGIC, SCAN_VERSION},
+	.format = {SCAN_MAGIC, SCAN_VERSION, SCAN_OLDEST_VERSION},
 	.build = scan_build,
 	.define = define_options,
 	.check = scan_check,

@@ -6,6 +6,7 @@
 
 #include <math.h>
 
+#include "page/page.h"
 #include "sphere/sphere.h"
 
 static void
@@ -59,8 +60,12 @@ sphere_from_datum(Datum datum)
 	if (unlikely(VARATT_IS_EXTENDED(sphere) || VARSIZE(sphere) > BLCKSZ ||
 				 VARSIZE(sphere) < offsetof(KnnSphere, centre)))
 		refuse("Its size is not valid.");
-	if (unlikely(sphere->version != KNN_SPHERE_VERSION))
-		refuse("Its format version is unknown.");
+	if (unlikely(sphere->version == 0))
+		refuse("It has no format version.");
+	if (unlikely(sphere->version < KNN_SPHERE_OLDEST_VERSION ||
+				 sphere->version > KNN_SPHERE_VERSION))
+		knn_refuse_version("a key in a GiST or SP-GiST index", sphere->version,
+						   KNN_SPHERE_OLDEST_VERSION, KNN_SPHERE_VERSION);
 	if (unlikely(sphere->flags == 0 || !(sphere->radius >= 0)))
 		refuse("Its fields are not valid.");
 	return sphere;

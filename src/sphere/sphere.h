@@ -10,7 +10,9 @@
 #include "compat.h"
 #include "pivot/bound.h"
 
+/* New keys get the first of these, and keys are read from the second on. */
 #define KNN_SPHERE_VERSION 1
+#define KNN_SPHERE_OLDEST_VERSION 1
 
 #define KNN_SPHERE_POINTS 1 /* it has a centre, and stands for rows that have a distance */
 #define KNN_SPHERE_NANS 2	/* it stands for rows that have none */
