@@ -11,8 +11,9 @@ from bench.churn import measure_churn
 from bench.clients import measure_clients
 from bench.datasets import AbsentError, Dataset, load_file, load_named
 from bench.errors import BenchError
-from bench.frame import describe, main, setting_of
+from bench.frame import describe, main, released_server, setting_of
 from bench.inserts import measure_inserts
+from bench.large import measure_large
 from bench.limits import measure_limits
 from bench.options import Options, parse_options
 from bench.plots import write_plots
@@ -22,6 +23,7 @@ from bench.results import SetResult
 from bench.server import Server
 from bench.targets import judge
 from bench.trial import Trial
+from bench.unlike import measure_unlike
 from bench.vacuum import measure_vacuum
 
 
@@ -59,6 +61,8 @@ def measure_builds(trial: Trial) -> None:
 STAGES: Sequence[tuple[Sequence[str], Callable[[Trial], None]]] = (
     (["build"], measure_builds),
     (list(READ_PARTS), measure_reads),
+    (["unlike"], measure_unlike),
+    (["large"], measure_large),
     (["limits"], measure_limits),
     (["clients"], measure_clients),
     (["insert"], measure_inserts),
@@ -93,8 +97,8 @@ def run(options: Options) -> None:
     results: list[SetResult] = []
     skipped: list[str] = []
     for data in datasets(options, skipped):
-        with Server(options.socket) as server:
-            trial = Trial(server, data, options)
+        with Server(options.socket) as server, released_server(options) as released:
+            trial = Trial(server, data, options, released)
             results.append(trial.result)
             # After each stage, so that a later failure does not cost the figures so far.
             measure(trial, lambda: write(results, setting, options.out))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import minilm, synthetic
+from bench import synthetic, texts
 from bench.errors import BenchError
 from bench.metrics import METRICS, Metric, Vectors
 from bench.options import MIN_ROWS, Options
@@ -54,7 +54,8 @@ def load_named(name: str, options: Options) -> Dataset:
         return _cut(name, synthetic.embeddings(*WIDE), "cosine", options)
     if name == "glove":
         return _cut(name, read_vectors(supplied("glove-100.npz", options)), "cosine", options)
-    return _cut(name, minilm.load(options.cache / "minilm.npz", options.rows), "cosine", options)
+    load = texts.load_packages if name == "packages" else texts.load_minilm
+    return _cut(name, load(options.cache / f"{name}.npz", options.rows), "cosine", options)
 
 
 def load_file(path: Path, options: Options) -> Dataset:

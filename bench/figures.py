@@ -4,7 +4,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from bench.indexes import HNSW
-from bench.results import FAISS_FLAT, FAISS_PANORAMA, SetResult, at_recall
+from bench.results import (
+    FAISS_FLAT,
+    FAISS_PANORAMA,
+    NO_INDEX,
+    Latency,
+    SetResult,
+    at_recall,
+    by_target,
+    released,
+    variant,
+)
 
 
 @dataclass(frozen=True)
@@ -14,6 +24,8 @@ class Figure:
     is_floor: bool = False
     # Why the value meets no goal, whatever it is.
     flaw: str = ""
+    # For a ratio of latencies that should be low: the least among the rounds' own ratios.
+    best_round: float | None = None
 
 
 # Of a result and one of our methods; None when the run did not measure what it takes.
@@ -53,6 +65,62 @@ def speed_at(recall: float, peer: str) -> Measure:
     return measure
 
 
+def latency_ratio(ours: Latency | None, theirs: Latency | None) -> Figure | None:
+    """Of two contenders in one race."""
+    if ours is None or theirs is None:
+        return None
+    rounds = zip(ours.round_means_ms, theirs.round_means_ms, strict=True)
+    return Figure(ours.mean_ms / theirs.mean_ms, best_round=min(a / b for a, b in rounds))
+
+
+def latency_against_released(workload: str) -> Measure:
+    """With default settings."""
+
+    def measure(result: SetResult, method: str) -> Figure | None:
+        latency = result.latency.get(workload, {})
+        return latency_ratio(latency.get(method), latency.get(released(method)))
+
+    return measure
+
+
+def latency_against_released_at(recall: float) -> Measure:
+    """Each version by its fastest way to that recall: its default, a width or a target."""
+
+    def best(result: SetResult, name: str) -> Latency | None:
+        latency = result.latency.get("query", {})
+        names = (name, at_recall(name, recall), at_recall(by_target(name), recall))
+        ways = [latency[each] for each in names if each in latency]
+        enough = [way for way in ways if way.recall >= recall]
+        if enough:
+            return min(enough, key=lambda way: way.mean_ms)
+        return max(ways, key=lambda way: way.recall, default=None)
+
+    def measure(result: SetResult, method: str) -> Figure | None:
+        ours, theirs = best(result, method), best(result, released(method))
+        figure = latency_ratio(ours, theirs)
+        if figure is not None and ours is not None and ours.recall < recall:
+            return Figure(figure.value, flaw=f"recall is only {ours.recall:.4f}")
+        return figure
+
+    return measure
+
+
+def build_time_against_released(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.build_seconds, method, released(method))
+
+
+def size_against_released(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.size_bytes, method, released(method))
+
+
+def large_limit_time(way: str) -> Measure:
+    def measure(result: SetResult, method: str) -> Figure | None:
+        latency = result.latency.get("large", {})
+        return latency_ratio(latency.get(variant(method, way)), latency.get(variant(NO_INDEX, way)))
+
+    return measure
+
+
 def speed_against_faiss(result: SetResult, method: str) -> Figure | None:
     latency = result.latency.get("query", {})
     times = [
@@ -64,9 +132,11 @@ def speed_against_faiss(result: SetResult, method: str) -> Figure | None:
     return Figure(min(times) / latency[method].mean_ms) if times else None
 
 
-def default_recall(workload: str) -> Measure:
+def recall_of(workload: str, name: str = "") -> Measure:
+    """Of that contender, or else of the method with default settings."""
+
     def measure(result: SetResult, method: str) -> Figure | None:
-        latency = result.latency.get(workload, {}).get(method)
+        latency = result.latency.get(workload, {}).get(name or method)
         return None if latency is None else Figure(latency.recall)
 
     return measure

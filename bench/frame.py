@@ -4,12 +4,14 @@ import os
 import platform
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 
 from bench.errors import BenchError
+from bench.options import Options
 from bench.server import Server
 
 
@@ -24,6 +26,17 @@ def setting_of(server: Server) -> dict[str, str]:
         "shared_buffers": server.value("SHOW shared_buffers"),
         "knn": server.extension_version("knn") or "absent",
     }
+
+
+@contextmanager
+def released_server(options: Options) -> Iterator[Server | None]:
+    """The cluster that has the released version, if the run has one."""
+    if not options.released_socket:
+        yield None
+        return
+    with Server(options.released_socket) as server:
+        server.execute("CREATE EXTENSION IF NOT EXISTS knn")
+        yield server
 
 
 def describe(setting: Mapping[str, str]) -> str:

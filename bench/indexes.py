@@ -34,6 +34,8 @@ class Index:
         return f"USING {self.method} (v {self.extension}_{metric.name}_ops){options}"
 
 
+TARGET_RECALL = "knn.target_recall"
+
 KNN_SCAN = Index("knn_scan", "knn_scan")
 KNN_GRAPH = Index("knn_graph", "knn_graph", width=Width("knn.search_width", 10, 100_000))
 METHODS = {index.name: index for index in (KNN_SCAN, KNN_GRAPH)}

@@ -9,7 +9,7 @@ from typing import Any
 from bench.indexes import METHODS
 from bench.metrics import METRICS
 
-SETS = ("fashion", "glove", "minilm", "wide")
+SETS = ("fashion", "glove", "minilm", "packages", "wide")
 PARTS = (
     "query",
     "radius",
@@ -23,6 +23,8 @@ PARTS = (
     "limits",
     "kernels",
     "clients",
+    "unlike",
+    "large",
 )
 # Parts with data of their own: see bench/studies.
 STUDIES = (
@@ -35,16 +37,22 @@ STUDIES = (
     "crossover",
     "growth",
     "plans",
+    "drift",
+    "trees",
+    "overhead",
 )
 STUDY_METHODS = ("knn_vptree", "knn_mtree", "knn_simtree", "knn_rtree", "gist", "spgist")
 ALL_METHODS = (*METHODS, *STUDY_METHODS)
-PEERS = ("hnsw", "seqscan", "faiss", "hnswlib", "cube")
+PEERS = ("hnsw", "seqscan", "faiss", "hnswlib", "cube", "released")
+# The parts and studies that the peer `released` takes part in.
+BESIDE_RELEASED = ("query", "radius", "trees", "overhead")
 MIN_ROWS = 100
 
 
 @dataclass(frozen=True)
 class Options:
     socket: str = ""
+    released_socket: str = ""
     sets: Sequence[str] = ()
     parts: Sequence[str] = PARTS
     studies: Sequence[str] = ()
@@ -68,6 +76,7 @@ def parse_options(arguments: Sequence[str] | None = None, **defaults: Any) -> Op
         argument_default=argparse.SUPPRESS,
     )
     parser.add_argument("--socket", required=True, help="socket folder of a throwaway cluster")
+    parser.add_argument("--released-socket", help="the same, for one with the released version")
     parser.add_argument("--sets", type=_some_of(SETS))
     parser.add_argument("--parts", type=_some_of((*PARTS, *STUDIES)))
     parser.add_argument("--methods", type=_some_of(ALL_METHODS))
@@ -125,3 +134,7 @@ if __name__ == "__main__":
     if chosen.sets or chosen.data:
         print("sets:", *chosen.sets, *chosen.parts, *chosen.peers)
     print("studies:", *chosen.studies)
+    if "released" in chosen.peers:
+        for module, parts in (("bench", chosen.parts), ("bench.studies", chosen.studies)):
+            if not set(parts).isdisjoint(BESIDE_RELEASED):
+                print("beside released:", module)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from bench.faiss_search import faiss_contenders
 from bench.hnswlib_search import hnswlib_contenders
-from bench.indexes import KNN_SCAN, PAPER_VARIANTS, Index, on_pgvector
-from bench.results import GROWN
+from bench.indexes import KNN_SCAN, PAPER_VARIANTS, TARGET_RECALL, Index, on_pgvector
+from bench.results import GROWN, released
 from bench.sql_search import SqlSearcher
 from bench.timing import Contender, race
 from bench.trial import Trial
-from bench.widths import tune
+from bench.widths import tune, tune_target
 
 # The slowest variant is a full scan, and all four must answer the same queries.
 PAPER_QUERIES = 100
@@ -30,8 +30,8 @@ def measure_reads(trial: Trial) -> None:
     for contender, latency in zip(contenders, race(contenders, trial.options.rounds), strict=True):
         trial.result.latency.setdefault(contender.workload, {})[contender.name] = latency
         contender.prepare()
-        notes = [f"{contender.name} {note}." for note in contender.searcher.verify()]
-        trial.result.notes += [note for note in notes if note not in trial.result.notes]
+        for note in contender.searcher.verify():
+            trial.note(f"{contender.name} {note}.")
 
 
 def _query(trial: Trial) -> Iterator[Contender]:
@@ -41,6 +41,10 @@ def _query(trial: Trial) -> Iterator[Contender]:
         if index.width is not None:
             at_width = trial.contender_by_width(index)
             yield from tune(at_width, index.width, trial.result, is_ours=index.is_ours)
+            if index.is_ours and trial.has_target_recall():
+                yield from tune_target(trial.contender_by_setting(index, TARGET_RECALL))
+        if index.is_ours:
+            yield from _released(trial, "query", index)
     if trial.has_seqscan:
         yield trial.seqscan_contender("query")
     if "hnswlib" in trial.options.peers:
@@ -56,9 +60,31 @@ def _by_default(trial: Trial, workload: str, index: Index) -> Contender:
     return contender if width is None else replace(contender, detail=f"default width, {width}")
 
 
+def _released(trial: Trial, workload: str, index: Index) -> Iterator[Contender]:
+    """The same index on the server that has the released version, if there is one."""
+    old, name = trial.released, released(index.name)
+    if old is None:
+        return
+    old.truth = trial.truth
+    print(f"   entering {name}")
+    yield replace(_by_default(old, workload, index), name=name)
+    trial.result.build_seconds[name] = old.result.build_seconds[index.name]
+    trial.result.size_bytes[name] = old.result.size_bytes[index.name]
+    if workload == "query" and index.width is not None:
+        trial.result.default_width[name] = old.result.default_width[index.name]
+        at_width = old.contender_by_width(index)
+        yield from tune(
+            lambda width: replace(at_width(width), name=name),
+            index.width,
+            trial.result,
+            is_ours=False,
+        )
+
+
 def _radius(trial: Trial) -> Iterator[Contender]:
     for index in trial.ours:
         yield _by_default(trial, "radius", index)
+        yield from _released(trial, "radius", index)
     if trial.has_seqscan:
         yield trial.seqscan_contender("radius")
 

@@ -2,7 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from bench.results import HIGH_RECALL, TIMED_RECALLS, Duration, Latency, SetResult
+from bench.results import (
+    DEEP_LIMIT,
+    HIGH_RECALL,
+    LARGE_LIMIT,
+    TIMED_RECALLS,
+    Duration,
+    Latency,
+    SetResult,
+)
 from bench.targets import Verdict, judge
 from bench.truth import RADIUS_ROWS, K
 
@@ -14,6 +22,9 @@ WORKLOAD_TITLES = {
     "paper": "the paper's variants",
     "pgvector": f"nearest {K}, by column type",
     "kernels": "by instruction set",
+    "unlike": f"knn_graph's nearest {K}, by queries",
+    "deep": f"knn_graph at LIMIT {DEEP_LIMIT}: recall of the nearest row",
+    "large": f"LIMIT {LARGE_LIMIT}",
 }
 
 
@@ -155,7 +166,10 @@ def verdict_row(verdict: Verdict) -> list[str]:
         return [verdict.title, "", goal, "not measured"]
     value = f"{number(figure.value)}x" if verdict.is_ratio else f"{figure.value:.4f}"
     word = {True: "met", False: "MISSED", None: "" if verdict.goal is None else "undecided"}
-    remark = ": ".join(filter(None, [word[verdict.met], figure.flaw]))
+    spread = ""
+    if figure.best_round is not None and not verdict.met and verdict.goal is not None:
+        spread = f"best round {number(figure.best_round)}x"
+    remark = ": ".join(filter(None, [word[verdict.met], figure.flaw, spread]))
     return [verdict.title, ("more than " if figure.is_floor else "") + value, goal, remark]
 
 

@@ -13,6 +13,37 @@ GROWN = "knn_scan, made empty"
 TIMED_RECALLS = (0.95, 0.99)
 HIGH_RECALL = 0.999
 
+# Where the queries of the part `unlike` come from, and the knn.target_recall that it also tries.
+LIKE = "like queries"
+FOREIGN = "another set's queries"
+HELD_OUT = "held-out topics"
+HIGH_TARGET = 0.995
+DEEP_LIMIT = 1000
+
+# The part `large`: its limit, the two ways to give it, and the contender that has no index.
+LARGE_LIMIT = 100_000
+CONSTANT = "constant"
+PARAMETER = "generic plan"
+NO_INDEX = "no index"
+
+
+def variant(name: str, detail: str) -> str:
+    return f"{name}, {detail}"
+
+
+def released(name: str) -> str:
+    """This index in the released version."""
+    return f"released {name}"
+
+
+def by_target(name: str) -> str:
+    """This index, steered by knn.target_recall rather than by its width."""
+    return f"{name} by target"
+
+
+def with_high_target(queries: str) -> str:
+    return variant(queries, f"target {HIGH_TARGET}")
+
 
 def at_recall(name: str, recall: float) -> str:
     """The contender that is this index at the narrowest width with that recall."""

@@ -131,6 +131,10 @@ class Server:
         ):
             self.execute(f"CREATE EXTENSION {name}")
 
+    def has_setting(self, name: str) -> bool:
+        self.execute("LOAD 'knn'")
+        return bool(self.value(f"SELECT true FROM pg_settings WHERE name = '{name}'"))
+
     def create_table(self, column_type: str, dimensions: int) -> Table:
         return self.define_table(f"(id bigint, v {column_type}({dimensions}))")
 

@@ -17,8 +17,8 @@ from bench.truth import K
 STATEMENT = "search"
 
 
-def nearest_sql(table: Table, metric: Metric) -> str:
-    return f"SELECT id FROM {table.name} ORDER BY v {metric.operator} $1 LIMIT {K}"
+def nearest_sql(table: Table, metric: Metric, limit: int | str = K) -> str:
+    return f"SELECT id FROM {table.name} ORDER BY v {metric.operator} $1 LIMIT {limit}"
 
 
 class PreparedSearcher(Searcher):
@@ -52,24 +52,17 @@ class PreparedSearcher(Searcher):
         self._check(reply, ExecStatus.TUPLES_OK)
         return [int.from_bytes(reply.get_value(row, 0) or b"") for row in range(reply.ntuples)]
 
-    def verify(self) -> list[str]:
+    def plan(self) -> dict[str, Any]:
         # EXECUTE shows the statement's own plan, also once the server has made that generic.
         explain = f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) EXECUTE {STATEMENT}({self._literals})"
-        plan = self.connection.execute(explain).fetchall()[0][0][0]["Plan"]
-        nodes = list(_nodes(plan))
-        kinds = [node["Node Type"] for node in nodes]
-        if self._index_name is None:
-            intended = "Seq Scan" in kinds and not any(node["Parallel Aware"] for node in nodes)
-        else:
-            intended = any(
-                node.get("Index Name") == self._index_name
-                and ("Order By" in node or "Index Cond" in node)
-                for node in nodes
-            )
-        if not intended:
+        return dict(self.connection.execute(explain).fetchall()[0][0][0]["Plan"])
+
+    def verify(self) -> list[str]:
+        plan = self.plan()
+        if not is_intended(plan, self._index_name):
             raise BenchError(
                 f"WRONG PLAN: {self._sql} should use {self._index_name or 'a serial scan'},"
-                f" but runs as {' > '.join(kinds)}"
+                f" but runs as {outline(plan)}"
             )
         if plan["Shared Read Blocks"]:
             return ["reads pages from outside shared buffers"]
@@ -81,7 +74,7 @@ class PreparedSearcher(Searcher):
 
 
 class SqlSearcher(PreparedSearcher):
-    """The nearest K vectors or, given radii, those within them."""
+    """The nearest `limit` vectors or, given radii, those within them."""
 
     def __init__(
         self,
@@ -92,8 +85,9 @@ class SqlSearcher(PreparedSearcher):
         radii: Doubles | None = None,
         *,
         indexed: bool,
+        limit: int = K,
     ) -> None:
-        sql, literals = nearest_sql(table, metric), f"'{queries[0].tolist()}'"
+        sql, literals = nearest_sql(table, metric, limit), f"'{queries[0].tolist()}'"
         parameters = [[value] for value in vector_values(queries)]
         if radii is not None:
             sql = f"SELECT id FROM {table.name} WHERE v {metric.operator} $1 < $2"
@@ -103,6 +97,22 @@ class SqlSearcher(PreparedSearcher):
         super().__init__(
             connection, sql, parameters, literals, table.index_name if indexed else None
         )
+
+
+def is_intended(plan: dict[str, Any], index_name: str | None) -> bool:
+    """Whether it searches that index, below whatever nodes; without a name, a serial scan."""
+    nodes = list(_nodes(plan))
+    if index_name is None:
+        scans = any(node["Node Type"] == "Seq Scan" for node in nodes)
+        return scans and not any(node["Parallel Aware"] for node in nodes)
+    return any(
+        node.get("Index Name") == index_name and ("Order By" in node or "Index Cond" in node)
+        for node in nodes
+    )
+
+
+def outline(plan: dict[str, Any]) -> str:
+    return " > ".join(node.get("Custom Plan Provider", node["Node Type"]) for node in _nodes(plan))
 
 
 def _nodes(plan: dict[str, Any]) -> Iterator[dict[str, Any]]:

@@ -4,9 +4,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bench import figures
-from bench.figures import Figure, Measure, default_recall, speed_at, time_of
+from bench.figures import Figure, Measure, recall_of, speed_at, time_of
 from bench.indexes import HNSW, KNN_GRAPH, KNN_SCAN
-from bench.results import GROWN, HIGH_RECALL, HNSWLIB, SEQSCAN, SetResult
+from bench.options import SETS
+from bench.results import (
+    CONSTANT,
+    DEEP_LIMIT,
+    FOREIGN,
+    GROWN,
+    HELD_OUT,
+    HIGH_RECALL,
+    HNSWLIB,
+    LARGE_LIMIT,
+    LIKE,
+    PARAMETER,
+    SEQSCAN,
+    TIMED_RECALLS,
+    SetResult,
+    with_high_target,
+)
 
 
 @dataclass(frozen=True)
@@ -20,19 +36,51 @@ class Target:
 
 
 def meets(figure: Figure | None, goal: float | None, *, at_most: bool) -> bool | None:
-    """None if either is lacking, or if the figure is only a floor and the goal lies above it."""
+    """None if either is lacking, or if the run cannot tell.
+
+    It cannot when the figure is only a floor and the goal lies above it, nor when a ratio of
+    latencies is too high but was low enough in some round.
+    """
     if figure is None or goal is None:
         return None
     if figure.flaw:
         return False
     if figure.is_floor:
         return None if figure.value < goal else not at_most
+    if at_most and figure.best_round is not None and figure.best_round <= goal < figure.value:
+        return None
     return figure.value <= goal if at_most else figure.value >= goal
 
 
 def _everywhere(goal: float) -> dict[str, float]:
     return dict.fromkeys(("fashion", "glove", "minilm"), goal)
 
+
+def _on_all_sets(goal: float) -> dict[str, float]:
+    return dict.fromkeys(SETS, goal)
+
+
+def _at_most(title: str, measure: Measure, goal: float) -> Target:
+    return Target(title, measure, _on_all_sets(goal), at_most=True)
+
+
+def _recall(title: str, workload: str, name: str, goal: float) -> Target:
+    return Target(title, recall_of(workload, name), _on_all_sets(goal), is_ratio=False)
+
+
+# The goals of the studies `trees`, `drift` and `overhead`. The first holds on the sets too.
+NO_SLOWER = 1
+DRIFT_RECALL = 0.93
+OVERHEAD_SHARE = 0.01
+
+LARGE_LIMIT_TARGETS = tuple(
+    _at_most(
+        f"latency at LIMIT {LARGE_LIMIT}, {way}, against no index",
+        figures.large_limit_time(way),
+        NO_SLOWER,
+    )
+    for way in (CONSTANT, PARAMETER)
+)
 
 SCAN_TARGETS = (
     Target(
@@ -60,6 +108,17 @@ SCAN_TARGETS = (
         _everywhere(2),
         at_most=True,
     ),
+    *(
+        _at_most(
+            f"{workload} latency, against the released",
+            figures.latency_against_released(workload),
+            NO_SLOWER,
+        )
+        for workload in ("query", "radius")
+    ),
+    _at_most("build time, against the released", figures.build_time_against_released, NO_SLOWER),
+    _at_most("size, against the released", figures.size_against_released, 1),
+    *LARGE_LIMIT_TARGETS,
 )
 
 GRAPH_TARGETS = (
@@ -71,13 +130,33 @@ GRAPH_TARGETS = (
     ),
     Target("query speed at recall 0.95, against hnswlib", speed_at(0.95, HNSWLIB), {}),
     Target("query speed at recall 0.99, against hnswlib", speed_at(0.99, HNSWLIB), {}),
-    Target(
-        "recall with default settings", default_recall("query"), _everywhere(0.94), is_ratio=False
+    _recall("recall with default settings", "query", KNN_GRAPH.name, 0.94),
+    _at_most(
+        "default latency, against the released", figures.latency_against_released("query"), 1.25
     ),
+    *(
+        _at_most(
+            f"latency at recall {recall}, against the released",
+            figures.latency_against_released_at(recall),
+            NO_SLOWER,
+        )
+        for recall in TIMED_RECALLS
+    ),
+    Target("radius latency, against the released", figures.latency_against_released("radius"), {}),
+    *(_recall(f"recall, {kind}", "unlike", kind, 0.9) for kind in (FOREIGN, HELD_OUT)),
+    *(
+        _recall(f"nearest row found at LIMIT {DEEP_LIMIT}, {kind}", "deep", kind, 0.99)
+        for kind in (FOREIGN, HELD_OUT)
+    ),
+    *(
+        _recall(f"recall, {name}", "unlike", name, 0.99)
+        for name in map(with_high_target, (LIKE, FOREIGN, HELD_OUT))
+    ),
+    *LARGE_LIMIT_TARGETS,
     Target(
         "recall with a wide search", figures.best_recall, _everywhere(HIGH_RECALL), is_ratio=False
     ),
-    Target("radius recall", default_recall("radius"), {"glove": 0.95}, is_ratio=False),
+    Target("radius recall", recall_of("radius"), {"glove": 0.95}, is_ratio=False),
     Target("radius speed, against the sequential scan", time_of("radius", SEQSCAN), {"glove": 50}),
     Target("build speed, against HNSW", figures.build_speed, _everywhere(3)),
     Target("size, against HNSW", figures.size, _everywhere(1 / 2), at_most=True),

@@ -66,6 +66,12 @@ def one_pass(contender: Contender) -> Point:
     return Point(contender.recall(answers), 1e9 * len(nanoseconds) / sum(nanoseconds))
 
 
+def time_once(contender: Contender) -> Latency:
+    """One pass for both time and recall, for a slow search whose pages are cached already."""
+    nanoseconds, answers = _time_round(contender)
+    return _summary(contender, contender.recall(answers), [nanoseconds])
+
+
 def checked_recall(contender: Contender) -> float:
     contender.prepare()
     answers = contender.searcher.answers()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from bench.datasets import Dataset
-from bench.indexes import HNSW, METHODS, Index
+from bench.indexes import HNSW, METHODS, TARGET_RECALL, Index
 from bench.options import Options
 from bench.results import SEQSCAN, SetResult
 from bench.server import Server, Table, build_settings
@@ -27,10 +27,15 @@ def planner_settings(index: Index) -> Mapping[str, str]:
 
 
 class Trial:
-    def __init__(self, server: Server, data: Dataset, options: Options) -> None:
+    """`released` is a server with the released version, which gets a trial of the same data."""
+
+    def __init__(
+        self, server: Server, data: Dataset, options: Options, released: Server | None = None
+    ) -> None:
         self.server, self.data, self.options = server, data, options
         self.result = SetResult(data.name, len(data.rows), data.dimensions, data.metric.name)
         self._tables: dict[Index, Table] = {}
+        self.released = None if released is None else Trial(released, data, options)
 
         has_pgvector = server.extension_version(HNSW.extension) is not None
         self.has_seqscan = has_pgvector and "seqscan" in options.peers
@@ -48,6 +53,16 @@ class Trial:
     def truth(self) -> Truth:
         print("   computing the true neighbours")
         return Truth(self.data)
+
+    def note(self, text: str) -> None:
+        if text not in self.result.notes:
+            self.result.notes.append(text)
+
+    def has_target_recall(self) -> bool:
+        if not self.server.has_setting(TARGET_RECALL):
+            self.note(f"This version has no setting {TARGET_RECALL}.")
+            return False
+        return True
 
     def new_table(self, index: Index) -> Table:
         """Loaded, without the index, and shared with no other part."""
@@ -85,13 +100,18 @@ class Trial:
     ) -> Callable[[int], Contender]:
         """The nearest rows at any width, over one connection."""
         assert index.width is not None
-        setting, table = index.width.setting, table or self.indexed_table(index)
+        return self.contender_by_setting(index, index.width.setting, table)
+
+    def contender_by_setting(
+        self, index: Index, setting: str, table: Table | None = None
+    ) -> Callable[[float], Contender]:
+        table = table or self.indexed_table(index)
         # At a great width the planner may prefer a sequential scan, which has every recall.
         contender = self._contender("query", index.name, table, FORCED_INDEX, None, index)
         searcher = contender.searcher
         assert isinstance(searcher, SqlSearcher)
-        return lambda width: replace(
-            contender, prepare=partial(searcher.connection.execute, f"SET {setting} = {width}")
+        return lambda value: replace(
+            contender, prepare=partial(searcher.connection.execute, f"SET {setting} = {value}")
         )
 
     def seqscan_contender(self, workload: str) -> Contender:

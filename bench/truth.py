@@ -48,6 +48,14 @@ class Truth:
             hits += int((found <= kth + self._tie(query, kth)).sum())
         return hits / (K * len(answers))
 
+    def first_found(self, answers: Answers) -> float:
+        """The share of the answers that have a row as near as the true nearest."""
+        hits = 0
+        for query, answer in enumerate(answers):
+            first = self.distances[query, 0]
+            hits += bool((self._distances(query, answer) <= first + self._tie(query, first)).any())
+        return hits / len(answers)
+
     def radius_recall(self, answers: Answers) -> float:
         """The share of the rows inside the radius found. A false or repeated hit voids a query."""
         total = 0.0

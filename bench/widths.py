@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
-from bench.indexes import Width
-from bench.results import HIGH_RECALL, TIMED_RECALLS, Point, SetResult, at_recall
+from bench.indexes import TARGET_RECALL, Width
+from bench.results import HIGH_RECALL, TIMED_RECALLS, Point, SetResult, at_recall, by_target
 from bench.timing import Contender, one_pass
 
 # Stopping at a doubling could charge the peer twice the width that it needs.
 PRECISION = 1.05
 # Always tried, so that there is a curve even if the lowest width reaches every recall.
 FIRST_DOUBLINGS = 4
+# knn.target_recall is searched as a width is, in steps that stand for the targets 0.5 to 0.9999.
+TARGET_STEPS = Width(TARGET_RECALL, 20, 100_000)
 
 
 def tune(
@@ -46,6 +49,27 @@ def tune(
             contenders.append(replace(at_width(width), name=at_recall(name, goal), detail=detail))
     result.curves[name] = dict(sorted(curve.items()))
     return contenders
+
+
+def target_of(step: int) -> float:
+    """Twice the step allows half the misses."""
+    return round(1 - 10 / step, 6)
+
+
+def tune_target(at_target: Callable[[float], Contender]) -> list[Contender]:
+    """For each timed recall, a contender at the lowest knn.target_recall that reaches it."""
+    name = at_target(0).name
+    print(f"   sweeping the target of {name}")
+    recall_at = cache(lambda step: one_pass(at_target(target_of(step))).recall)
+    targets = {goal: target_of(narrowest(recall_at, TARGET_STEPS, goal)) for goal in TIMED_RECALLS}
+    return [
+        replace(
+            at_target(target),
+            name=at_recall(by_target(name), goal),
+            detail=f"{TARGET_RECALL} = {target}",
+        )
+        for goal, target in targets.items()
+    ]
 
 
 def narrowest(recall_at: Callable[[int], float], limits: Width, goal: float) -> int:

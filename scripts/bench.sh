@@ -17,8 +17,9 @@ sets=$(sed -n 's/^sets: //p' <<<"$chosen")
 studies=$(sed -n 's/^studies: //p' <<<"$chosen")
 
 [[ $sets != *fashion* && ! $studies =~ matcher|simtree|plans ]] || need_packages dataset-fashion-mnist
-[[ $sets != *minilm* ]] || need_packages wordnet-base
-[[ $studies != *words* ]] || need_packages wamerican-insane
+[[ ! $sets =~ minilm|packages.*unlike ]] || need_packages wordnet-base
+[[ ! $studies =~ words|trees ]] || need_packages wamerican-insane
+[[ $studies != *overhead* ]] || need_packages valgrind
 if [[ $sets == *query*hnswlib* ]]; then
 	# It comes only as source.  Listed in requirements.txt, it would make lint need a compiler.
 	need_packages g++ python3-dev
@@ -29,10 +30,19 @@ fi
 if [[ ! ${PG_CONFIG:-}${PG_MAJOR:-} ]] && has_conda; then
 	export PG_MAJOR=$NEWEST_MAJOR
 fi
-[[ ! $sets ]] || scripts/bench_cluster.sh bench "${arguments[@]}"
+
+# measure MODULE
+measure() {
+	local option=()
+
+	! grep -qxF "beside released: $1" <<<"$chosen" || option=(--beside-released)
+	scripts/bench_cluster.sh "${option[@]}" "$1" "${arguments[@]}"
+}
+
+[[ ! $sets ]] || measure bench
 # A whole run goes on with shared buffers of a quarter of fashion's indexes.
 if ((${#arguments[@]} == 0)); then
 	SHARED_BUFFERS=14MB scripts/bench_cluster.sh bench \
 		--sets=fashion --parts=query --peers=hnsw --out=out/bench/small-buffers
 fi
-[[ ! $studies ]] || scripts/bench_cluster.sh bench.studies "${arguments[@]}"
+[[ ! $studies ]] || measure bench.studies

@@ -9,7 +9,7 @@ from bench.datasets import AbsentError
 from bench.frame import describe, main, setting_of
 from bench.options import Options, parse_options
 from bench.server import Server
-from bench.studies import colour, growth, matcher, plans, points, strings
+from bench.studies import colour, drift, growth, matcher, overhead, plans, points, strings, trees
 from bench.studies.arena import Arena
 from bench.studies.findings import Findings
 
@@ -23,6 +23,9 @@ STUDIES: Mapping[str, Callable[[Arena], None]] = {
     "crossover": points.study_crossover,
     "growth": growth.study_growth,
     "plans": plans.study_plans,
+    "drift": drift.study_drift,
+    "trees": trees.study_trees,
+    "overhead": overhead.study_overhead,
 }
 
 

@@ -30,7 +30,7 @@ class Search:
 
     title: str
     k: int | None = None
-    radius: int = 0
+    radius: float = 0
 
     def sql(self, columns: str, table: Table, distance: str) -> str:
         if self.k is None:

@@ -75,11 +75,15 @@ def word_values(words: Sequence[str], rows: int, queries: int) -> Values:
     return Values("text", [word.encode() for word in kept], asked, spares)
 
 
-def study_words(arena: Arena) -> None:
-    entries = arena.available([Entry(method, "knn_edit_ops", "<~~>") for method in METHODS])
+def read_words() -> list[str]:
     if not WORDS.exists():
         raise AbsentError(f"there is no {WORDS}")
-    words = WORDS.read_text(encoding="utf-8").split()
+    return WORDS.read_text(encoding="utf-8").split()
+
+
+def study_words(arena: Arena) -> None:
+    entries = arena.available([Entry(method, "knn_edit_ops", "<~~>") for method in METHODS])
+    words = read_words()
     within = Search("within 2 edits", radius=2)
     matches = [
         Match(within, "levenshtein_less_equal", "levenshtein_less_equal(v, $1, 2)", 15),

@@ -1,16 +1,17 @@
-"""WordNet's glosses, embedded with all-MiniLM-L6-v2."""
+"""Texts as vectors, by the model all-MiniLM-L6-v2, and the files in which those are kept."""
 
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bench.errors import BenchError
 from bench.metrics import Vectors, normalized
-from bench.readers import VectorFile, read_vectors
+from bench.readers import VectorFile
 
-WORDNET = Path("/usr/share/wordnet")
 # The ONNX export of sentence-transformers/all-MiniLM-L6-v2, which spares us PyTorch.
 MODEL = "Xenova/all-MiniLM-L6-v2"
 DIMENSIONS = 384
@@ -19,34 +20,28 @@ BATCH = 64
 QUERIES = 1000
 
 
-def load(cache: Path, row_limit: int | None) -> VectorFile:
-    """Embedding everything takes minutes, so it is kept, and a quick run embeds only its rows."""
-    if cache.exists():
-        return read_vectors(cache)
-    glosses = _glosses()
-    order = np.random.default_rng(0).permutation(len(glosses))
+def embedded_set(
+    texts: Sequence[str], cache: Path, row_limit: int | None, labels: Sequence[str] = ()
+) -> VectorFile:
+    """Holds QUERIES random texts out. `labels`, one per text, are only written to the cache.
+
+    Embedding everything takes minutes, so it is kept, and a quick run embeds only its rows.
+    """
+    order = np.random.default_rng(0).permutation(len(texts))
     if row_limit is not None:
         order = order[: QUERIES + row_limit]
-    vectors = embed([glosses[i] for i in order])
+    vectors = embed([texts[i] for i in order])
     rows, queries = vectors[QUERIES:], vectors[:QUERIES]
-    if len(order) == len(glosses):
+    if len(order) == len(texts):
+        arrays: dict[str, Any] = {"train": rows, "test": queries}
+        if labels:
+            shuffled = np.array(labels)[order]
+            arrays |= {"train_labels": shuffled[QUERIES:], "test_labels": shuffled[:QUERIES]}
         cache.parent.mkdir(parents=True, exist_ok=True)
         partial = cache.with_suffix(".partial.npz")
-        np.savez(partial, train=rows, test=queries)
+        np.savez(partial, **arrays)
         partial.replace(cache)
     return VectorFile(rows, queries)
-
-
-def _glosses() -> list[str]:
-    if not WORDNET.is_dir():
-        raise BenchError(f"{WORDNET} is missing; Debian's wordnet-base has it")
-    return [
-        line.partition("|")[2].strip()
-        for part in ("noun", "verb", "adj", "adv")
-        for line in (WORDNET / f"data.{part}").read_text("latin-1").splitlines()
-        # The indented lines are the licence.
-        if not line.startswith(" ")
-    ]
 
 
 def embed(texts: list[str]) -> Vectors:
@@ -70,7 +65,7 @@ def embed(texts: list[str]) -> Vectors:
         by_length[len(ids)].append(position)
 
     vectors = np.empty((len(texts), DIMENSIONS), np.float32)
-    print(f"   embedding {len(texts):,} glosses")
+    print(f"   embedding {len(texts):,} texts")
     done = 0
     for positions in by_length.values():
         for start in range(0, len(positions), BATCH):
