@@ -11,14 +11,15 @@ use Knn::Random::Compare;
 use Knn::Random::Statements;
 use Knn::Random::Tables;
 use Knn::Suite;
-use List::Util qw(min);
+use List::Util qw(min uniq);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $SEED = $ENV{KNN_SEED} // 1;
 
-# A round has new tables, and so many statements of each kind.
-my ($ROUNDS, $EACH) = (effort(1, 3), effort(1, 3));
+# A round has new tables, and so many statements of each kind.  An approximate index gets twice as
+# many, since it is tried both with knn.exact and without.
+my ($ROUNDS, $EACH) = (effort(1, 3), effort(1, 2));
 
 # Workers would make an approximate index differ from run to run.
 my $node = start_node(
@@ -48,7 +49,7 @@ sub try_round
 	srand unpack 'N', md5("$SEED $pair->{name} $round");
 
 	my $tables = create_tables($node, $pair);
-	my @statements = statements($tables, $EACH);
+	my @statements = statements($tables, $pair->{exact} ? $EACH : 2 * $EACH);
 	my $errors = run_statements($node, @statements);
 	my @faulty;
 
@@ -98,6 +99,14 @@ for my $pair (@pairs)
 }
 enough_used_an_index('every pair', 0.3, @all);
 enough_used_an_index("a connection's first", 0.2, grep { $_->{first} } @all);
+
+# The short form has too few statements of a kind for this.  The scans of one that fails are not counted.
+for my $kind (effort(0, 1) && !$ENV{KNN_PAIRS} ? uniq(sort map { $_->{kind} } @all) : ())
+{
+	my @statements = grep { $_->{kind} eq $kind } @all;
+
+	enough_used_an_index($kind, 0.1, @statements) unless $statements[0]{sequential} || $statements[0]{may_fail};
+}
 report(scalar(@all) . " statements ran, with KNN_SEED=$SEED");
 
 done_testing();

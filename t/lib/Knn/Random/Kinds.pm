@@ -15,6 +15,7 @@
 #   unsorted    an approximate index need not keep the pool's order
 #   exact_only  a missed row can change the other rows, so an approximate index only must not fail
 #   may_fail    an error is the right answer, if the statement also fails without indexes
+#   sequential  no index is expected to serve it
 #   needs       a property that the tables must have
 #
 # Knn::Random::Tables describes the tables, and gives the parts that depend on them.
@@ -121,7 +122,7 @@ our %KINDS = (
 	'ids alone' => [ 'SELECT t.id {top}', filter => 'true' ],
 	'whole rows' => ['SELECT t.id, t.grp, t.v {top}'],
 	'no limit' => [ '{nearest}', cut => '' ],
-	'farthest' => [ '{nearest}', key => '{distance}', direction => 'DESC' ],
+	'farthest' => [ '{nearest}', key => '{distance}', direction => 'DESC', sequential => 1 ],
 	'with ties' => [
 		'{nearest}',
 		order => '{key} {direction}',
@@ -150,7 +151,7 @@ our %KINDS = (
 	],
 	'nullable side' => [
 		'SELECT {key}, t.id, g.grp FROM groups g LEFT JOIN {source} t ON t.grp = g.grp AND {filter}
-		ORDER BY {total_order}, g.grp {limit}'
+		ORDER BY {total_order}, g.grp {limit}', sequential => 1
 	],
 	'semi join' => [ '{nearest}', filter => 'EXISTS (SELECT FROM groups g WHERE g.grp = t.grp AND g.grp % 3 = 1)' ],
 	'anti join' => [ '{nearest}', filter => 'NOT EXISTS (SELECT FROM groups g WHERE g.grp = t.grp + {group})' ],
@@ -185,10 +186,11 @@ our %KINDS = (
 	'distinct' => ['SELECT DISTINCT {key} {rows} ORDER BY 1 {direction} {limit}'],
 	'distinct on' => [
 		'SELECT * FROM (SELECT DISTINCT ON (t.doc) {key} AS key, t.id {rows} ORDER BY t.doc, {total_order}) t
-		ORDER BY key {direction}, id {limit}', exact_only => 1
+		ORDER BY key {direction}, id {limit}', exact_only => 1, sequential => 1
 	],
-	'best of each group' =>
-	  [ 'SELECT min({distance}), t.doc {rows} GROUP BY t.doc ORDER BY 1, 2 {limit}', exact_only => 1 ],
+	'best of each group' => [
+		'SELECT min({distance}), t.doc {rows} GROUP BY t.doc ORDER BY 1, 2 {limit}', exact_only => 1, sequential => 1
+	],
 	'groups of one distance' =>
 	  [ 'SELECT {distance}, count(*) {rows} GROUP BY 1 ORDER BY 1 {limit}', exact_only => 1 ],
 	'window over all rows' => ['SELECT {key}, t.id, count(*) OVER () {top}'],
@@ -233,7 +235,10 @@ our %KINDS = (
 	'current of, in order' => [
 		'DO $$ DECLARE c CURSOR FOR SELECT t.id {top} FOR UPDATE;
 		BEGIN FOR r IN c LOOP UPDATE {table} SET mark = r.id WHERE CURRENT OF c; END LOOP; END $$;
-		SELECT id, mark FROM {table} WHERE mark > 0', @WRITES
+		SELECT id, mark FROM {table} WHERE mark > 0', @WRITES,
+
+		# PostgreSQL refuses WHERE CURRENT OF if the cursor's plan has left a partition out.
+		table => [ 'items', 'required', [ 'parts', filter => 'true' ] ]
 	],
 	'current of, in a radius' => [
 		'DO $$ DECLARE c CURSOR FOR SELECT t.id FROM items t WHERE {within};

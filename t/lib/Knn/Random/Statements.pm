@@ -10,7 +10,7 @@ use Knn::Random::Tables 'pick';
 
 our @EXPORT = qw(statements);
 
-my %IS_TRAIT = map { $_ => 1 } qw(unordered ties pool short fewest unsorted exact_only may_fail needs);
+my %IS_TRAIT = map { $_ => 1 } qw(unordered ties pool short fewest unsorted exact_only may_fail sequential needs);
 
 # Settings for the run with indexes, each with its chance.  The tables are so small that the planner
 # would often pass their indexes over.
@@ -148,7 +148,9 @@ sub statement
 		role => [ rand() < 0.2 ? 'SET LOCAL ROLE reader' : () ],
 		settings => \@settings,
 		exact => $exact,
-		first => rand() < 0.2,
+
+		# Opening an index of our own access methods loads the library, and opening another does not.
+		first => rand() < ($tables->{pair}{method} =~ /^knn_/ ? 0.15 : 0.5),
 	};
 }
 
