@@ -28,10 +28,8 @@
 #endif
 
 #if PG_VERSION_NUM >= 170000
-#define knn_restrict_search_path() RestrictSearchPath()
 #define knn_is_autovacuum_worker() AmAutoVacuumWorkerProcess()
 #else
-#define knn_restrict_search_path() ((void) 0)
 #define knn_is_autovacuum_worker() IsAutoVacuumWorkerProcess()
 #endif
 

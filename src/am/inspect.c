@@ -49,6 +49,18 @@ check_readable(Relation index)
 						errdetail_internal("%s", reason)));
 }
 
+/*
+ * RelationGetIndexExpressions and RelationGetIndexPredicate keep their results in these fields,
+ * with SQL functions inlined by the search path of whoever asked first, and fill them again when
+ * they are empty.  No public function empties them in an open index.  t/031_rights.pl tests this.
+ */
+static void
+forget_expressions(Relation index)
+{
+	index->rd_indexprs = NIL;
+	index->rd_indpred = NIL;
+}
+
 KnnInspection
 knn_inspection_open(Oid index)
 {
@@ -86,12 +98,17 @@ knn_inspection_open(Oid index)
 				 errmsg("\"%s\" is not a knn index", RelationGetRelationName(inspection.index))));
 	check_readable(inspection.index);
 
-	/* The index's expressions are the owner's code, so they run as the owner. */
+	/*
+	 * The index's expressions and distance are the owner's code, so they run as the owner.  The
+	 * caller's search path must not choose what that code calls.
+	 */
 	GetUserIdAndSecContext(&inspection.user, &inspection.security);
 	SetUserIdAndSecContext(inspection.heap->rd_rel->relowner,
 						   inspection.security | SECURITY_RESTRICTED_OPERATION);
 	inspection.settings = NewGUCNestLevel();
-	knn_restrict_search_path();
+	set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION,
+					  GUC_ACTION_SAVE, true, 0, false);
+	forget_expressions(inspection.index);
 	return inspection;
 }
 

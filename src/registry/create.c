@@ -79,6 +79,10 @@ read_function(Definition *definition, Oid oid)
 	if (function->pronargs != 2 ||
 		function->proargtypes.values[0] != function->proargtypes.values[1])
 		refuse(oid, "must take two arguments of one type");
+
+	/* A call with two arrays would reach not this function, but any other of its name. */
+	if (OidIsValid(function->provariadic))
+		refuse(oid, "must not be VARIADIC");
 	type = function->proargtypes.values[0];
 	if (get_typtype(type) == TYPTYPE_PSEUDO)
 		refuse(oid, "must take a type that a column can have");

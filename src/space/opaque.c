@@ -34,6 +34,7 @@ look_up(KnnOpaque *opaque, Oid function, MemoryContext parent)
 	fmgr_info_cxt(function, &found,
 				  AllocSetContextCreate(parent, "knn function", ALLOCSET_SMALL_SIZES));
 	opaque->function = found;
+	opaque->user = GetUserId();
 }
 
 void
@@ -61,16 +62,22 @@ knn_opaque_init(KnnOpaque *opaque, Relation index, bool similarity, MemoryContex
  * A function keeps state between calls and expects an error to be the end of it, but ours outlasts
  * a rollback to a savepoint.  An SQL function would resume the query that failed.  The old state is
  * freed only with the transaction, in case the call has not failed but led back here.
+ *
+ * Ours also outlasts a change of user, as by a SECURITY DEFINER function.  An SQL function would
+ * run, with the new user's rights, the plan that it made by the old user's search path.
  */
 void
 knn_opaque_recover(KnnOpaque *opaque)
 {
 	MemoryContext old = opaque->function.fn_mcxt;
 
-	if (likely(!opaque->in_call))
+	if (likely(!opaque->in_call && opaque->user == GetUserId()))
 		return;
 	look_up(opaque, opaque->function.fn_oid, MemoryContextGetParent(old));
-	MemoryContextSetParent(old, TopTransactionContext);
+	if (opaque->in_call)
+		MemoryContextSetParent(old, TopTransactionContext);
+	else
+		MemoryContextDelete(old);
 	opaque->in_call = false;
 }
 

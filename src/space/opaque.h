@@ -20,6 +20,7 @@ typedef struct KnnOpaque
 	Relation index;
 	FmgrInfo function; /* with a memory context of its own */
 	bool in_call;	   /* or the last one failed */
+	Oid user;		   /* for whom the function was looked up */
 	Oid collation;
 	Oid result_type;
 	bool similarity; /* the distance is 1 less the result */
@@ -36,7 +37,7 @@ extern double knn_number_to_double(Datum number, Oid type);
 extern void knn_opaque_init(KnnOpaque *opaque, Relation index, bool similarity,
 							MemoryContext context);
 
-/* Forgets what a failed call has left behind, if there was one. */
+/* Forgets what a failed call, or another user's calls, have left behind. */
 extern void knn_opaque_recover(KnnOpaque *opaque);
 
 /* Raises an error unless the function gives a number that is a distance. */
