@@ -30,7 +30,7 @@ from bench.vacuum import measure_vacuum
 def set_up(options: Options) -> dict[str, str]:
     """Creates the extensions, and says what the figures were measured on."""
     with Server(options.socket) as server:
-        setting = setting_of(server)
+        setting = setting_of(server, options)
         server.create_extension_if_available("vector")
         setting["pgvector"] = server.extension_version("vector") or "absent"
     setting["Faiss"] = version("faiss-cpu")

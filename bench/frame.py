@@ -15,17 +15,21 @@ from bench.options import Options
 from bench.server import Server
 
 
-def setting_of(server: Server) -> dict[str, str]:
+def setting_of(server: Server, options: Options) -> dict[str, str]:
     """Creates the extension, and says what the figures are measured on."""
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     server.execute("CREATE EXTENSION IF NOT EXISTS knn")
-    return {
+    setting = {
         "processor": model[1] if model else platform.machine(),
         "cores": str(len(os.sched_getaffinity(0))),
         "PostgreSQL": server.value("SHOW server_version"),
         "shared_buffers": server.value("SHOW shared_buffers"),
         "knn": server.extension_version("knn") or "absent",
     }
+    with released_server(options) as released:
+        if released is not None:
+            setting["released knn"] = released.extension_version("knn") or "absent"
+    return setting
 
 
 @contextmanager
@@ -35,7 +39,7 @@ def released_server(options: Options) -> Iterator[Server | None]:
         yield None
         return
     with Server(options.released_socket) as server:
-        server.execute("CREATE EXTENSION IF NOT EXISTS knn")
+        server.create_extension_if_available("knn")
         yield server
 
 

@@ -43,7 +43,7 @@ def study(name: str, options: Options) -> Findings:
 
 def run(options: Options) -> None:
     with Server(options.socket) as server:
-        setting = setting_of(server)
+        setting = setting_of(server, options)
     print(describe(setting))
     options.out.mkdir(parents=True, exist_ok=True)
     results: list[Findings] = []
