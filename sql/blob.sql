@@ -64,3 +64,17 @@ DROP INDEX items_btree;
 CREATE INDEX items_hash ON items USING hash (b);
 EXPLAIN (COSTS OFF) SELECT count(*) FROM items WHERE b = '\x00';
 SELECT count(*) FROM items WHERE b = '\x00';
+
+-- A b-tree's entry holds 2,692 bytes that do not compress.  A hash constraint has no limit.
+RESET enable_seqscan;
+CREATE TEMP TABLE noise AS
+SELECT string_agg(sha256(int4send(i)), '' ORDER BY i) AS a FROM generate_series(1, 1000) i;
+CREATE TEMP TABLE by_btree (b knn_blob UNIQUE);
+CREATE TEMP TABLE by_hash (b knn_blob, EXCLUDE USING hash (b WITH =));
+\set VERBOSITY sqlstate
+INSERT INTO by_btree SELECT substr(a, 1, 2692) FROM noise;
+INSERT INTO by_btree SELECT substr(a, 1, 2693) FROM noise;
+INSERT INTO by_hash SELECT a FROM noise;
+INSERT INTO by_hash SELECT a FROM noise;
+INSERT INTO by_hash SELECT unnest(ARRAY[a, a || a]) FROM noise ON CONFLICT DO NOTHING;
+SELECT (SELECT count(*) FROM by_btree) AS by_btree, (SELECT count(*) FROM by_hash) AS by_hash;

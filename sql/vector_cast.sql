@@ -38,6 +38,11 @@ FROM unnest(ARRAY[' [1, 2.5, 3e0]', '[1,2,3]', '[1,2, 3]', '[[1,2]]', '["1","2"]
 	unnest(ARRAY['json', 'jsonb']) type
 GROUP BY n, 1, 2 ORDER BY n;
 
+-- JSON's null is a NULL vector, at any declared width.
+SELECT E' \nnull '::json::knn_vector IS NULL AS json, 'null'::jsonb::knn_vector(2) IS NULL AS jsonb,
+	ARRAY['null', '[1,2]']::jsonb[]::knn_vector(2)[] AS elements;
+SELECT '"null"'::jsonb::knn_vector;
+
 SELECT '[1,2.5,-3]'::knn_vector::real[];
 
 -- The casts apply on assignment, and the column's width with them.

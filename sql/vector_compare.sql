@@ -35,3 +35,17 @@ DROP INDEX items_btree;
 CREATE INDEX items_hash ON items USING hash (v);
 EXPLAIN (COSTS OFF) SELECT count(*) FROM items WHERE v = '[0,-0]';
 SELECT count(*) FROM items WHERE v = '[0,-0]';
+
+-- A b-tree's entry holds 672 dimensions that do not compress.  A hash constraint has no limit.
+RESET enable_seqscan;
+CREATE TEMP TABLE noise AS
+SELECT ARRAY(SELECT hashint4(i) / 7.0 FROM generate_series(1, 16000) i)::knn_vector AS v;
+CREATE TEMP TABLE by_btree (v knn_vector UNIQUE);
+CREATE TEMP TABLE by_hash (v knn_vector, EXCLUDE USING hash (v WITH =));
+\set VERBOSITY sqlstate
+INSERT INTO by_btree SELECT knn_subvector(v, 1, 672) FROM noise;
+INSERT INTO by_btree SELECT knn_subvector(v, 1, 673) FROM noise;
+INSERT INTO by_hash SELECT v FROM noise;
+INSERT INTO by_hash SELECT v FROM noise;
+INSERT INTO by_hash SELECT unnest(ARRAY[v, v + v]) FROM noise ON CONFLICT DO NOTHING;
+SELECT (SELECT count(*) FROM by_btree) AS by_btree, (SELECT count(*) FROM by_hash) AS by_hash;

@@ -27,6 +27,18 @@
 	 (rel)->pgstat_info->t_counts.t_blocks_hit += (n))
 #endif
 
+/*
+ * A soft error is one that an input function notes in its caller's context instead of raising it.
+ * Before 16 no caller asks for that.
+ */
+#if PG_VERSION_NUM >= 160000
+#include "nodes/miscnodes.h"
+#else
+#include "nodes/nodes.h"
+#define errsave(context, ...) ereport(ERROR, __VA_ARGS__)
+#define SOFT_ERROR_OCCURRED(context) false
+#endif
+
 #if PG_VERSION_NUM >= 170000
 #define knn_is_autovacuum_worker() AmAutoVacuumWorkerProcess()
 #else

@@ -6,6 +6,7 @@
 
 #include <math.h>
 
+#include "compat.h"
 #include "page/page.h"
 #include "sphere/sphere.h"
 
@@ -108,7 +109,7 @@ PG_FUNCTION_INFO_V1(knn_sphere_io);
 Datum
 knn_sphere_io(PG_FUNCTION_ARGS)
 {
-	ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-					errmsg("type knn_sphere is internal to indexes, and has no text form")));
+	errsave(fcinfo->context, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("type knn_sphere is internal to indexes, and has no text form"));
 	PG_RETURN_VOID();
 }

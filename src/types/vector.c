@@ -99,10 +99,10 @@ knn_check_overflow(const KnnVector *vector)
 }
 
 void
-knn_check_typmod(int dims, int32 typmod)
+knn_check_typmod(int dims, int32 typmod, struct Node *escontext)
 {
 	if (typmod >= 0 && dims != typmod)
-		ereport(ERROR, errcode(ERRCODE_DATA_EXCEPTION),
+		errsave(escontext, errcode(ERRCODE_DATA_EXCEPTION),
 				errmsg_plural("vector of %d dimension does not fit type knn_vector(%d)",
 							  "vector of %d dimensions does not fit type knn_vector(%d)", dims,
 							  dims, typmod));

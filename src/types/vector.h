@@ -41,13 +41,20 @@ extern void knn_check_finite(const KnnVector *vector);
 /* The same for a computed vector, in which an infinity means that float4 overflowed. */
 extern void knn_check_overflow(const KnnVector *vector);
 
-/* Raises an error unless the width meets the type modifier.  Any width meets a negative one. */
-extern void knn_check_typmod(int dims, int32 typmod);
+/*
+ * Reports an error unless the width meets the type modifier.  Any width meets a negative one.
+ * escontext is as for errsave: with NULL, the error is raised.
+ */
+extern void knn_check_typmod(int dims, int32 typmod, struct Node *escontext);
 
 /* Raises an error that names both widths unless they are equal. */
 extern void knn_check_same_dims(int a, int b);
 
-/* Reads any of the text forms, or raises an error that names the cause and the position. */
-extern KnnVector *knn_vector_from_text(const char *string, size_t length, bool is_json);
+/*
+ * Reads any of the text forms, or reports an error that names the cause and the position.  Returns
+ * NULL if escontext took the error.
+ */
+extern KnnVector *knn_vector_from_text(const char *string, size_t length, bool is_json,
+									   struct Node *escontext);
 
 #endif

@@ -30,7 +30,7 @@ PG_FUNCTION_INFO_V1(knn_vector_to_array);
 Datum
 knn_vector_coerce(PG_FUNCTION_ARGS)
 {
-	knn_check_typmod(knn_vector_datum_dims(PG_GETARG_DATUM(0)), PG_GETARG_INT32(1));
+	knn_check_typmod(knn_vector_datum_dims(PG_GETARG_DATUM(0)), PG_GETARG_INT32(1), NULL);
 	PG_RETURN_DATUM(PG_GETARG_DATUM(0));
 }
 
@@ -124,24 +124,30 @@ knn_vector_from_array(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(vector);
 }
 
-/* A JSON array is one of the text forms, so it gets the same checks and the same rounding. */
-static KnnVector *
-from_json_text(char *json)
+/*
+ * A JSON array is one of the text forms, so it gets the same checks and the same rounding.  JSON's
+ * null becomes SQL's.  The text is valid JSON, so its first character tells which it is.
+ */
+static Datum
+from_json_text(FunctionCallInfo fcinfo, char *json)
 {
+	char first = json[strspn(json, " \t\n\r")];
 	KnnVector *vector;
 
-	if (json[strspn(json, " \t\n\r")] != '[')
+	if (first == 'n')
+		PG_RETURN_NULL();
+	if (first != '[')
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("only a JSON array can be cast to a vector"));
-	vector = knn_vector_from_text(json, strlen(json), true);
+	vector = knn_vector_from_text(json, strlen(json), true, NULL);
 	pfree(json);
-	return vector;
+	PG_RETURN_POINTER(vector);
 }
 
 Datum
 knn_vector_from_json(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_POINTER(from_json_text(TextDatumGetCString(PG_GETARG_DATUM(0))));
+	return from_json_text(fcinfo, TextDatumGetCString(PG_GETARG_DATUM(0)));
 }
 
 Datum
@@ -149,7 +155,7 @@ knn_vector_from_jsonb(PG_FUNCTION_ARGS)
 {
 	Jsonb *json = PG_GETARG_JSONB_P(0);
 
-	PG_RETURN_POINTER(from_json_text(JsonbToCString(NULL, &json->root, VARSIZE(json))));
+	return from_json_text(fcinfo, JsonbToCString(NULL, &json->root, VARSIZE(json)));
 }
 
 Datum
@@ -157,7 +163,8 @@ knn_vector_from_string(PG_FUNCTION_ARGS)
 {
 	text *string = PG_GETARG_TEXT_PP(0);
 
-	PG_RETURN_POINTER(knn_vector_from_text(VARDATA_ANY(string), VARSIZE_ANY_EXHDR(string), false));
+	PG_RETURN_POINTER(
+		knn_vector_from_text(VARDATA_ANY(string), VARSIZE_ANY_EXHDR(string), false, NULL));
 }
 
 Datum

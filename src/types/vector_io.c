@@ -89,11 +89,11 @@ errdetail_position(const char *string, size_t length, size_t position)
 }
 
 static void
-report_parse_error(const char *string, size_t length, KnnParseResult result)
+report_parse_error(const char *string, size_t length, KnnParseResult result, Node *escontext)
 {
 	const ParseMessage *message = &parse_messages[result.cause];
 
-	ereport(ERROR, errcode(message->sqlstate),
+	errsave(escontext, errcode(message->sqlstate),
 			message->of_element ? errmsg("vector element %d %s", result.count + 1, message->text)
 								: errmsg("vector %s", message->text),
 			errdetail_position(string, length, result.position),
@@ -101,14 +101,18 @@ report_parse_error(const char *string, size_t length, KnnParseResult result)
 }
 
 KnnVector *
-knn_vector_from_text(const char *string, size_t length, bool is_json)
+knn_vector_from_text(const char *string, size_t length, bool is_json, Node *escontext)
 {
 	/* Every element but the last takes two bytes, so the text need not be read twice. */
 	KnnVector *vector = knn_vector_new(Min(length / 2 + 1, KNN_MAX_DIMS));
 	KnnParseResult result = knn_parse_vector(string, length, is_json, vector->values, vector->dims);
 
 	if (result.cause != KNN_PARSE_OK)
-		report_parse_error(string, length, result);
+	{
+		report_parse_error(string, length, result, escontext);
+		pfree(vector);
+		return NULL;
+	}
 	vector->dims = result.count;
 	SET_VARSIZE(vector, KNN_VECTOR_SIZE(result.count));
 	return vector;
@@ -118,9 +122,10 @@ Datum
 knn_vector_in(PG_FUNCTION_ARGS)
 {
 	const char *string = PG_GETARG_CSTRING(0);
-	KnnVector *vector = knn_vector_from_text(string, strlen(string), false);
+	KnnVector *vector = knn_vector_from_text(string, strlen(string), false, fcinfo->context);
 
-	knn_check_typmod(vector->dims, PG_GETARG_INT32(2));
+	if (vector != NULL)
+		knn_check_typmod(vector->dims, PG_GETARG_INT32(2), fcinfo->context);
 	PG_RETURN_POINTER(vector);
 }
 
@@ -169,7 +174,7 @@ knn_vector_recv(PG_FUNCTION_ARGS)
 					   size - header_size, dims * sizeof(float)),
 				errhint(BINARY_HINT));
 	vector = knn_vector_new(dims);
-	knn_check_typmod(dims, PG_GETARG_INT32(2));
+	knn_check_typmod(dims, PG_GETARG_INT32(2), NULL);
 
 	for (int i = 0; i < dims; i++)
 		vector->values[i] = pq_getmsgfloat4(message);

@@ -35,6 +35,20 @@ errstart_cold(int elevel, const char *domain)
 	return true;
 }
 
+/* From PostgreSQL 16, a check that text input shares reports its error through these two. */
+bool
+errsave_start(struct Node *context, const char *domain)
+{
+	assert(context == NULL);
+	return true;
+}
+
+void
+errsave_finish(struct Node *context, const char *filename, int lineno, const char *funcname)
+{
+	errfinish(filename, lineno, funcname);
+}
+
 int
 errcode(int sqlerrcode)
 {
