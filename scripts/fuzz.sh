@@ -37,5 +37,5 @@ rm -rf "$OUT"
 mkdir -p "$OUT"
 export ASAN_OPTIONS=detect_leaks=0
 
-fuzz vector_text src/types/{vector_parser,vector_wrapping,decimal}.c
+fuzz vector_text src/types/{vector_{parser,element,wrapping,attributes},type_name,decimal}.c
 fuzz vector_binary src/types/{vector_io,vector}.c

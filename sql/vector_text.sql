@@ -41,10 +41,65 @@ SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
 	'range(1, 5)', 'array(1, 2)', 'array([1, 2], 3)', 'array([1, 2], dtype=int), [3]', 'array([1], dtype=int',
 	'array([[1], dtype=int)', '([1, 2], dtype=int)', 'array([1, 2]', '[np.float32(1]', '[np.float32(1)2]',
 	'[np.float32(nan)]', '[np.float32(1, 2)]', '(1, 2,)', '[1,]', '"[1, 2]', '"1,5"', 'c(1, NA)', '[1, <NA>]',
-	'[ 1, undefined ]', '[1] 1.0 2.5 3.0', '{"0":1,"1":2.5}', '{1:1,3:2}/5', '1:3', '[F@1b6d3586',
+	'[ 1, undefined ]', '{"0":1,"1":2.5}', '{1:1,3:2}/5', '1:3', '[F@1b6d3586',
 	'tensor([1.0, 2.0,  ..., 9.0])', '[ 1, 2, ... 28 more items ]', '[1.0, 2.5, 3....']) input;
 SELECT split_part(pg_temp.read(input), '. ', 1) FROM unnest(ARRAY[
 	E'1\xc2\xa0250', E'[\xe2\x88\x92-1]', E'0    1.0\n1    2.5\ndtype: float64']) input;
+
+-- The rules go by a name's last noun, so they hold for types that no table lists.
+SELECT pg_temp.read(input), count(*) FROM unnest(ARRAY[
+	'Float32[0.5, -2.0f0, 4.0f-6]', E'3-element Vector{Float32}:\n  0.5\n -2.0\n  4.0f-6\n',
+	'SVector{3, Float64}(0.5, -2.0, 4.0e-6)', 'Any[0.5, -2, 4.0e-6]', '0.5D0 -2.0D+00 4.0D-06',
+	'[]float64{0.5, -2, 4e-06}', '[3]float32{0.5, -2, 4e-06}', '[][]float32{[]float32{0.5, -2, 4e-06}}',
+	'new float[] {0.5f, -2f, 4e-6F}', 'float[3] { 0.5, -2, 4E-06 }', 'new[] { 0.5, -2, 4E-06 };',
+	'List<double>(3) { 0.5, -2, 4E-06 }', '<0.5, -2, 4E-06>', 'std::array<float, 3>{0.5, -2, 4e-6}',
+	'vec![0.5f32, -2f32, 4e-6_f32]', '&[0.5f64, -2.0, 4e-6]', '[Some(0.5), Some(-2.0), Some(4e-6)]',
+	'ArraySeq(0.5, -2.0, 4.0E-6)', 'Array[Float](0.5, -2, 4e-6)', 'floatArrayOf(0.5f, -2f, 4e-6f)',
+	'List.of(0.5d, -2d, 4e-6d)', 'Vectors.dense(0.5, -2, 4e-6)', 'Vector[0.5, -2, 4.0e-06]',
+	'SIMD3<Float>(0.5, -2.0, 4e-06)', 'Vector3f(0.5, -2, 4e-6)', '[|0.5; -2.0; 4e-06|]', '#(0.5 -2 4e-6)',
+	'Row(id=7, features=DenseVector([0.5, -2.0, 4e-06]))', $$array('d', [0.5, -2.0, 4e-06])$$,
+	$$Embedding(embedding=[0.5, -2.0, 4e-06], index=0, object='embedding')$$,
+	'[tensor([[0.5, -2., 4e-06]])]', 'jnp.asarray([0.5, -2, 4e-6], jnp.float32)', 'single([0.5 -2 4e-6])',
+	E'<tf.Tensor: shape=(1, 3), dtype=float64, numpy=\narray([[ 5.e-01, -2.e+00,  4.e-06]])>',
+	$$[tensor(0.5, device='cuda:0'), tensor(-2.), Array(4.e-06, dtype=float32)]$$,
+	$$(Decimal('0.5'), Decimal("-2"), mpf('4.0e-6'))$$, '"Vector([0.5, -2.0, 4e-06])"',
+	'new Float64Array([0.5, -2, 4e-6])', '(3) [0.5, -2, 0.000004]', 'x <- c(0.5, -2L, 4e-6)',
+	E' [1]  5e-01 -2e+00\n [3]  4e-06\n', ' num [1:3] 5e-01 -2e+00 4e-06', 'v = [0.5; -2; 4e-6];',
+	E'ans =\n\n    0.5000   -2.0000    4.0e-06\n\n', '0.5;-2;4e-6',
+	$$'[0.5,-2,4e-6]'::vector(3)$$, 'ARRAY[0.5,-2,4e-6]::real[]', 'fromList [0.5,-2.0,4.0e-6]',
+	E'x =\n\n  Columns 1 through 2\n\n    0.5   -2.0\n\n  Column 3\n\n    4e-6\n']) input
+GROUP BY 1;
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'(0.75)', '[-0,5,1,25]', '[1]', '[1] ', 'c(3)', 'ARRAY[3]', 'Float32[3]', 'tensor(3)', 'Uint8Array(1) [ 3 ]',
+	'Int16Array(2) [ 7, -9 ]', 'List(2, 3)', 'Tensor[0.5, 3]', 'Float32[1.5f32]', 'vec![1.5f32]']) input;
+
+-- Prints that do not hold one whole list of values
+SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
+	'Float32Array(3) [ 1, 2 ]', '[3]float32{1, 2}', 'vec3(1.0)', 'tf.Tensor([1. 2.], shape=(3,))',
+	'<tf.Tensor: shape=(2, 2), numpy=array([1., 2., 3., 4.])>', 'num [1:9] 1 2 ...',
+	'Array(3)', '[Array(3)]', 'new float[3]', 'float[1][3]', 'torch.Tensor(2, 3)', 'vec![0.5; 3]',
+	'np.zeros([1, 3])', 'torch.Size([3])', 'seq(1, 5)', 'unit_vector([3, 4])', 'std::vector<float>(3, 0.5)',
+	'SparseVector(3, {0: 1.0})', '(3,[0],[1.0])', '[Fraction(1, 2)]', 'Decimal(10, 2)', 'shape=(2, 3)', 'n = 3',
+	'Vector([1, 2], z=3)', 'Vector3(x=1, y=2, z=3)', 'Row(a=[1], b=[2])', 'Row(a=List(1.5), b=List(2.5))',
+	'[array([1, 2]), array([3, 4])]', '[List(1.5), List(2.5)]', '{"embedding": [1, 2]}',
+	'[1.5f32]', '1f4', '[1.5k]', '1.250;2.500', '[1;;3]', '[1, missing]', 'Float32[1.0, NaN32]',
+	'AAAAPwAAAMA=', '"AAAAPwAAAMAAAIBA"', '\x0000003f', '[object Float32Array]', 'System.Single[]',
+	'<map object at 0x7f00>', '[1, 2]::vector(3)', 'ARRAY[1.5]::int[]']) input;
+SELECT split_part(pg_temp.read(input), '. At', 1) FROM unnest(ARRAY[
+	E'[1] 1 2\n[4] 4', E'[1] 1 2\n[1] 3 4', E'Columns 1 and 2:\n\n 1 2\n 3 4', E'1.0e-03 *\n\n 1.5 2.5',
+	E'3-element Vector{Int64}:\n 1\n 2', E'9-element Vector{Int64}:\n 1\n \xe2\x8b\xae\n 9',
+	repeat('List(', 100000), 'List' || repeat('<', 100000), 'array([1], a=b' || repeat('(', 100000)]) input;
+
+-- An empty cell of a spreadsheet's row or column is a missing element, with any line ending.
+SELECT cells, regexp_replace(pg_temp.read(translate(replace(cells, '$', ending), '>', E'\t')), '\. At.*', '') AS read,
+	count(*)
+FROM unnest(ARRAY['1>>3', '1> >3', '>2>3', '$>2>3$', '1>2>', '1>2>$', '>2', '1>', '[1>>3]', '[>2>3]', '[1>2>]',
+		'1$$3', '1$ $3$', '[1$$3]', '1>$>4', '1$2>$', '"1">>"3"', '"1">"">"3"', '"1"$" "$"3"', '"",2',
+		-- These are padding.
+		'1>2$', ' 1 > 2 ', '$1$2$$', '>1$>2', '>1 2>', '1,>>2', '1,$$2', '>[1>2]>', '[$>>1$>>2$]', '[$>1>2$>]',
+		'[1  2$ 3]']) WITH ORDINALITY inputs (cells, n),
+	unnest(ARRAY[E'\n', E'\r\n', E'\r', E'\r\r\n']) ending
+GROUP BY n, 1, 2 ORDER BY n;
 
 -- Uneven spacing and padding are fine while they have one meaning.
 SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
@@ -55,7 +110,7 @@ SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
 SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
 	'', '[]', '{ }', '[[]]', '[1,,3]', '[,1]', '[1,2,]', '1,2,', '[1,2', '[[1,2]', '[1,2)', '1,2]',
 	'[1,2]]', '[1,2] x', '[1,2],', '[1,x]', '[0x10]', '[0x1p3]', '[1e]', '[1e+]', '[1.2.3]', '[1-2]',
-	'[- 1]', '[--1]', '[.]', '[1_000]', '[1.5f]', '[info]', '["1]', '["1'']', '["1 2"]', '["1""2"]',
+	'[- 1]', '[--1]', '[.]', '[1_000]', '[1.5ff]', '[info]', '["1]', '["1'']', '["1 2"]', '["1""2"]',
 	'[""]']) input;
 
 -- Values that a vector cannot hold

@@ -80,12 +80,12 @@ read_digits(const char *p, const char *end, uint64_t *significand, int64_t *drop
 
 /* Returns p itself if no exponent starts there. */
 static const char *
-read_exponent(const char *p, const char *end, int64_t *exponent)
+read_exponent(const char *p, const char *end, char letter, int64_t *exponent)
 {
 	const char *start = p;
 	bool negative = false;
 
-	if (p == end || (*p != 'e' && *p != 'E'))
+	if (p == end || (*p != 'e' && *p != 'E' && *p != letter))
 		return start;
 	if (++p < end && (*p == '+' || *p == '-'))
 		negative = *p++ == '-';
@@ -161,6 +161,12 @@ round_exactly(const char *p, const char *end, int64_t exponent)
 const char *
 knn_read_decimal(const char *start, const char *end, KnnDecimal *result)
 {
+	return knn_read_decimal_with(start, end, 'e', result);
+}
+
+const char *
+knn_read_decimal_with(const char *start, const char *end, char letter, KnnDecimal *result)
+{
 	const char *p = start;
 	const char *digits;
 	const char *digits_end;
@@ -187,7 +193,7 @@ knn_read_decimal(const char *start, const char *end, KnnDecimal *result)
 		return NULL;
 
 	digits_end = p;
-	p = read_exponent(p, end, &exponent);
+	p = read_exponent(p, end, letter, &exponent);
 	result->has_exponent = p != digits_end;
 	exponent -= fraction_digits;
 

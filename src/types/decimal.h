@@ -22,4 +22,8 @@ typedef struct KnnDecimal
  */
 extern const char *knn_read_decimal(const char *start, const char *end, KnnDecimal *result);
 
+/* The same, where this letter too may start the exponent. */
+extern const char *knn_read_decimal_with(const char *start, const char *end, char letter,
+										 KnnDecimal *result);
+
 #endif

@@ -32,6 +32,7 @@ typedef struct ParseMessage
 
 #define SYNTAX ERRCODE_INVALID_TEXT_REPRESENTATION
 #define NUMBER_HINT "Write decimals with a point, and do not group digits."
+#define LIST_HINT "Write the values as a list, such as [1, 2.5, 3]."
 #define BINARY_HINT                                                                                \
 	"A bare buffer of floats is not the binary format. Send text, or add the header."
 
@@ -40,7 +41,35 @@ static const ParseMessage parse_messages[] = {
 	[KNN_PARSE_TOO_MANY] = {ERRCODE_PROGRAM_LIMIT_EXCEEDED, false,
 							"has more than " CppAsString2(KNN_MAX_DIMS) " dimensions", NULL},
 	[KNN_PARSE_MISSING_ELEMENT] = {SYNTAX, true, "is missing", NULL},
-	[KNN_PARSE_NOT_A_NUMBER] = {SYNTAX, true, "is not a decimal number", NULL},
+	[KNN_PARSE_EMPTY_CELL] =
+		{SYNTAX, true, "is missing",
+		 "A tab or a blank line marks an empty cell. Fill it in, or put commas between the elements."},
+	[KNN_PARSE_NOT_A_NUMBER] = {SYNTAX, true, "is not a decimal number", LIST_HINT},
+	[KNN_PARSE_UNKNOWN_NAME] =
+		{SYNTAX, false, "has a name that is not known as the type of a dense list or of a number",
+		 LIST_HINT},
+	[KNN_PARSE_SUFFIX_OR_EXPONENT] = {SYNTAX, true,
+									  "ends in what is a type in Rust and an exponent in Julia",
+									  "Leave out the type, or write the exponent with e."},
+	[KNN_PARSE_BASE64] =
+		{SYNTAX, false, "seems to be in base64",
+		 "Base64 does not tell the values' type or byte order. Decode it in the client, or ask the embedding service for floats."},
+	[KNN_PARSE_BYTES] = {SYNTAX, false, "is a string of bytes", LIST_HINT},
+	[KNN_PARSE_REFERENCE] =
+		{SYNTAX, false, "is the name of an object, without its values",
+		 "Print the values, as with Arrays.toString() in Java, list() in Python, or JSON."},
+	[KNN_PARSE_GROUPING_POINT] = {SYNTAX, false,
+								  "has semicolons, and points that could be thousands separators",
+								  "Put commas between the elements, and do not group digits."},
+	[KNN_PARSE_SCALED] =
+		{SYNTAX, false, "has a multiplication sign",
+		 "MATLAB prints a factor common to all values first. Pass mat2str(x) instead."},
+	[KNN_PARSE_WRONG_SIZE] = {SYNTAX, false,
+							  "states a length or shape that its elements do not have",
+							  "Part of the text may have been lost."},
+	[KNN_PARSE_SIZE_FOR_VALUES] = {SYNTAX, false,
+								   "seems to give a length or shape in place of its values",
+								   LIST_HINT},
 	[KNN_PARSE_NULL] = {ERRCODE_NULL_VALUE_NOT_ALLOWED, true, "is NULL", NULL},
 	[KNN_PARSE_NAN] = {ERRCODE_DATA_EXCEPTION, true, "is NaN", NULL},
 	[KNN_PARSE_INFINITE] = {ERRCODE_DATA_EXCEPTION, true, "is infinite", NULL},
@@ -59,15 +88,16 @@ static const ParseMessage parse_messages[] = {
 	[KNN_PARSE_MIXED_SEPARATORS] = {SYNTAX, false, "mixes commas and spaces as separators",
 									"Put a comma between every two elements."},
 	[KNN_PARSE_SEMICOLON] =
-		{SYNTAX, false, "has a semicolon",
+		{SYNTAX, false, "mixes semicolons with other separators",
 		 "Write one row, with commas between the elements and a point in decimals."},
 	[KNN_PARSE_SEVERAL_ROWS] = {ERRCODE_DATA_EXCEPTION, false, "is a matrix of several rows", NULL},
 	[KNN_PARSE_NESTED] = {SYNTAX, true, "is a nested list", NULL},
 	[KNN_PARSE_MAPPING] =
 		{SYNTAX, false, "has keys",
 		 "Write every value, in order, as a list. In JavaScript, pass a typed array through Array.from()."},
-	[KNN_PARSE_LINE_LABEL] = {SYNTAX, false, "starts with the label that R prints before a line",
-							  "Pass toString(x) instead."},
+	[KNN_PARSE_LINE_LABEL] = {SYNTAX, false,
+							  "has a line whose label is not the number of its first element",
+							  "A line may have been lost. In R, pass toString(x) instead."},
 	[KNN_PARSE_UNCLOSED_QUOTE] = {SYNTAX, true, "lacks a closing quote after its number", NULL},
 	[KNN_PARSE_UNCLOSED_BRACKET] = {SYNTAX, false, "lacks a closing bracket", NULL},
 	[KNN_PARSE_WRONG_BRACKET] = {SYNTAX, false, "has a mismatched bracket", NULL},

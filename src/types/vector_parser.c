@@ -1,51 +1,32 @@
 /*
  * vector_parser.c
- *	  The text forms of a vector.
+ *	  The text forms of a vector: the list, and what separates its elements.
  *
- *	text	= named, bare or, if it has brackets, in single or double quotes
- *	named	= vector | a type's name with a vector, as in array([1, 2], dtype=float32)
- *	vector	= "[" vector "]" | "{" vector "}" | "(" vector ")" | list
- *	list	= element { "," element } | element { space element }
- *	element	= decimal, bare, in single or double quotes, or as in np.float32(1.5)
+ *	list = element { "," element } | element { ";" element } | element { space element }
  *
- * Space may surround any part.  Text that fits this grammar is still refused if it has a second
- * likely meaning, because a misread vector gives wrong answers that nobody notices.
+ * vector_element.c reads an element, and vector_wrapping.c what surrounds the list.  Space may
+ * surround any part.  Text that fits the grammar is still refused if it has a second likely
+ * meaning, because a misread vector gives wrong answers that nobody notices.
  */
-#include <math.h>
-#include <string.h>
-
-#include "types/decimal.h"
+#include "types/type_name.h"
+#include "types/vector_element.h"
 #include "types/vector_parser.h"
 #include "types/vector_wrapping.h"
 
-/* As many dimensions as a PostgreSQL array can have. */
-#define MAX_DEPTH 6
-
 #define UTF8_BYTE_ORDER_MARK "\xef\xbb\xbf"
-#define UTF8_ELLIPSIS "\xe2\x80\xa6"
-#define UTF8_MINUS "\xe2\x88\x92"
-#define UTF8_NO_BREAK_SPACE "\xc2\xa0"
+
+/* Shorter text without padding is more likely to be a word. */
+#define MIN_UNPADDED_BASE64 16
 
 typedef struct Parser
 {
-	const char *at; /* the next byte to read; after a failure, the fault */
-	const char *end;
+	TextCursor text;
+	KnnWrapping wrapping;
 	float *values;
 	int capacity;
 	int count;
-	int depth;
-	char closers[MAX_DEPTH];
-	bool named;
 	bool is_json;
 } Parser;
-
-typedef struct Element
-{
-	const char *start;
-	const char *end;
-	KnnDecimal number;
-	bool enclosed;
-} Element;
 
 /*
  * What is known of the gaps between the elements so far.  A "tight" comma has no space on either
@@ -58,214 +39,17 @@ typedef struct Gaps
 	bool not_thousands;			/* one of them is not followed by three digits */
 	bool last_was_tight;
 	bool loose_comma;
-	bool space;				/* a gap with no comma and no line break */
-	const char *line_break; /* the end of the first gap with a line break and no comma */
-	bool point;				/* an element has a decimal point */
+	const char *semicolon;	/* the first */
+	bool space;				/* a gap of white space alone, with no line break */
+	bool tab;				/* such a gap with a tab */
+	const char *line_break; /* the end of the first gap of white space with a line break */
+	bool point;				/* an element has a point */
+	bool sure_point;		/* one that cannot group digits, as that of 1.250 can */
 } Gaps;
-
-static inline bool
-is_space(char c)
-{
-	return c == ' ' || (c >= '\t' && c <= '\r');
-}
-
-static inline bool
-is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
-static inline bool
-is_closer(char c)
-{
-	return c == ']' || c == '}' || c == ')';
-}
-
-/* Zero unless c opens a bracket. */
-static inline char
-closer_of(char c)
-{
-	return c == '[' ? ']' : c == '{' ? '}' : c == '(' ? ')' : 0;
-}
-
-/* Zero at the end of the text. */
-static inline char
-peek(const Parser *p)
-{
-	return p->at < p->end ? *p->at : 0;
-}
-
-static bool
-looking_at(const Parser *p, const char *bytes)
-{
-	size_t length = strlen(bytes);
-
-	return (size_t) (p->end - p->at) >= length && memcmp(p->at, bytes, length) == 0;
-}
-
-static inline bool
-at_no_break_space(const Parser *p)
-{
-	return peek(p) == UTF8_NO_BREAK_SPACE[0] && looking_at(p, UTF8_NO_BREAK_SPACE);
-}
-
-static inline void
-skip_space(Parser *p)
-{
-	while (is_space(peek(p)) || at_no_break_space(p))
-		p->at += is_space(*p->at) ? 1 : strlen(UTF8_NO_BREAK_SPACE);
-}
-
-static inline bool
-has_line_break(const char *start, const char *end)
-{
-	return memchr(start, '\n', end - start) || memchr(start, '\r', end - start);
-}
-
-static inline bool
-at_list_end(const Parser *p)
-{
-	return p->at == p->end || is_closer(*p->at);
-}
-
-static inline bool
-at_element_end(const Parser *p)
-{
-	return at_list_end(p) || *p->at == ',' || *p->at == ';' || is_space(*p->at) ||
-		   at_no_break_space(p);
-}
-
-/* Whether the next word is this lower-case one, in any case.  tolower would follow the locale. */
-static bool
-looking_at_word(Parser p, const char *word)
-{
-	for (; *word; word++, p.at++)
-	{
-		if ((peek(&p) | 0x20) != *word)
-			return false;
-	}
-	return at_element_end(&p) || peek(&p) == '"' || peek(&p) == '\'';
-}
-
-/* Whether the next element is followed by a colon, within braces. */
-static bool
-at_key(Parser p)
-{
-	while (!at_element_end(&p) && *p.at != ':')
-		p.at++;
-	return peek(&p) == ':' && p.depth > 0 && p.closers[p.depth - 1] == '}';
-}
-
-/* Why what comes next is not a number. */
-static KnnParseCause
-diagnose_element(Parser p)
-{
-	if (at_list_end(&p) || peek(&p) == ',')
-		return KNN_PARSE_MISSING_ELEMENT;
-	if (closer_of(peek(&p)))
-		return KNN_PARSE_NESTED;
-	if (at_key(p))
-		return KNN_PARSE_MAPPING;
-	if (looking_at_word(p, "null") || looking_at_word(p, "none") ||
-		looking_at_word(p, "undefined") || looking_at_word(p, "na") || looking_at_word(p, "<na>"))
-		return KNN_PARSE_NULL;
-
-	if (peek(&p) == '+' || peek(&p) == '-')
-		p.at++;
-	if (looking_at_word(p, "nan"))
-		return KNN_PARSE_NAN;
-	if (looking_at_word(p, "inf") || looking_at_word(p, "infinity"))
-		return KNN_PARSE_INFINITE;
-
-	while (!at_element_end(&p) && !looking_at(&p, "..") && !looking_at(&p, UTF8_ELLIPSIS))
-		p.at++;
-	return at_element_end(&p) ? KNN_PARSE_NOT_A_NUMBER : KNN_PARSE_ELLIPSIS;
-}
-
-/* Reads from the end of a quoted number to the end of its element. */
-static KnnParseCause
-close_quote(Parser *p, char quote)
-{
-	if (peek(p) == ',' && p->end - p->at > 2 && is_digit(p->at[1]) &&
-		memchr(p->at, quote, p->end - p->at))
-		return KNN_PARSE_DECIMAL_COMMA;
-	skip_space(p);
-	if (peek(p) != quote)
-		return KNN_PARSE_UNCLOSED_QUOTE;
-	p->at++;
-	return at_element_end(p) ? KNN_PARSE_OK
-		   : at_key(*p)		 ? KNN_PARSE_MAPPING
-							 : KNN_PARSE_NOT_A_NUMBER;
-}
-
-/* Some locales, and typeset text, have a minus sign of their own. */
-static const char *
-read_number(Parser p, KnnDecimal *number)
-{
-	const char *after;
-
-	if (peek(&p) != UTF8_MINUS[0] || !looking_at(&p, UTF8_MINUS))
-		return knn_read_decimal(p.at, p.end, number);
-	p.at += strlen(UTF8_MINUS);
-	if (!is_digit(peek(&p)) && peek(&p) != '.')
-		return NULL;
-	after = knn_read_decimal(p.at, p.end, number);
-	if (after != NULL)
-		number->value = -number->value;
-	return after;
-}
-
-static KnnParseCause
-read_element(Parser *p, Element *element)
-{
-	char first = peek(p);
-	bool quoted = first == '"' || first == '\'';
-	const char *number;
-
-	element->start = p->at;
-	if (quoted)
-	{
-		p->at++;
-		skip_space(p);
-	}
-	else if (first == 'n')
-		p->at = knn_skip_scalar_type(p->at, p->end);
-	element->enclosed = p->at != element->start;
-
-	number = p->at;
-	p->at = read_number(*p, &element->number);
-	if (p->at == NULL || !(at_element_end(p) || (quoted && *p->at == first)))
-	{
-		p->at = number;
-		return diagnose_element(*p);
-	}
-	if (isinf(element->number.value))
-	{
-		p->at = number;
-		return KNN_PARSE_OUT_OF_RANGE;
-	}
-	if (quoted)
-	{
-		KnnParseCause cause = close_quote(p, first);
-
-		if (cause != KNN_PARSE_OK)
-			return cause;
-	}
-	else if (element->enclosed)
-	{
-		if (peek(p) != ')')
-			return KNN_PARSE_NOT_A_NUMBER;
-		p->at++;
-		if (!at_element_end(p))
-			return KNN_PARSE_NOT_A_NUMBER;
-	}
-	element->end = p->at;
-	return KNN_PARSE_OK;
-}
 
 /* Whether two elements and the one byte between them could be a single number. */
 static inline bool
-could_join(const Element *left, const Element *right)
+could_join(const KnnElement *left, const KnnElement *right)
 {
 	return !left->number.has_point && !left->number.has_exponent && !left->enclosed &&
 		   right->start == left->end + 1 && (*left->end == ',' || *left->end == ' ') &&
@@ -273,15 +57,35 @@ could_join(const Element *left, const Element *right)
 }
 
 static inline bool
-has_leading_zero(const Element *element)
+has_leading_zero(const KnnElement *element)
 {
 	return *element->start == '0' && element->number.whole_digits > 1;
+}
+
+/* Whether an element is nothing but digits, as a length would be. */
+static bool
+is_count(const KnnElement *element)
+{
+	return (size_t) (element->end - element->start) == element->number.whole_digits;
+}
+
+/* Whether an element that has a point could be a whole number in groups, as 1.250 is in German. */
+static bool
+could_be_grouped(const KnnElement *element)
+{
+	const char *point = memchr(element->start, '.', element->end - element->start);
+	TextCursor fraction = {point + 1, element->end};
+	size_t digits = element->number.whole_digits;
+
+	take_count(&fraction);
+	return fraction.at - point == 4 && !element->number.has_exponent && digits >= 1 &&
+		   digits <= 3 && *(point - digits) != '0';
 }
 
 static KnnParseCause
 fail_at(Parser *p, const char *fault, KnnParseCause cause)
 {
-	p->at = fault;
+	p->text.at = fault;
 	return cause;
 }
 
@@ -293,12 +97,96 @@ commas_could_be_in_numbers(const Gaps *gaps)
 		   !(gaps->point && gaps->not_thousands);
 }
 
-/* Records the gap between two elements, and refuses it if it disagrees with the earlier ones. */
+/* The first tab on the first line of some white space, or NULL. */
+static const char *
+tab_on_first_line(const char *start, const char *end)
+{
+	const char *tab = memchr(start, '\t', end - start);
+
+	return tab != NULL && !has_line_break(start, tab) ? tab : NULL;
+}
+
+/*
+ * Where a gap of white space holds a spreadsheet's empty cell, or NULL.  Each tab ends a cell of a
+ * row, and each line break one of a column.  Spaces are padding, and so are tabs that indent a
+ * line.
+ */
+static const char *
+find_empty_cell(const Parser *p, const char *start, const char *end)
+{
+	const char *tab = tab_on_first_line(start, end);
+	char separator = memchr(start, '\n', end - start)	? '\n'
+					 : memchr(start, '\r', end - start) ? '\r'
+														: '\t';
+	const char *first = memchr(start, separator, end - start);
+
+	if (tab != NULL && separator != '\t' && p->wrapping.depth == 0)
+		return tab + 1;
+	return first != NULL ? memchr(first + 1, separator, end - first - 1) : NULL;
+}
+
+/*
+ * Refuses an empty cell at either end of a row, given the white space before and after the list.
+ * Blank lines there are let pass, as they cannot be told from those around any pasted text.
+ */
 static KnnParseCause
-check_gap(Parser *p, Gaps *gaps, const Element *left, const Element *right, bool comma)
+check_row_ends(Parser *p, const Gaps *gaps, TextCursor before, TextCursor after)
+{
+	bool bare = p->wrapping.depth == 0;
+	const char *tab;
+
+	if (!gaps->tab && !(bare && (p->count == 1 || gaps->line_break)))
+		return KNN_PARSE_OK;
+
+	/* After a bracket, a new line is indented.  So is a column. */
+	for (const char *at = before.at; bare && at < before.end; at++)
+	{
+		if (*at == '\n' || *at == '\r')
+			before.at = at + 1;
+	}
+	tab = tab_on_first_line(before.at, before.end);
+	if (tab != NULL && !gaps->line_break && !has_line_break(tab, before.end))
+	{
+		p->count = 0;
+		return fail_at(p, tab, KNN_PARSE_EMPTY_CELL);
+	}
+	tab = tab_on_first_line(after.at, after.end);
+	return tab != NULL ? fail_at(p, tab + 1, KNN_PARSE_EMPTY_CELL) : KNN_PARSE_OK;
+}
+
+/* Refuses a list whose gaps, of which the last ends left, are not all of one kind. */
+static KnnParseCause
+check_separators(Parser *p, const Gaps *gaps, const KnnElement *left)
+{
+	bool commas = gaps->first_tight_comma || gaps->loose_comma;
+	bool spaces = gaps->space || gaps->line_break;
+
+	/* Only brackets tell a row that is wrapped over lines from a table. */
+	bool table = p->wrapping.depth == 0 && gaps->line_break;
+
+	if (commas && (spaces || gaps->semicolon) && commas_could_be_in_numbers(gaps) &&
+		!gaps->loose_comma)
+		return fail_at(p, gaps->first_tight_comma, KNN_PARSE_DECIMAL_COMMA);
+	if (table && (commas || gaps->space || gaps->semicolon))
+		return fail_at(p, gaps->line_break, KNN_PARSE_SEVERAL_ROWS);
+	if (gaps->semicolon && (commas || spaces))
+		return fail_at(p, gaps->semicolon, KNN_PARSE_SEMICOLON);
+	if (commas && spaces)
+		return fail_at(p, left->end, KNN_PARSE_MIXED_SEPARATORS);
+	return KNN_PARSE_OK;
+}
+
+/*
+ * Records the gap between two elements, and refuses it if it disagrees with the earlier ones.
+ * separator is its comma or semicolon, or NULL.
+ */
+static KnnParseCause
+check_gap(Parser *p, Gaps *gaps, const KnnElement *left, const KnnElement *right,
+		  const char *separator)
 {
 	size_t width = right->start - left->end;
-	bool tight = comma && width == 1;
+	bool tight = separator && *separator == ',' && width == 1;
+	KnnParseCause cause;
 
 	if (tight)
 	{
@@ -307,28 +195,31 @@ check_gap(Parser *p, Gaps *gaps, const Element *left, const Element *right, bool
 		gaps->tight_commas_separate |= gaps->last_was_tight || !could_join(left, right);
 		gaps->not_thousands |= right->number.whole_digits != 3;
 	}
-	else if (comma)
+	else if (separator && *separator == ',')
 		gaps->loose_comma = true;
+	else if (separator)
+		gaps->semicolon = gaps->semicolon ? gaps->semicolon : separator;
 	else if (width == strlen(UTF8_NO_BREAK_SPACE) && *left->end == UTF8_NO_BREAK_SPACE[0])
 		return fail_at(p, left->end, KNN_PARSE_DECIMAL_COMMA); /* as French groups digits */
 	else if (!has_line_break(left->end, right->start))
+	{
 		gaps->space = true;
+		gaps->tab |= memchr(left->end, '\t', width) != NULL;
+	}
 	else if (gaps->line_break == NULL)
 		gaps->line_break = right->start;
 	gaps->last_was_tight = tight;
 
-	if ((gaps->first_tight_comma || gaps->loose_comma) && (gaps->space || gaps->line_break))
+	cause = check_separators(p, gaps, left);
+	if (cause != KNN_PARSE_OK)
+		return cause;
+	if (separator == NULL)
 	{
-		if (commas_could_be_in_numbers(gaps) && !gaps->loose_comma)
-			return fail_at(p, gaps->first_tight_comma, KNN_PARSE_DECIMAL_COMMA);
-		if (p->depth == 0 && gaps->line_break)
-			return fail_at(p, gaps->line_break, KNN_PARSE_SEVERAL_ROWS);
-		return fail_at(p, left->end, KNN_PARSE_MIXED_SEPARATORS);
-	}
+		const char *cell = find_empty_cell(p, left->end, right->start);
 
-	/* Only brackets tell a row that is wrapped over lines from a table. */
-	if (p->depth == 0 && gaps->space && gaps->line_break)
-		return fail_at(p, gaps->line_break, KNN_PARSE_SEVERAL_ROWS);
+		if (cell != NULL)
+			return fail_at(p, cell, KNN_PARSE_EMPTY_CELL);
+	}
 
 	/* 0,05 and 1 000 are one number each, but 01,02 is two with padding. */
 	if (has_leading_zero(right) && could_join(left, right) && !has_leading_zero(left))
@@ -336,141 +227,202 @@ check_gap(Parser *p, Gaps *gaps, const Element *left, const Element *right, bool
 	return KNN_PARSE_OK;
 }
 
-/* Formatters end a list's last line with a comma, and Python a tuple of one. */
-static bool
-is_idle_comma(const Parser *p, const char *comma)
+/* Refuses a whole list that has a second likely meaning. */
+static KnnParseCause
+check_list(Parser *p, const Gaps *gaps, const KnnElement *last)
 {
-	return is_closer(peek(p)) && (has_line_break(comma, p->at) || (p->count == 1 && *p->at == ')'));
+	KnnSizeRisk risk = p->wrapping.risk;
+
+	if (gaps->loose_comma && commas_could_be_in_numbers(gaps))
+		return fail_at(p, gaps->first_tight_comma, KNN_PARSE_DECIMAL_COMMA);
+	if (gaps->semicolon && gaps->point && !gaps->sure_point)
+		return fail_at(p, gaps->semicolon, KNN_PARSE_GROUPING_POINT);
+
+	/* Tensor[0.5, 3] is no call, so only whole numbers throughout could be its shape. */
+	if (gaps->point && peek(p->text) == ']')
+		risk = KNN_RISK_NONE;
+
+	/* Tensor(2, 3), Array(3), and Rust's [0.5; 3] */
+	if (is_count(last) && (risk == KNN_RISK_SHAPE || (risk == KNN_RISK_LENGTH && p->count == 1) ||
+						   (gaps->semicolon && p->count == 2 && p->wrapping.depth > 0)))
+		return fail_at(p, last->start, KNN_PARSE_SIZE_FOR_VALUES);
+	return KNN_PARSE_OK;
+}
+
+/*
+ * Moves past the gap after an element, and returns its comma or semicolon, or NULL.  Formatters
+ * end a list's last line with a comma, and Python a tuple of one; those separate nothing.
+ */
+static const char *
+take_gap(Parser *p)
+{
+	TextCursor *c = &p->text;
+	const char *separator;
+
+	skip_space(c);
+	if (peek(*c) != ',' && peek(*c) != ';')
+		return NULL;
+	separator = c->at++;
+	skip_space(c);
+	if (is_closer(peek(*c)) &&
+		(has_line_break(separator, c->at) || (p->count == 1 && *c->at == ')')))
+		return NULL;
+	return separator;
 }
 
 static KnnParseCause
 read_list(Parser *p)
 {
+	TextCursor *c = &p->text;
+	TextCursor before = {c->at, after_space(*c).at};
 	Gaps gaps = {.tight_commas_separate = p->is_json};
-	Element elements[2] = {0};
-	bool comma = false;
+	KnnElement elements[2] = {0};
+	KnnElement *element;
+	const char *separator = NULL;
+	KnnParseCause cause;
 
-	if (at_list_end(p))
+	c->at = before.end;
+	if (at_list_end(*c))
 		return KNN_PARSE_EMPTY;
 	do
 	{
-		Element *element = &elements[p->count % 2];
-		KnnParseCause cause = read_element(p, element);
+		const char *start = c->at;
+		int label = p->wrapping.has_line_labels ? knn_take_line_label(c) : -1;
 
+		if (label >= 0)
+		{
+			if (label != p->count + 1 || separator != NULL)
+				return fail_at(p, start, KNN_PARSE_LINE_LABEL);
+			skip_space(c);
+		}
+		element = &elements[p->count % 2];
+		cause = knn_read_element(c, &p->wrapping, element);
 		if (cause != KNN_PARSE_OK)
 			return cause;
-		gaps.point |= element->number.has_point;
-		if (p->count > 0)
-			cause = check_gap(p, &gaps, &elements[1 - p->count % 2], element, comma);
+		if (element->number.has_point && !gaps.sure_point)
+		{
+			gaps.point = true;
+			gaps.sure_point = !could_be_grouped(element);
+		}
+		if (p->count > 0 && label < 0)
+			cause = check_gap(p, &gaps, &elements[1 - p->count % 2], element, separator);
 		if (cause != KNN_PARSE_OK)
 			return cause;
 		if (p->count == p->capacity)
 			return fail_at(p, element->start, KNN_PARSE_TOO_MANY);
 		p->values[p->count++] = element->number.value;
+		separator = take_gap(p);
+	} while (separator || !at_list_end(*c));
 
-		skip_space(p);
-		if (peek(p) == ';')
-			return commas_could_be_in_numbers(&gaps)
-					   ? fail_at(p, gaps.first_tight_comma, KNN_PARSE_DECIMAL_COMMA)
-					   : KNN_PARSE_SEMICOLON;
-		comma = peek(p) == ',';
-		if (comma)
-		{
-			const char *place = p->at++;
-
-			skip_space(p);
-			comma = !is_idle_comma(p, place);
-		}
-	} while (comma || !at_list_end(p));
-
-	if (gaps.loose_comma && commas_could_be_in_numbers(&gaps))
-		return fail_at(p, gaps.first_tight_comma, KNN_PARSE_DECIMAL_COMMA);
-	return KNN_PARSE_OK;
-}
-
-static KnnParseCause
-open_brackets(Parser *p)
-{
-	for (skip_space(p); closer_of(peek(p)); skip_space(p))
-	{
-		if (p->depth == MAX_DEPTH)
-			return KNN_PARSE_NESTED;
-		p->closers[p->depth++] = closer_of(*p->at++);
-	}
-	return KNN_PARSE_OK;
-}
-
-/* Reads from the end of the list to the end of the text. */
-static KnnParseCause
-close_brackets(Parser *p)
-{
-	Parser ahead;
-
-	for (; p->depth > 0 && peek(p) == p->closers[p->depth - 1]; p->depth--)
-	{
-		p->at++;
-		skip_space(p);
-		if (p->named && p->depth == 2)
-			p->at = knn_skip_keywords(p->at, p->end);
-	}
-	if (p->at == p->end)
-		return p->depth == 0 ? KNN_PARSE_OK : KNN_PARSE_UNCLOSED_BRACKET;
-	if (is_closer(*p->at))
-		return KNN_PARSE_WRONG_BRACKET;
-
-	ahead = *p;
-	if (*ahead.at == ',')
-		ahead.at++;
-	skip_space(&ahead);
-	if (closer_of(peek(&ahead)))
-		return fail_at(p, ahead.at, KNN_PARSE_SEVERAL_ROWS);
-	if (p->depth == 0 && p->count == 1 && p->values[0] == 1 && (is_digit(*p->at) || *p->at == '-'))
-		return KNN_PARSE_LINE_LABEL;
-	return KNN_PARSE_TRAILING_TEXT;
+	cause = check_list(p, &gaps, element);
+	if (cause != KNN_PARSE_OK)
+		return cause;
+	return check_row_ends(p, &gaps, before, (TextCursor){element->end, c->at});
 }
 
 /* A field of CSV keeps its quotes when it is read as text, and so does a JSON string. */
 static void
-drop_outer_quotes(Parser *p)
+drop_outer_quotes(TextCursor *c)
 {
-	Parser inner = *p;
-	char quote = peek(p);
+	TextCursor inner = after_space(*c);
+	TextCursor ahead;
+	KnnWrapping wrapping = {0};
+	char quote = peek(inner);
 
-	while (inner.end > inner.at && is_space(inner.end[-1]))
+	if (!is_quote(quote))
+		return;
+	while (is_space(inner.end[-1]))
 		inner.end--;
-	if ((quote != '"' && quote != '\'') || inner.end - inner.at < 2 || inner.end[-1] != quote)
+	if (inner.end - inner.at < 2 || inner.end[-1] != quote)
 		return;
 	inner.at++;
 	inner.end--;
-	skip_space(&inner);
-	if (closer_of(peek(&inner)) || knn_skip_list_type(inner.at, inner.end) != inner.at)
-		*p = inner;
+	ahead = inner;
+	knn_open_wrapping(&ahead, &wrapping);
+	if (wrapping.depth > 0)
+		*c = inner;
+}
+
+/* Whether the text, perhaps in quotes and over several lines, looks like base64. */
+static bool
+is_base64(TextCursor c)
+{
+	size_t length = 0;
+	bool has_upper = false;
+	bool padded;
+
+	skip_space(&c);
+	c.at += is_quote(peek(c));
+	for (; is_letter(peek(c)) || is_digit(peek(c)) || peek(c) == '+' || peek(c) == '/'; length++)
+	{
+		has_upper |= is_upper(*c.at++);
+		while (peek(c) == '\r' || peek(c) == '\n')
+			c.at++;
+	}
+	padded = peek(c) == '=';
+	while (take(&c, "="))
+		length++;
+	c.at += is_quote(peek(c));
+	return after_space(c).at == c.end && has_upper && length % 4 == 0 &&
+		   (padded || length >= MIN_UNPADDED_BASE64);
+}
+
+/* Whether the text is what Java, JavaScript or Python print for an object they do not open.
+ */
+static bool
+is_reference(TextCursor c)
+{
+	TextCursor java;
+
+	skip_space(&c);
+	java = c;
+	take(&java, "[");
+	take(&java, "[");
+	if (knn_read_type_name(&java).kind != KNN_NAME_NONE && (take(&java, "@") || take(&java, ";@")))
+		return true;
+	if (looking_at(c, "[object "))
+		return true;
+	while (c.at < c.end && !looking_at(c, " at 0x"))
+		c.at++;
+	return c.at < c.end && c.end[-1] == '>';
+}
+
+/* A better cause, if there is one, for text that failed at its first element. */
+static KnnParseCause
+diagnose_text(TextCursor c, KnnParseCause cause)
+{
+	if (cause == KNN_PARSE_EMPTY && looking_at(c, "System."))
+		return KNN_PARSE_REFERENCE;
+	if (cause != KNN_PARSE_NOT_A_NUMBER)
+		return cause;
+	if (is_base64(c))
+		return KNN_PARSE_BASE64;
+	if (looking_at(c, "\\x") || looking_at(c, "b'\\x"))
+		return KNN_PARSE_BYTES;
+	return is_reference(c) ? KNN_PARSE_REFERENCE : cause;
 }
 
 KnnParseResult
 knn_parse_vector(const char *text, size_t length, bool is_json, float *values, int capacity)
 {
-	Parser p = {.at = text,
-				.end = text + length,
-				.values = values,
-				.capacity = capacity,
-				.is_json = is_json};
-	const char *list;
+	Parser p = {
+		.text = {text, text + length}, .values = values, .capacity = capacity, .is_json = is_json};
+	TextCursor whole;
 	KnnParseCause cause;
 
 	/* COPY leaves a file's byte-order mark on its first field. */
-	if (looking_at(&p, UTF8_BYTE_ORDER_MARK))
-		p.at += strlen(UTF8_BYTE_ORDER_MARK);
-	skip_space(&p);
-	drop_outer_quotes(&p);
-	list = knn_skip_list_type(p.at, p.end);
-	p.named = list != p.at;
-	p.at = list;
+	take(&p.text, UTF8_BYTE_ORDER_MARK);
+	if (memchr(text, ':', length) != NULL)
+		knn_drop_cast(&p.text, &p.wrapping);
+	drop_outer_quotes(&p.text);
+	whole = p.text;
 
-	cause = open_brackets(&p);
+	cause = knn_open_wrapping(&p.text, &p.wrapping);
 	if (cause == KNN_PARSE_OK)
 		cause = read_list(&p);
 	if (cause == KNN_PARSE_OK)
-		cause = close_brackets(&p);
-	return (KnnParseResult){cause, p.at - text, p.count};
+		cause = knn_close_wrapping(&p.text, &p.wrapping, p.count);
+	if (p.count == 0)
+		cause = diagnose_text(whole, cause);
+	return (KnnParseResult){cause, p.text.at - text, p.count};
 }

@@ -1,6 +1,7 @@
 /*
  * vector_text.c
- *	  Fuzzes the text parser.  What it accepts must be the numbers that strtof finds in the text.
+ *	  Fuzzes the text parser.  What it accepts must be numbers that strtof finds in the text: all of
+ *	  them, unless the text has names or labels, whose numbers may be lengths.
  */
 #include <assert.h>
 #include <ctype.h>
@@ -20,45 +21,69 @@
 
 extern int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
-/* Past names such as np.float32 and Float32Array(3).  NULL at the end, or at a keyword's value. */
-static char *
-next_number(char *at)
+/* Whether the text has a letter outside an exponent, or goes on after a closer, as "[1] 2" does. */
+static bool
+has_names_or_labels(const char *text)
 {
-	while (*at != '\0' && *at != '=')
+	const char *closer = strpbrk(text, "])");
+
+	for (const char *at = text; *at != '\0'; at++)
 	{
-		if (strchr(DIGITS "+-.", *at))
-			return at;
-		if (!isalpha((unsigned char) *at))
-		{
-			at++;
-			continue;
-		}
-		while (isalnum((unsigned char) *at) || *at == '.')
-			at++;
-		if (at[-1] == 'y' && *at == '(' && isdigit((unsigned char) at[1]))
-			at += 1 + strspn(at + 1, DIGITS);
+		if (isalpha((unsigned char) *at) &&
+			(tolower(*at) != 'e' || at == text || !strchr(DIGITS ".", at[-1])))
+			return true;
 	}
-	return NULL;
+	return closer != NULL && strpbrk(closer, DIGITS) != NULL;
+}
+
+/* Whether the text starts with this value, as it stands or with its first letter read as an e. */
+static bool
+starts_with(char *text, float value)
+{
+	char *end;
+	char letter;
+	bool same = strtof(text, &end) == value;
+
+	letter = *end;
+	if (end == text || same || letter == '\0' || !strchr("fdD", letter))
+		return end != text && same;
+	*end = 'e';
+	same = strtof(text, NULL) == value;
+	*end = letter;
+	return same;
 }
 
 static void
 compare_with_strtof(const char *text, size_t length, const float *values, int count)
 {
-	char *copy = strndup(text, length);
+	char *copy = calloc(length + 1, 1);
 	char *at;
 	int seen = 0;
 
+	/* An attribute's value may hold any byte. */
+	for (size_t i = 0; i < length; i++)
+		copy[i] = text[i] != '\0' ? text[i] : '?';
 	while ((at = strstr(copy, UTF8_MINUS)) != NULL)
 		at[0] = at[1] = ' ', at[2] = '-';
-	for (at = copy; (at = next_number(at)) != NULL; seen++)
-	{
-		const char *start = at;
-		float value = strtof(start, &at);
 
-		assert(at > start && seen < count);
-		assert(isfinite(value) && value == values[seen]);
+	if (has_names_or_labels(copy))
+	{
+		for (at = copy; *at != '\0' && seen < count; at++)
+			seen += !isspace((unsigned char) *at) && starts_with(at, values[seen]);
+	}
+	else
+	{
+		for (at = copy; (at = strpbrk(at, DIGITS "+-.")) != NULL; seen++)
+		{
+			const char *start = at;
+			float value = strtof(start, &at);
+
+			assert(at > start && seen < count && value == values[seen]);
+		}
 	}
 	assert(seen == count);
+	for (int i = 0; i < count; i++)
+		assert(isfinite(values[i]));
 	free(copy);
 }
 
