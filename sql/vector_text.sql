@@ -67,6 +67,11 @@ SELECT pg_temp.read(input), count(*) FROM unnest(ARRAY[
 	E' [1]  5e-01 -2e+00\n [3]  4e-06\n', ' num [1:3] 5e-01 -2e+00 4e-06', 'v = [0.5; -2; 4e-6];',
 	E'ans =\n\n    0.5000   -2.0000    4.0e-06\n\n', '0.5;-2;4e-6',
 	$$'[0.5,-2,4e-6]'::vector(3)$$, 'ARRAY[0.5,-2,4e-6]::real[]', 'fromList [0.5,-2.0,4.0e-6]',
+	E'Parameter containing:\ntensor([0.5, -2., 4e-6], requires_grad=True)', '[]interface {}{0.5, -2, 4e-06}',
+	$$<tf.Variable 'w:0' shape=(3,) dtype=float32, numpy=array([0.5, -2, 4e-6])>$$, '(array([0.5, -2, 4e-6]),)',
+	'[<tf.Tensor: shape=(), dtype=float32, numpy=0.5>, Float( -2 ), 4e-6]', E'[\n [0.5, -2, 4e-6],\n]',
+	'[0.5, -2.0, 4e-6], shape=[3], strides=[1], layout=CFcf (0xf), const ndim=1',
+	E'1\xc3\x973 Matrix{Float32}:\n 0.5  -2.0  4.0f-6', E'v =\n\n  1x3 single row vector\n\n  0.5  -2  4e-6',
 	E'x =\n\n  Columns 1 through 2\n\n    0.5   -2.0\n\n  Column 3\n\n    4e-6\n']) input
 GROUP BY 1;
 SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
@@ -84,7 +89,8 @@ SELECT input, pg_temp.read(input) FROM unnest(ARRAY[
 	'[array([1, 2]), array([3, 4])]', '[List(1.5), List(2.5)]', '{"embedding": [1, 2]}',
 	'[1.5f32]', '1f4', '[1.5k]', '1.250;2.500', '[1;;3]', '[1, missing]', 'Float32[1.0, NaN32]',
 	'AAAAPwAAAMA=', '"AAAAPwAAAMAAAIBA"', '\x0000003f', '[object Float32Array]', 'System.Single[]',
-	'<map object at 0x7f00>', '[1, 2]::vector(3)', 'ARRAY[1.5]::int[]']) input;
+	'<map object at 0x7f00>', '[1, 2]::vector(3)', 'ARRAY[1.5]::int[]', 'numeric(0)', '[]rune{1}',
+	'<tf.Tensor: shape=(2,), numpy=1>', '2x2 Matrix{Int}: 1 2 3 4']) input;
 SELECT split_part(pg_temp.read(input), '. At', 1) FROM unnest(ARRAY[
 	E'[1] 1 2\n[4] 4', E'[1] 1 2\n[1] 3 4', E'Columns 1 and 2:\n\n 1 2\n 3 4', E'1.0e-03 *\n\n 1.5 2.5',
 	E'3-element Vector{Int64}:\n 1\n 2', E'9-element Vector{Int64}:\n 1\n \xe2\x8b\xae\n 9',

@@ -22,12 +22,12 @@ static const char *const number_nouns[] = {"float",	  "double", "single",  "half
 										   "long",	  "short",	"byte",	   NULL};
 
 /* These count only as a name's whole last part. */
-static const char *const list_words[] = {"c",		  "new",   "asarray", "aslist",		"fromlist",
-										 "as_tensor", "dense", "halfvec", "knn_vector", "constant",
-										 "variable",  "any",   NULL};
+static const char *const list_words[] = {
+	"c",	 "new",		"asarray",	  "aslist",	  "memmap",	  "fromlist", "as_tensor",
+	"dense", "halfvec", "knn_vector", "constant", "variable", "any",	  NULL};
 
-static const char *const number_words[] = {
-	"f", "i", "u", "uint", "bfloat", "mpf", "some", "optional", "c_float", "c_double", NULL};
+static const char *const number_words[] = {"f",	   "i",	 "u",		 "uint",	"bfloat",	"mpf",
+										   "some", "ok", "optional", "c_float", "c_double", NULL};
 
 /* The digits after these are a width. */
 static const char *const sized_words[] = {"vec", "vector", "simd", NULL};

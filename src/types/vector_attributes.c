@@ -12,7 +12,7 @@ static const char *const size_keys[] = {"shape", "size", "length", "dims", NULL}
 
 /* Their numbers are no elements.  Those of other keys might be, as in Vector([1, 2], z=3). */
 static const char *const other_number_keys[] = {"id",	 "index",	   "indices", "device",
-												"scale", "zero_point", NULL};
+												"scale", "zero_point", "maxlen",  NULL};
 
 void
 knn_state_size(KnnStatedSize *stated, const char *place, int size)
@@ -156,10 +156,10 @@ knn_skip_last_attributes(TextCursor *c, const char *closer, KnnStatedSize *state
 		*c = ahead;
 }
 
-void
-knn_skip_first_attributes(TextCursor *c, KnnStatedSize *stated)
+TextCursor
+knn_after_first_attributes(TextCursor c, KnnStatedSize *stated)
 {
-	TextCursor ahead = after_space(*c);
+	TextCursor ahead = after_space(c);
 
 	for (int i = 0; i < MAX_ATTRIBUTES && take_attribute(&ahead, stated); i++)
 	{
@@ -167,6 +167,21 @@ knn_skip_first_attributes(TextCursor *c, KnnStatedSize *stated)
 		skip_space(&ahead);
 	}
 	knn_take_list_key(&ahead);
-	if (knn_at_wrapped(after_space(ahead)))
-		*c = ahead;
+	return after_space(ahead);
+}
+
+void
+knn_skip_layout(TextCursor *c, KnnStatedSize *stated)
+{
+	TextCursor ahead = *c;
+	int size;
+
+	if (!take(&ahead, ", ") || !looking_at(ahead, "shape=") || !take_attribute(&ahead, stated) ||
+		!take(&ahead, ", strides=") || !take_value(&ahead, true, &size) ||
+		!take(&ahead, ", layout=") || !take_value(&ahead, false, &size) || !take(&ahead, " ") ||
+		!take_value(&ahead, false, &size) ||
+		!(take(&ahead, ", const ndim=") || take(&ahead, ", dynamic ndim=")))
+		return;
+	take_count(&ahead);
+	*c = ahead;
 }

@@ -30,7 +30,11 @@ extern bool knn_at_wrapped(TextCursor c);
 /* Moves past the attributes after a list, if the closer follows them. */
 extern void knn_skip_last_attributes(TextCursor *c, const char *closer, KnnStatedSize *stated);
 
-/* Moves past the attributes before a list, and past its key. */
-extern void knn_skip_first_attributes(TextCursor *c, KnnStatedSize *stated);
+/* The place after the attributes before a list, and after its key. */
+extern TextCursor knn_after_first_attributes(TextCursor c, KnnStatedSize *stated);
+
+/* Moves past the ", shape=[3], strides=[1], ..." that Rust's ndarray prints outside the brackets.
+ */
+extern void knn_skip_layout(TextCursor *c, KnnStatedSize *stated);
 
 #endif

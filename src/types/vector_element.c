@@ -164,12 +164,13 @@ read_number(TextCursor *c, const KnnWrapping *w, char quote, KnnElement *element
 KnnParseCause
 knn_read_element(TextCursor *c, const KnnWrapping *w, KnnElement *element)
 {
-	bool typed;
+	const char *closer = NULL;
 	char quote = 0;
 	KnnParseCause cause;
 
 	element->start = c->at;
-	typed = is_letter(peek(*c)) && knn_open_scalar(c);
+	if (is_letter(peek(*c)) || peek(*c) == '<')
+		closer = knn_open_scalar(c);
 	if (is_quote(peek(*c)))
 	{
 		quote = *c->at++;
@@ -177,14 +178,14 @@ knn_read_element(TextCursor *c, const KnnWrapping *w, KnnElement *element)
 		if (peek(*c) == quote)
 			return KNN_PARSE_MISSING_ELEMENT;
 	}
-	element->enclosed = typed || quote;
+	element->enclosed = closer || quote;
 
 	cause = read_number(c, w, quote, element);
 	if (cause == KNN_PARSE_OK && quote)
 		cause = close_quote(c, quote);
 	if (cause != KNN_PARSE_OK)
 		return cause;
-	if (typed && !knn_close_scalar(c))
+	if (closer && !knn_close_scalar(c, closer))
 		return KNN_PARSE_NOT_A_NUMBER;
 	if (element->enclosed && !at_element_end(*c))
 		return at_key(*c, w) ? KNN_PARSE_MAPPING : KNN_PARSE_NOT_A_NUMBER;

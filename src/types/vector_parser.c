@@ -393,6 +393,8 @@ diagnose_text(TextCursor c, KnnParseCause cause)
 {
 	if (cause == KNN_PARSE_EMPTY && looking_at(c, "System."))
 		return KNN_PARSE_REFERENCE;
+	if (cause == KNN_PARSE_EMPTY && take(&c, "[]") && is_letter(peek(c)))
+		return KNN_PARSE_UNKNOWN_NAME;
 	if (cause != KNN_PARSE_NOT_A_NUMBER)
 		return cause;
 	if (is_base64(c))

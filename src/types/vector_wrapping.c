@@ -14,46 +14,92 @@
 #include "types/type_name.h"
 #include "types/vector_wrapping.h"
 
+#define UTF8_TIMES "\xc3\x97"
+
 #define MAX_CAST_LENGTH 24
 
 /* A cast to any other type could change the values. */
 static const char *const sql_types[] = {"vector", "knn_vector", "real",	   "float4",
 										"float8", "float",		"numeric", NULL};
 
+/* R's numeric(3) is three zeros, and numeric(0) is how it prints none. */
+static const char *const r_types[] = {"numeric", "integer", "double", "single", NULL};
+
 static const char *const array_word[] = {"array", NULL};
 
-bool
-knn_open_scalar(TextCursor *c)
+/* Moves past the "<tf.Tensor:" or "<tf.Variable 'x:0'" that opens a Python object. */
+static bool
+take_object(TextCursor *c)
 {
 	TextCursor ahead = *c;
-	KnnTypeName name = knn_read_type_name(&ahead);
-	TextCursor rest;
+	KnnNameKind kind = take(&ahead, "<") ? knn_read_type_name(&ahead).kind : KNN_NAME_NONE;
 
-	if (name.kind <= KNN_NAME_UNKNOWN || !take(&ahead, "(") || knn_at_wrapped(after_space(ahead)))
+	if (kind != KNN_NAME_LIST && kind != KNN_NAME_TENSOR)
 		return false;
-	if (name.kind != KNN_NAME_NUMBER)
+	if (!take(&ahead, ":") && take(&ahead, " '"))
 	{
-		/* An array of no dimensions: tensor(3) or Array(3, dtype=int32), but not Array(3). */
-		if (name.kind != KNN_NAME_TENSOR && !is_one_of(name.last, array_word))
+		const char *quote = memchr(ahead.at, '\'', ahead.end - ahead.at);
+
+		if (quote == NULL)
 			return false;
-		rest = ahead;
-		while (is_digit(peek(rest)) || is_letter(peek(rest)) || peek(rest) == '.' ||
-			   peek(rest) == '-' || peek(rest) == '+')
-			rest.at++;
-		if ((peek(rest) == ')' && is_upper(*name.last.at)) || !knn_close_scalar(&rest))
-			return false;
+		ahead.at = quote + 1;
 	}
 	*c = ahead;
 	return true;
 }
 
+/* Whether a call of this name, with these arguments and all after them, holds one value. */
+static bool
+holds_scalar(KnnTypeName name, TextCursor rest)
+{
+	if (name.kind == KNN_NAME_NUMBER)
+		return is_upper(*name.last.at) || !is_one_of(name.last, r_types) || take_count(&rest) < 0 ||
+			   peek(rest) != ')';
+
+	/* An array of no dimensions: tensor(3) or Array(3, dtype=int32), but not Array(3). */
+	if (name.kind != KNN_NAME_TENSOR && !is_one_of(name.last, array_word))
+		return false;
+	while (is_digit(peek(rest)) || is_letter(peek(rest)) || peek(rest) == '.' ||
+		   peek(rest) == '-' || peek(rest) == '+')
+		rest.at++;
+	skip_space(&rest);
+	return !(peek(rest) == ')' && is_upper(*name.last.at)) && knn_close_scalar(&rest, ")");
+}
+
+const char *
+knn_open_scalar(TextCursor *c)
+{
+	TextCursor ahead = *c;
+	KnnStatedSize stated = {0};
+	KnnTypeName name;
+
+	if (take_object(&ahead))
+	{
+		ahead = knn_after_first_attributes(ahead, &stated);
+		if (stated.place != NULL || ahead.at[-1] != '=' || knn_at_wrapped(ahead))
+			return NULL;
+		*c = ahead;
+		return ">";
+	}
+
+	name = knn_read_type_name(&ahead);
+	if (name.kind <= KNN_NAME_UNKNOWN || !take(&ahead, "("))
+		return NULL;
+	skip_space(&ahead);
+	if (knn_at_wrapped(ahead) || !holds_scalar(name, ahead))
+		return NULL;
+	*c = ahead;
+	return ")";
+}
+
 bool
-knn_close_scalar(TextCursor *c)
+knn_close_scalar(TextCursor *c, const char *closer)
 {
 	KnnStatedSize stated = {0};
 
-	knn_skip_last_attributes(c, ")", &stated);
-	return (stated.place == NULL || stated.size == 1) && take(c, ")");
+	skip_space(c);
+	knn_skip_last_attributes(c, closer, &stated);
+	return (stated.place == NULL || stated.size == 1) && take(c, closer);
 }
 
 /* Moves past any number of "[]" and "[3]", and returns the size that they state, or -1. */
@@ -124,6 +170,8 @@ take_type(TextCursor *c, KnnWrapping *w)
 	TextCursor array = ahead;
 	int array_size = take_dimensions(&array);
 
+	if (is_go && looking_at(name.last, "interface") && (take(&ahead, " {}") || take(&ahead, "{}")))
+		name.kind = KNN_NAME_NUMBER;
 	if (name.kind <= KNN_NAME_UNKNOWN)
 		return false;
 	if (!is_go && peek(after_space(array)) == '{')
@@ -153,20 +201,17 @@ take_opener(TextCursor *c, KnnWrapping *w)
 	TextCursor ahead = *c;
 	bool named;
 
-	/* <tf.Tensor: ...> and .NET's <1, 2>, but not <NA> */
+	if (take_object(c))
+		return (KnnBracket){">", true};
+
+	/* .NET's <1, 2>, but not <NA> */
 	if (take(&ahead, "<"))
 	{
-		KnnNameKind kind = knn_read_type_name(&ahead).kind;
-
-		named = kind == KNN_NAME_LIST || kind == KNN_NAME_TENSOR;
-		if (!named && kind != KNN_NAME_NONE)
+		if (is_letter(peek(ahead)))
 			return (KnnBracket){0};
-		if (named)
-			take(&ahead, ":");
-		else
-			w->risk = KNN_RISK_NONE;
+		w->risk = KNN_RISK_NONE;
 		*c = ahead;
-		return (KnnBracket){">", named};
+		return (KnnBracket){">", false};
 	}
 
 	named = take_type(c, w);
@@ -226,24 +271,46 @@ skip_variable(TextCursor *c)
 		*c = ahead;
 }
 
+/* Moves past Julia's "3-element Vector{Float32}:" or MATLAB's "1x3 single row vector". */
+static void
+skip_description(TextCursor *c, KnnWrapping *w)
+{
+	TextCursor start = after_space(*c);
+	TextCursor ahead = start;
+	int size = take_count(&ahead);
+	KnnNameKind kind;
+
+	if (size < 0)
+		return;
+	if (take(&ahead, UTF8_TIMES) || take(&ahead, "x"))
+		size = knn_add_dimension(size, take_count(&ahead));
+	else if (!take(&ahead, "-element"))
+		return;
+	if (!take(&ahead, " "))
+		return;
+
+	kind = knn_read_type_name(&ahead).kind;
+	if ((kind == KNN_NAME_LIST || kind == KNN_NAME_TENSOR) && take(&ahead, ":"))
+		w->is_julia = true;
+	else if (kind != KNN_NAME_NUMBER ||
+			 !(take(&ahead, " row vector") || take(&ahead, " column vector")))
+		return;
+	knn_state_size(&w->stated, start.at, size);
+	*c = ahead;
+}
+
 /* Moves past what a console prints before the list, and outside its brackets. */
 static void
 skip_heading(TextCursor *c, KnnWrapping *w)
 {
 	TextCursor start = after_space(*c);
 	TextCursor ahead = start;
-	int size = take_count(&ahead);
+	int size;
 
-	/* Julia's 3-element Vector{Float32}: */
-	if (size >= 0)
+	/* PyTorch's weights */
+	if (take(&ahead, "Parameter containing:"))
 	{
-		if (take(&ahead, "-element ") && knn_read_type_name(&ahead).kind == KNN_NAME_LIST &&
-			take(&ahead, ":"))
-		{
-			knn_state_size(&w->stated, start.at, size);
-			w->is_julia = true;
-			*c = ahead;
-		}
+		*c = ahead;
 		return;
 	}
 
@@ -269,6 +336,7 @@ skip_heading(TextCursor *c, KnnWrapping *w)
 	}
 
 	skip_variable(&ahead);
+	skip_description(&ahead, w);
 	if (ahead.at != start.at)
 		*c = ahead;
 
@@ -333,7 +401,11 @@ knn_open_wrapping(TextCursor *c, KnnWrapping *w)
 		w->brackets[w->depth++] = bracket;
 		*c = ahead;
 		if (bracket.has_attributes)
-			knn_skip_first_attributes(c, &w->stated);
+		{
+			ahead = knn_after_first_attributes(ahead, &w->stated);
+			if (knn_at_wrapped(ahead))
+				*c = ahead;
+		}
 	}
 	return KNN_PARSE_OK;
 }
@@ -364,12 +436,17 @@ knn_close_wrapping(TextCursor *c, KnnWrapping *w, int count)
 	{
 		KnnBracket bracket = w->brackets[w->depth - 1];
 
-		if (bracket.has_attributes)
+		ahead = *c;
+		if (take(&ahead, ",") && looking_at(after_space(ahead), bracket.closer))
+			*c = after_space(ahead); /* formatters end a last row with a comma */
+		else if (bracket.has_attributes)
 			knn_skip_last_attributes(c, bracket.closer, &w->stated);
 		if (!take(c, bracket.closer))
 			return c->at == c->end ? KNN_PARSE_UNCLOSED_BRACKET : diagnose_rest(c);
 		skip_space(c);
 	}
+
+	knn_skip_layout(c, &w->stated);
 
 	/* A statement's semicolon */
 	ahead = *c;

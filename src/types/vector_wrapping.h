@@ -53,10 +53,11 @@ extern KnnParseCause knn_close_wrapping(TextCursor *c, KnnWrapping *w, int count
  */
 extern int knn_take_line_label(TextCursor *c);
 
-/* Moves past the "np.float32(" of "np.float32(1.5)" and the like, if that comes next. */
-extern bool knn_open_scalar(TextCursor *c);
+/* Moves past the "np.float32(" of "np.float32(1.5)" and the like, and returns its closer, or NULL.
+ */
+extern const char *knn_open_scalar(TextCursor *c);
 
 /* Moves past the ")" or ", dtype=float32)" that ends it. */
-extern bool knn_close_scalar(TextCursor *c);
+extern bool knn_close_scalar(TextCursor *c, const char *closer);
 
 #endif
