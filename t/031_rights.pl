@@ -102,5 +102,11 @@ like(
 	'afterwards the user may keep it');
 $node->safe_psql('postgres', 'GRANT SET ON PARAMETER knn.search_width, knn.exact TO reader');
 is($node->safe_psql('postgres', sprintf $KEEP, ''), 'on|{knn.search_width=200}', 'or with a grant');
+is( $node->safe_psql(
+		'postgres', q{
+		CREATE FUNCTION widely() RETURNS text SET knn.search_width = 300 RETURN current_setting('knn.search_width');
+		CREATE ROLE guest; SET SESSION AUTHORIZATION guest; SELECT widely()}),
+	300,
+	'a setting that is kept takes no right to use');
 
 done_testing();

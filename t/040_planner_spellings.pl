@@ -70,7 +70,7 @@ sub euclidean
 
 				(   check('SELECT id FROM items ORDER BY v <-> $1, id LIMIT 10', $ORDERED, %with),
 					check('SELECT id FROM items WHERE $1 <-> v < 0.7 ORDER BY id + 0', $WITHIN, %with))
-			} qw(real[] float8[] numeric[])),
+			} qw(real[] float8[] numeric[] text varchar)),
 		check(
 			"SELECT id FROM items WHERE (v <-> $q, id) > (0, 1201) ORDER BY v <-> $q, id LIMIT 10",
 			$ORDERED),

@@ -160,3 +160,24 @@ def test_the_page_on_pgvector(new_database):
     for block in code_blocks("pgvector.md", "sql"):
         db.execute(block)
     assert value(db, "SELECT count(*) FROM pg_extension WHERE extname = 'knn_pgvector'") == 1
+
+
+def test_queries_on_strings_keep_their_meaning(new_database):
+    db = new_database(
+        "CREATE EXTENSION vector; CREATE EXTENSION pg_trgm; CREATE EXTENSION cube",
+        "CREATE EXTENSION citext; CREATE EXTENSION btree_gist",
+        "CREATE TABLE t AS SELECT 'word'::text t, 'ward'::varchar v, 'wore'::char(5) p,"
+        " 'Work'::citext i, 'worm'::name n, '(1,2)'::cube c, '[1,2]'::vector e, 'a'::tsquery q",
+    )
+    expressions = (
+        "t <-> 'wood', 'wood' <-> v, v <-> 'wood', p <-> 'wood', i <-> 'wood', 'wood' <-> n,"
+        " t <-> v, 'wood' <-> 'word', v <-> NULL, c <-> '(0,0)', '(0,0)' <=> c, c <#> '(0,0)',"
+        " e <+> '[0,0]', q <-> 'b', 3 <-> '5', v <-> %s, %s <-> %s"
+    )
+
+    def observe():
+        return db.execute(f"SELECT {expressions} FROM t", ["wood", "wood", "word"]).fetchall()
+
+    alone = observe()
+    db.execute("CREATE EXTENSION knn_pgvector CASCADE")
+    assert observe() == alone
