@@ -5,6 +5,7 @@
 
 source "$(dirname "$0")/lib/common.sh"
 source scripts/lib/packages.sh
+source scripts/lib/released.sh
 source scripts/lib/sandbox.sh
 source scripts/lib/sanitize.sh
 shopt -s nullglob
@@ -123,6 +124,7 @@ run_tap() {
 		return
 	fi
 
+	[[ ${tap[*]} != *_upgrade.pl* ]] || install_released "$SANDBOX/released" "$SANDBOX/root"
 	cp -RL "$TAP_MODULES" "$SANDBOX/perl"
 	pg_regress=$(dirname "$("$SANDBOX_BIN/pg_config" --pgxs)")/../test/regress/pg_regress
 
@@ -224,7 +226,7 @@ if [[ $newest${clients[*]} ]]; then
 fi
 if [[ $newest ]]; then
 	regress=() isolation=() tap=()
-	select_tests regress isolation t/015_build.pl t/051_sharding.pl
+	select_tests regress isolation t/015_build.pl t/03[12]_*rights.pl t/051_sharding.pl t/080_upgrade.pl
 	OUT=$OUT/newest run_quick_suites
 	need_packages perl libipc-run-perl
 	say "TAP tests"

@@ -12,6 +12,8 @@ use Test::More;
 
 our @EXPORT = qw(start_node stop_for_damage settings_for run_steps wait_until create_index sound report);
 
+our $CREATE_EXTENSION = 'CREATE EXTENSION knn';
+
 # The arguments are lines for postgresql.conf.
 sub start_node
 {
@@ -28,7 +30,7 @@ sub start_node
 		'shared_buffers = 128MB',
 		'wal_log_hints = off', @_);
 	$node->start;
-	$node->safe_psql('postgres', join "\n", 'CREATE EXTENSION knn;',
+	$node->safe_psql('postgres', join "\n", "$CREATE_EXTENSION;",
 		map { slurp_file($_) } glob(dirname(__FILE__) . '/../sql/*.sql'));
 	return $node;
 }
