@@ -22,6 +22,11 @@ $node->safe_psql(
 	CREATE FUNCTION square(side int) RETURNS float8[] RETURN array_fill(1::float8, ARRAY[side, side]);
 	CREATE TABLE documents AS SELECT list(size)::jsonb AS document, size FROM unnest('{16001,500000}'::int[]) size;
 
+	-- Stable, so that its result is no constant of a plan.  A server built for debugging may copy
+	-- and print every plan (WRITE_READ_PARSE_PLAN_TREES), at four characters for each byte.
+	CREATE FUNCTION letters(count int) RETURNS text LANGUAGE plpgsql STABLE
+		AS $$ BEGIN RETURN repeat('x', count); END $$;
+
 	-- A statement timeout would not stop code that never looks for one.
 	CREATE FUNCTION refused(statement text, pattern text, seconds int) RETURNS text LANGUAGE plpgsql AS $$
 	DECLARE
@@ -133,7 +138,7 @@ for my $pair (one_per_method(0, grep { $_->{checked} } @pairs))
 # The types that can hold more than an index takes.  An index that took such a value as its first,
 # with no distance to compute, would then refuse every other row.
 my %TOO_LARGE = (
-	text => [ "repeat('x', 100001)", "repeat('x', 16000000)" ],
+	text => [ "repeat('x', 100001)", 'letters(16000000)' ],
 	varbit => ["repeat('1', 8400000)::varbit"]);
 
 for my $pair (grep { $TOO_LARGE{ $_->{type} } } @pairs)
