@@ -83,8 +83,11 @@ my @pairs = grep { $_->{name} =~ /$wanted/ } all_pairs($node);
 die "no pair matches $wanted" unless @pairs;
 if (!$ENV{KNN_PAIRS} && effort(1, 0))
 {
+	my @own = grep { $_->{type} eq $_->{source_type} } @pairs;
+
 	@pairs = (
-		one_per_method($SEED, grep { $_->{type} eq $_->{source_type} } @pairs),
+		one_per_method($SEED, grep { $_->{exact} } @own),
+		sample_of($SEED, grep { !$_->{exact} } @own),
 		one_per_method($SEED, grep { $_->{type} ne $_->{source_type} } @pairs));
 }
 
