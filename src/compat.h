@@ -17,11 +17,13 @@
 #define knn_relation_locator(rel) ((rel)->rd_locator)
 #define knn_init_buffer_tag(tag, rel, fork, block)                                                 \
 	InitBufferTag(&(tag), &(rel)->rd_locator, fork, block)
+#define knn_abort_buffer_io() ((void) 0) /* the resource owner does it */
 #define knn_count_block_hits(rel, n)                                                               \
 	((rel)->pgstat_info->counts.blocks_fetched += (n), (rel)->pgstat_info->counts.blocks_hit += (n))
 #else
 #define knn_relation_locator(rel) ((rel)->rd_node)
 #define knn_init_buffer_tag(tag, rel, fork, block) INIT_BUFFERTAG(tag, (rel)->rd_node, fork, block)
+#define knn_abort_buffer_io() AbortBufferIO()
 #define knn_count_block_hits(rel, n)                                                               \
 	((rel)->pgstat_info->t_counts.t_blocks_fetched += (n),                                         \
 	 (rel)->pgstat_info->t_counts.t_blocks_hit += (n))
@@ -41,8 +43,10 @@
 
 #if PG_VERSION_NUM >= 170000
 #define knn_is_autovacuum_worker() AmAutoVacuumWorkerProcess()
+#define knn_can_begin_subtransaction() true
 #else
 #define knn_is_autovacuum_worker() IsAutoVacuumWorkerProcess()
+#define knn_can_begin_subtransaction() (!IsInParallelMode())
 #endif
 
 /*

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "commands/vacuum.h"
 #include "miscadmin.h"
 #include "storage/freespace.h"
 #include "storage/smgr.h"
@@ -14,9 +15,13 @@
 #define SOME_ROOM (BLCKSZ / 2)
 
 void
-graph_offer_page(const Graph *graph, BlockNumber block)
+graph_offer_pages(const Graph *graph, KnnExtent pages)
 {
-	RecordPageWithFreeSpace(graph->index, block, SOME_ROOM);
+	for (BlockNumber i = 0; i < pages.count; i++)
+	{
+		knn_vacuum_delay_point();
+		RecordPageWithFreeSpace(graph->index, pages.first + i, SOME_ROOM);
+	}
 }
 
 static GraphId

@@ -15,6 +15,6 @@ extern GraphId graph_add_loose(Graph *graph, const void *object, ItemPointerData
 extern void graph_add_entries(Graph *graph, const void *object);
 
 /* Tells the free space map that a page has a free slot. */
-extern void graph_offer_page(const Graph *graph, BlockNumber block);
+extern void graph_offer_pages(const Graph *graph, KnnExtent pages);
 
 #endif

@@ -8,6 +8,7 @@
 
 #include <math.h>
 
+#include "commands/vacuum.h"
 #include "miscadmin.h"
 
 #include "graph/build.h"
@@ -110,6 +111,7 @@ run_trial(GraphWalk *walk, const Trial *trial, int last, Score *scores)
 	int width = GRAPH_LEAST_WIDTH;
 	size_t hits = 0;
 
+	knn_vacuum_delay_point();
 	walk->hidden = trial->tid;
 	aim(&walk->gauge, trial->object);
 	graph_walk_start(walk, 0, width);

@@ -28,9 +28,14 @@ unlock_page(const Graph *graph, const GraphPage *page)
 		LWLockRelease(&graph->arena.locks[page->block]);
 }
 
+/*
+ * A vacuum's walks come back to the same pages again and again, so they are `scattered` reads that
+ * go past its ring.  Through the ring, each distance would cost a read from the file.
+ */
 static bool
-lock_page(Graph *graph, BlockNumber block, int mode, GraphPage *locked)
+lock_page(Graph *graph, BlockNumber block, int mode, bool scattered, GraphPage *locked)
 {
+	KnnHints hints = graph->hints;
 	Page page;
 
 	if (!has_block(graph, block))
@@ -44,7 +49,9 @@ lock_page(Graph *graph, BlockNumber block, int mode, GraphPage *locked)
 	}
 	else
 	{
-		locked->buffer = knn_hinted_read(&graph->hints, block);
+		if (scattered)
+			hints.ring = NULL;
+		locked->buffer = knn_hinted_read(&hints, block);
 		LockBuffer(locked->buffer, mode);
 		page = BufferGetPage(locked->buffer);
 	}
@@ -64,7 +71,7 @@ bool
 graph_hold_block(GraphHold *hold, Graph *graph, BlockNumber block, int mode)
 {
 	*hold = (GraphHold){.graph = graph, .count = 1};
-	return lock_page(graph, block, mode, &hold->pages[0]);
+	return lock_page(graph, block, mode, false, &hold->pages[0]);
 }
 
 void
@@ -94,7 +101,7 @@ graph_hold(GraphHold *hold, Graph *graph, int mode, GraphId id, GraphId a, Graph
 			graph_bad_link(graph, id, ids[i]);
 		if (hold->count > 0 && hold->pages[hold->count - 1].block == block)
 			continue;
-		if (!lock_page(graph, block, mode, &hold->pages[hold->count++]))
+		if (!lock_page(graph, block, mode, false, &hold->pages[hold->count++]))
 			graph_bad_link(graph, id, ids[i]);
 	}
 }
@@ -142,7 +149,7 @@ graph_read(Graph *graph, GraphId id, GraphSlot *copy)
 	GraphPage page;
 
 	if (place >= graph->per_page ||
-		!lock_page(graph, graph_block(graph, id), BUFFER_LOCK_SHARE, &page))
+		!lock_page(graph, graph_block(graph, id), BUFFER_LOCK_SHARE, true, &page))
 		return false;
 	memcpy(copy, graph_slot_on(graph, page.page, place), graph->meta.slot_bytes);
 	unlock_page(graph, &page);
@@ -231,7 +238,7 @@ graph_sweep_page(GraphSweep *sweep)
 		GraphPage page;
 
 		knn_vacuum_delay_point();
-		if (lock_page(sweep->graph, ++sweep->block, BUFFER_LOCK_SHARE, &page))
+		if (lock_page(sweep->graph, ++sweep->block, BUFFER_LOCK_SHARE, false, &page))
 		{
 			memcpy(sweep->page.data, page.page, BLCKSZ);
 			unlock_page(sweep->graph, &page);

@@ -8,7 +8,6 @@
 
 #include "commands/vacuum.h"
 #include "storage/freespace.h"
-#include "utils/memutils.h"
 
 #include "index/null_list.h"
 #include "index/catch.h"
@@ -18,6 +17,7 @@
 #include "graph/method.h"
 #include "graph/repair.h"
 #include "graph/thread.h"
+#include "page/ring.h"
 
 /* The graph is connected and calibrated again once its rows or nodes change by this factor. */
 #define STALE_GROWTH 1.25
@@ -31,7 +31,8 @@ typedef struct Vacuum
 	bool has_doomed;
 	bool has_dead;
 	int64 removed;
-	GraphId *ids; /* room for a page's */
+	GraphId *ids;	  /* room for a page's */
+	KnnExtents roomy; /* the pages that have a free slot */
 } Vacuum;
 
 static void
@@ -151,6 +152,7 @@ free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot
 	Graph *graph = vacuum->graph;
 	GraphSweep *sweep = graph_sweep_begin(graph);
 
+	vacuum->roomy.count = 0;
 	while (graph_sweep_page(sweep))
 	{
 		const GraphSlot *slot;
@@ -170,8 +172,20 @@ free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot
 			graph_release(&hold);
 		}
 		if (used - count < graph->per_page)
-			graph_offer_page(graph, sweep->block);
+			knn_extents_add(&vacuum->roomy, sweep->block, 1);
 	}
+}
+
+/* The free space map may have to grow, which takes disk space. */
+static void
+offer_roomy_pages(void *argument)
+{
+	const Vacuum *vacuum = argument;
+	const KnnExtents *roomy = &vacuum->roomy;
+
+	for (int i = 0; i < roomy->count; i++)
+		graph_offer_pages(vacuum->graph, roomy->items[i]);
+	FreeSpaceMapVacuum(vacuum->graph->index);
 }
 
 static int64
@@ -200,29 +214,22 @@ remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
 		if (may_have_pieces(graph))
 			free_slots(&vacuum, is_piece_of_rubbish);
 		free_slots(&vacuum, is_rubbish);
-		FreeSpaceMapVacuum(graph->index);
+		knn_try_upkeep(graph->index, offer_roomy_pages, &vacuum);
 	}
 	return vacuum.removed;
-}
-
-static MemoryContext
-enter_own_context(void)
-{
-	return MemoryContextSwitchTo(
-		AllocSetContextCreate(CurrentMemoryContext, "knn vacuum", ALLOCSET_DEFAULT_SIZES));
 }
 
 IndexBulkDeleteResult *
 graph_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 				  IndexBulkDeleteCallback is_dead, void *argument)
 {
-	MemoryContext before = enter_own_context();
+	MemoryContext before = knn_ring_begin(info);
 	Graph *graph = graph_open(info->index);
 	int64 removed = knn_null_list_vacuum(info->index, is_dead, argument);
 
 	if (graph != NULL)
 		removed += remove_dead(graph, is_dead, argument);
-	MemoryContextDelete(MemoryContextSwitchTo(before));
+	knn_ring_end(before);
 
 	if (result == NULL)
 		result = palloc0(sizeof(IndexBulkDeleteResult));
@@ -267,13 +274,13 @@ graph_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 	if (result == NULL)
 		result = palloc0(sizeof(IndexBulkDeleteResult));
 
-	before = enter_own_context();
+	before = knn_ring_begin(info);
 	graph = graph_open(info->index);
 	census = graph_census(graph);
 	if (graph != NULL && needs_calibration(graph, &census))
 		knn_try_measuring(info->index, tune, graph);
 	result->num_index_tuples = (double) (census.rows + knn_null_list_count(info->index).rows);
 	result->num_pages = RelationGetNumberOfBlocks(info->index);
-	MemoryContextDelete(MemoryContextSwitchTo(before));
+	knn_ring_end(before);
 	return result;
 }

@@ -9,7 +9,9 @@
 #include "utils/rel.h"
 #include "utils/resowner.h"
 
+#include "compat.h"
 #include "index/catch.h"
+#include "index/unwind.h"
 #include "space/ruler.h"
 
 /* Rolling a subtransaction back ends the report of progress. */
@@ -63,25 +65,65 @@ knn_attempt(KnnWork work, void *argument)
 	return !IsInParallelMode() && knn_catch(work, argument) == NULL;
 }
 
+/* Of disk, of temporary space, of memory or of a library, or a limit of the format. */
+static bool
+is_shortage(const ErrorData *error)
+{
+	int category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+
+	return category == ERRCODE_INSUFFICIENT_RESOURCES ||
+		   category == ERRCODE_PROGRAM_LIMIT_EXCEEDED || category == ERRCODE_SYSTEM_ERROR;
+}
+
+/* Warns of a shortage.  Returns any other error for the caller to judge, and sets `*done`. */
+static ErrorData *
+try_work(Relation index, KnnWork work, void *argument, bool *done)
+{
+	KnnOpaque *opaque = knn_space_of(index)->opaque;
+	const bool *in_call = opaque != NULL && opaque->metric->foreign ? &opaque->in_call : NULL;
+	ErrorData *error;
+
+	if (in_call != NULL)
+		knn_opaque_recover(opaque);
+	error = knn_can_begin_subtransaction() ? knn_catch(work, argument)
+										   : knn_catch_by_unwinding(work, argument, in_call);
+	*done = error == NULL;
+	if (*done || !is_shortage(error) || (in_call != NULL && *in_call))
+		return error;
+	ereport(WARNING, (errcode(error->sqlerrcode),
+					  errmsg("could not finish the upkeep of index \"%s\": %s",
+							 RelationGetRelationName(index), error->message),
+					  errdetail("The index is valid, but may be slower or larger until a VACUUM "
+								"can do that work."),
+					  error->hint != NULL ? errhint("%s", error->hint) : 0));
+	FreeErrorData(error);
+	return NULL;
+}
+
+bool
+knn_try_upkeep(Relation index, KnnWork work, void *argument)
+{
+	bool done;
+	ErrorData *error = try_work(index, work, argument, &done);
+
+	if (error != NULL)
+		ReThrowError(error);
+	return done;
+}
+
 bool
 knn_try_measuring(Relation index, KnnWork work, void *argument)
 {
 	KnnOpaque *opaque = knn_space_of(index)->opaque;
 	bool foreign = opaque != NULL && opaque->metric->foreign;
 	ErrorData *error;
+	bool done;
 
 	if (foreign && IsInParallelMode() && !opaque->parallel_safe)
 		return false;
-	if (!foreign || IsInParallelMode())
-	{
-		work(argument);
-		return true;
-	}
-
-	knn_opaque_recover(opaque);
-	if ((error = knn_catch(work, argument)) == NULL)
-		return true;
-	if (!opaque->in_call && error->sqlerrcode != ERRCODE_INVALID_OBJECT_DEFINITION)
+	if ((error = try_work(index, work, argument, &done)) == NULL)
+		return done;
+	if (!foreign || (!opaque->in_call && error->sqlerrcode != ERRCODE_INVALID_OBJECT_DEFINITION))
 		ReThrowError(error);
 	ereport(WARNING, (errcode(error->sqlerrcode),
 					  errmsg("could not compare the values of index \"%s\": %s",

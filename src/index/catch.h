@@ -19,9 +19,17 @@ extern ErrorData *knn_catch(KnnWork work, void *argument);
 extern bool knn_attempt(KnnWork work, void *argument);
 
 /*
- * For the parts of a vacuum that compare values, without which it must still remove dead rows.
- * False if the index's function is a user's and may not run in this parallel vacuum, or if it
- * failed or proved to be no metric, which is then a warning.
+ * For upkeep: work that a vacuum or an insert can put off, such as a merge.  False, after a
+ * warning, if it ran short of disk, temporary space or memory, or lacked a library.  Other errors
+ * are raised again.  A failure releases the locks that `work` took, but not its memory; and `work`
+ * cannot release a lock of the caller's.
+ */
+extern bool knn_try_upkeep(Relation index, KnnWork work, void *argument);
+
+/*
+ * The same for the parts of a vacuum that compare values.  Also false if the index's function is a
+ * user's and may not run in this parallel vacuum, or if it failed or proved to be no metric, which
+ * is then a warning.
  */
 extern bool knn_try_measuring(Relation index, KnnWork work, void *argument);
 

@@ -12,6 +12,7 @@
 #include "stats.h"
 #include "page/allocate.h"
 #include "page/edit.h"
+#include "page/ring.h"
 
 typedef struct NullRow
 {
@@ -62,7 +63,7 @@ lock_page(Relation index, BlockNumber block, int mode)
 	CHECK_FOR_INTERRUPTS();
 	if (block >= RelationGetNumberOfBlocks(index))
 		knn_corrupt(index, block, "The list of rows without a distance leads past the file's end.");
-	buffer = ReadBuffer(index, block);
+	buffer = knn_read_buffer(index, block);
 	knn_counters.pages_read++;
 	LockBuffer(buffer, mode);
 	page = BufferGetPage(buffer);
@@ -76,9 +77,12 @@ lock_page(Relation index, BlockNumber block, int mode)
 static BlockNumber
 copy_page(Relation index, BlockNumber block, NullPage *copy)
 {
-	Buffer buffer = lock_page(index, block, BUFFER_LOCK_SHARE);
-	BlockNumber next = knn_page_tag(BufferGetPage(buffer))->next;
+	BlockNumber next;
+	Buffer buffer;
 
+	knn_vacuum_delay_point();
+	buffer = lock_page(index, block, BUFFER_LOCK_SHARE);
+	next = knn_page_tag(BufferGetPage(buffer))->next;
 	*copy = *contents(BufferGetPage(buffer));
 	UnlockReleaseBuffer(buffer);
 	return next;

@@ -62,7 +62,7 @@ find_symbol(void *library, const char *name)
 	void *symbol = dlsym(library, name);
 
 	if (symbol == NULL)
-		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_FUNCTION),
+		ereport(ERROR, (errcode(ERRCODE_SYSTEM_ERROR),
 						errmsg("could not find \"%s\" in OpenBLAS or LAPACKE", name)));
 	return symbol;
 }
@@ -119,7 +119,8 @@ static void
 check_status(const char *routine, lapack_int status)
 {
 	if (status != 0)
-		elog(ERROR, "LAPACK routine %s failed with status %d", routine, (int) status);
+		ereport(ERROR, (errcode(ERRCODE_SYSTEM_ERROR),
+						errmsg("LAPACK routine %s failed with status %d", routine, (int) status)));
 	CHECK_FOR_INTERRUPTS();
 }
 

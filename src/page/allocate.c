@@ -12,6 +12,7 @@
 #include "utils/rel.h"
 
 #include "page/allocate.h"
+#include "page/ring.h"
 
 static Buffer
 reuse_page(const KnnAllocator *allocator)
@@ -30,7 +31,7 @@ reuse_page(const KnnAllocator *allocator)
 			continue;
 
 		/* Never wait: the page may be in use by someone who waits for one that we hold. */
-		buffer = ReadBuffer(index, block);
+		buffer = knn_read_buffer(index, block);
 		if (ConditionalLockBuffer(buffer))
 		{
 			Page page = BufferGetPage(buffer);
@@ -63,7 +64,7 @@ knn_extend(Relation index)
 
 		if (shared)
 			LockRelationForExtension(index, ExclusiveLock);
-		buffer = ReadBuffer(index, P_NEW);
+		buffer = knn_read_buffer(index, P_NEW);
 		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 		if (shared)
 			UnlockRelationForExtension(index, ExclusiveLock);

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "common/hashfn.h"
+#include "miscadmin.h"
 #include "pgstat.h"
 #include "port/pg_bitutils.h"
 #include "utils/rel.h"
@@ -12,6 +13,7 @@
 #include "compat.h"
 #include "stats.h"
 #include "page/hint.h"
+#include "page/ring.h"
 
 /* Enough for 16 GB of index, in 8 MB of which only the parts in use are ever touched. */
 #define MOST_HINTS (1 << 21)
@@ -29,8 +31,9 @@ knn_hints_of(Relation index)
 	if (table == NULL)
 		table = calloc(size, sizeof(Buffer));
 	if (table == NULL || RelationUsesLocalBuffers(index))
-		return (KnnHints){index, &no_hint, 0, 0};
-	return (KnnHints){index, table, murmurhash32(RelationGetRelid(index)), size - 1};
+		return (KnnHints){index, NULL, &no_hint, 0, 0};
+	return (KnnHints){index, knn_ring_of(index), table, murmurhash32(RelationGetRelid(index)),
+					  size - 1};
 }
 
 static inline bool
@@ -54,9 +57,11 @@ knn_hinted_read(const KnnHints *hints, BlockNumber block)
 	{
 		pgstat_count_buffer_read(index);
 		pgstat_count_buffer_hit(index);
+		if (unlikely(VacuumCostActive))
+			VacuumCostBalance += VacuumCostPageHit;
 		return buffer;
 	}
-	buffer = ReadBuffer(index, block);
+	buffer = ReadBufferExtended(index, MAIN_FORKNUM, block, RBM_NORMAL, hints->ring);
 	if (hints->mask != 0)
 		*slot = buffer;
 	return buffer;

@@ -17,6 +17,7 @@
 typedef struct KnnHints
 {
 	Relation index;
+	BufferAccessStrategy ring; /* see ring.h */
 	Buffer *table; /* one for the whole process, so indexes may overwrite each other's */
 	uint32 start;
 	uint32 mask;
@@ -24,7 +25,7 @@ typedef struct KnnHints
 
 extern KnnHints knn_hints_of(Relation index);
 
-/* ReadBuffer(). */
+/* knn_read_buffer(). */
 extern Buffer knn_hinted_read(const KnnHints *hints, BlockNumber block);
 
 static inline Buffer *

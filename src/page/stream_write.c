@@ -8,6 +8,7 @@
 #include "commands/vacuum.h"
 
 #include "compat.h"
+#include "page/ring.h"
 #include "page/stream.h"
 
 #define EXTENTS_PER_PAGE ((int) (KNN_PAYLOAD_BYTES / sizeof(KnnExtent)))
@@ -28,7 +29,7 @@ knn_extents_add(KnnExtents *extents, BlockNumber first, BlockNumber count)
 	if (extents->count == extents->capacity)
 	{
 		extents->capacity = Max(4, 2 * extents->capacity);
-		extents->items = extents->count == 0
+		extents->items = extents->items == NULL
 							 ? palloc(sizeof(KnnExtent) * extents->capacity)
 							 : repalloc(extents->items, sizeof(KnnExtent) * extents->capacity);
 	}
@@ -134,7 +135,7 @@ lock_own_page(Relation index, BlockNumber block, KnnPageKind kind, uint64 owner,
 
 	if (block == KNN_META_BLOCK || block >= RelationGetNumberOfBlocks(index))
 		knn_corrupt(index, KNN_META_BLOCK, "A link leads to block %u.", block);
-	buffer = ReadBuffer(index, block);
+	buffer = knn_read_buffer(index, block);
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 	if (!knn_page_is(BufferGetPage(buffer), kind, owner, offset / KNN_PAYLOAD_BYTES))
 		knn_corrupt(index, block, "The page belongs elsewhere.");

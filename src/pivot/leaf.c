@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "commands/vacuum.h"
 #include "miscadmin.h"
 
+#include "compat.h"
 #include "pivot/leaf.h"
 
 /* A leaf takes as many pages as hold this many rows. */
@@ -101,6 +103,8 @@ pivot_next_page(PivotCursor *cursor)
 	if (cursor->lost || (cursor->next == InvalidBlockNumber && cursor->pages > 0))
 		return false;
 	CHECK_FOR_INTERRUPTS();
+	if (!tree->reader)
+		knn_vacuum_delay_point();
 	cursor->buffer = pivot_lock_page(tree, cursor->next, KNN_PAGE_LEAF, cursor->link.owner,
 									 cursor->pages++, BUFFER_LOCK_SHARE);
 	cursor->lost = !BufferIsValid(cursor->buffer);

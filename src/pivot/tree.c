@@ -6,9 +6,11 @@
 
 #include <math.h>
 
+#include "commands/vacuum.h"
 #include "miscadmin.h"
 #include "utils/rel.h"
 
+#include "compat.h"
 #include "index/null_list.h"
 #include "pivot/tree.h"
 #include "page/allocate.h"
@@ -236,9 +238,11 @@ pivot_free_string(PivotTree *tree, PivotLink link, KnnPageKind kind)
 {
 	for (uint32 sequence = 0; link.block != InvalidBlockNumber; sequence++)
 	{
-		Buffer buffer =
-			pivot_lock_page(tree, link.block, kind, link.owner, sequence, BUFFER_LOCK_EXCLUSIVE);
+		Buffer buffer;
 
+		knn_vacuum_delay_point();
+		buffer =
+			pivot_lock_page(tree, link.block, kind, link.owner, sequence, BUFFER_LOCK_EXCLUSIVE);
 		link.block = knn_page_tag(BufferGetPage(buffer))->next;
 		pivot_free_page(tree, buffer);
 	}

@@ -8,7 +8,6 @@
 #include "commands/vacuum.h"
 #include "storage/freespace.h"
 #include "storage/indexfsm.h"
-#include "utils/memutils.h"
 
 #include "index/null_list.h"
 #include "index/catch.h"
@@ -19,6 +18,7 @@
 #include "pivot/watch.h"
 #include "page/allocate.h"
 #include "page/index_lock.h"
+#include "page/ring.h"
 
 /* A rebuild needs room for both copies, so replacing half the rows must not cause one. */
 #define MOST_GROWTH 3
@@ -118,13 +118,14 @@ rebuild(void *argument)
 {
 	const Task *task = argument;
 
-	pivot_rebuild(task->tree, task->site, PIVOT_FOR_VACUUM);
+	pivot_rebuild(task->tree, task->site, task->empty ? PIVOT_FOR_REMOVAL : PIVOT_FOR_VACUUM);
 }
 
 static void
 reshape(Vacuum *vacuum)
 {
 	PivotTree *tree = vacuum->tour.tree;
+	bool may_remove = true;
 
 	vacuum->sites = palloc(sizeof(Task) * (vacuum->site_capacity = 1));
 	vacuum->tour.enter = begin_judging;
@@ -135,7 +136,7 @@ reshape(Vacuum *vacuum)
 	for (size_t i = vacuum->site_count; i-- > 0;)
 	{
 		if (vacuum->sites[i].empty)
-			pivot_rebuild(tree, vacuum->sites[i].site, PIVOT_FOR_REMOVAL);
+			may_remove = may_remove && knn_try_upkeep(tree->index, rebuild, &vacuum->sites[i]);
 		else if (vacuum->may_measure)
 			vacuum->may_measure = knn_try_measuring(tree->index, rebuild, &vacuum->sites[i]);
 	}
@@ -195,8 +196,9 @@ is_orphan(const Vacuum *vacuum, const KnnPageTag *tag, uint64 horizon)
 
 /* Frees dead rows' pieces, and whatever a crash or an error left unlinked. */
 static void
-sweep(Vacuum *vacuum, BufferAccessStrategy strategy)
+sweep(void *argument)
 {
+	Vacuum *vacuum = argument;
 	PivotTree *tree = vacuum->tour.tree;
 	uint64 horizon = find_owners(vacuum);
 	IndexBulkDeleteResult *stats = vacuum->stats;
@@ -209,7 +211,7 @@ sweep(Vacuum *vacuum, BufferAccessStrategy strategy)
 		Page page;
 
 		knn_vacuum_delay_point();
-		buffer = ReadBufferExtended(tree->index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+		buffer = knn_read_buffer(tree->index, block);
 		page = BufferGetPage(buffer);
 		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 		if (is_orphan(vacuum, knn_page_tag(page), horizon))
@@ -257,18 +259,18 @@ typedef struct Job
 } Job;
 
 static void
-clean_up(Vacuum *vacuum, IndexVacuumInfo *info)
+clean_up(Vacuum *vacuum)
 {
 	PivotTree *tree = vacuum->tour.tree;
 
-	vacuum->may_measure =
-		!(IsInParallelMode() && tree->metric->foreign && !tree->space->opaque->parallel_safe);
+	/* First, or each vacuum that fails in its rebuild would leave one more copy behind. */
+	bool swept = knn_try_upkeep(tree->index, sweep, vacuum);
 
-	/* First, or each vacuum that is cancelled in its rebuild would leave one more copy behind. */
-	sweep(vacuum, info->strategy);
+	vacuum->may_measure = swept && !(IsInParallelMode() && tree->metric->foreign &&
+									 !tree->space->opaque->parallel_safe);
 	reshape(vacuum);
-	if (vacuum->site_count > 0)
-		sweep(vacuum, info->strategy);
+	if (swept && vacuum->site_count > 0)
+		knn_try_upkeep(tree->index, sweep, vacuum);
 	if (vacuum->may_measure && needs_calibration(tree, vacuum->rows))
 		knn_try_measuring(tree->index, calibrate, vacuum);
 	vacuum->stats->num_index_tuples =
@@ -280,9 +282,7 @@ static void
 run_job(void *argument)
 {
 	Job *job = argument;
-	MemoryContext work =
-		AllocSetContextCreate(CurrentMemoryContext, "knn vacuum", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext before = MemoryContextSwitchTo(work);
+	MemoryContext before = knn_ring_begin(job->info);
 
 	job->vacuum.tour.tree = pivot_open(job->info->index, false);
 	knn_lock(job->info->index, PIVOT_LOCK_SHAPE);
@@ -290,10 +290,9 @@ run_job(void *argument)
 	if (job->vacuum.is_dead != NULL)
 		remove_rows(&job->vacuum);
 	else
-		clean_up(&job->vacuum, job->info);
+		clean_up(&job->vacuum);
 	knn_unlock(job->info->index, PIVOT_LOCK_SHAPE);
-	MemoryContextSwitchTo(before);
-	MemoryContextDelete(work);
+	knn_ring_end(before);
 }
 
 IndexBulkDeleteResult *

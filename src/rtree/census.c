@@ -5,7 +5,6 @@
 #include "postgres.h"
 
 #include "commands/vacuum.h"
-#include "miscadmin.h"
 
 #include "index/null_list.h"
 #include "compat.h"
@@ -15,17 +14,15 @@
 #include "rtree/virtual.h"
 #include "page/allocate.h"
 #include "page/index_lock.h"
+#include "page/ring.h"
 
 Buffer
-rtree_sweep_page(const Rtree *tree, BlockNumber block, IndexVacuumInfo *vacuum)
+rtree_sweep_page(const Rtree *tree, BlockNumber block)
 {
 	Buffer buffer;
 
-	if (vacuum != NULL)
-		knn_vacuum_delay_point();
-	CHECK_FOR_INTERRUPTS();
-	buffer = ReadBufferExtended(tree->index, MAIN_FORKNUM, block, RBM_NORMAL,
-								vacuum != NULL ? vacuum->strategy : NULL);
+	knn_vacuum_delay_point();
+	buffer = knn_read_buffer(tree->index, block);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
 	return buffer;
 }
@@ -84,7 +81,7 @@ rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum)
 
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK + 1; block < census.total; block++)
 	{
-		Buffer buffer = rtree_sweep_page(tree, block, vacuum);
+		Buffer buffer = rtree_sweep_page(tree, block);
 		PageUse use = count_page(tree, buffer, &census);
 
 		UnlockReleaseBuffer(buffer);

@@ -28,6 +28,6 @@ typedef struct RtreeCensus
 extern RtreeCensus rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum);
 
 /* Pins and share-locks a page for a reader that goes through the whole file. */
-extern Buffer rtree_sweep_page(const Rtree *tree, BlockNumber block, IndexVacuumInfo *vacuum);
+extern Buffer rtree_sweep_page(const Rtree *tree, BlockNumber block);
 
 #endif

@@ -267,7 +267,7 @@ check_slot_owner(Checker *checker, BlockNumber home, BlockNumber owner)
 static void
 check_page_is_in_use(Checker *checker, BlockNumber block)
 {
-	Buffer buffer = rtree_sweep_page(checker->tree, block, NULL);
+	Buffer buffer = rtree_sweep_page(checker->tree, block);
 	const RtreeLayout *layout = rtree_page_slots(checker->tree, buffer);
 	bool changed = rtree_tour_is_changed(&checker->tour, buffer);
 	PGAlignedBlock copy;

@@ -4,12 +4,14 @@
  */
 #include "postgres.h"
 
+#include "index/catch.h"
 #include "index/null_list.h"
 #include "rtree/census.h"
 #include "rtree/commit.h"
 #include "rtree/condense.h"
 #include "rtree/rtree.h"
 #include "page/index_lock.h"
+#include "page/ring.h"
 
 typedef struct Sweep
 {
@@ -56,7 +58,7 @@ static int
 sweep_page(Sweep *sweep, BlockNumber block)
 {
 	Relation index = sweep->info->index;
-	Buffer buffer = rtree_sweep_page(&sweep->tree, block, sweep->info);
+	Buffer buffer = rtree_sweep_page(&sweep->tree, block);
 	uint64 stamp = rtree_stamp(buffer);
 	int removed = thin_copy(sweep, buffer);
 
@@ -96,15 +98,18 @@ rtree_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 	Sweep sweep = {.info = info, .is_dead = is_dead, .argument = argument};
 	BlockNumber block = KNN_NULL_LIST_BLOCK + 1;
 	BlockNumber length;
+	MemoryContext before;
 
 	if (result == NULL)
 		result = palloc0(sizeof(*result));
+	before = knn_ring_begin(info);
 	knn_lock(info->index, RTREE_LOCK_SWEEP);
 	while (block < (length = settled_length(&sweep)))
 		for (; block < length; block++)
 			result->tuples_removed += sweep_page(&sweep, block);
 	knn_unlock(info->index, RTREE_LOCK_SWEEP);
 	result->tuples_removed += (double) knn_null_list_vacuum(info->index, is_dead, argument);
+	knn_ring_end(before);
 	return result;
 }
 
@@ -126,36 +131,59 @@ is_left_unfinished(const Rtree *tree, const RtreeCensus *census)
 		   census->rows < (int64) census->leaves * rtree_least_entries(tree, 0);
 }
 
-IndexBulkDeleteResult *
-rtree_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+typedef struct Cleanup
 {
-	bool swept = result != NULL;
-	RtreeCensus census = {0};
+	IndexVacuumInfo *info;
+	bool swept;
+	RtreeCensus census;
+} Cleanup;
+
+static void
+clean_up(void *argument)
+{
+	Cleanup *cleanup = argument;
+	IndexVacuumInfo *info = cleanup->info;
 	Rtree tree;
 
-	if (info->analyze_only)
-		return result;
 	rtree_open(&tree, info->index);
-	if (!swept)
-	{
-		result = palloc0(sizeof(*result));
-		census = rtree_take_census(&tree, info);
-	}
-
-	if (swept || is_left_unfinished(&tree, &census))
+	if (!cleanup->swept)
+		cleanup->census = rtree_take_census(&tree, info);
+	if (cleanup->swept || is_left_unfinished(&tree, &cleanup->census))
 	{
 		rtree_condense(info->index);
-		census = rtree_take_census(&tree, info);
+		cleanup->census = rtree_take_census(&tree, info);
 	}
 
 	/* A page can thin out after some of its nodes have had their visits. */
-	if (is_scattered(&tree, &census))
+	if (is_scattered(&tree, &cleanup->census))
 	{
 		rtree_condense(info->index);
-		census = rtree_take_census(&tree, info);
+		cleanup->census = rtree_take_census(&tree, info);
 	}
-	result->num_pages = census.total;
-	result->num_index_tuples = (double) census.rows;
-	result->pages_free = result->pages_deleted = census.free;
+}
+
+IndexBulkDeleteResult *
+rtree_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+{
+	Cleanup cleanup = {.info = info, .swept = result != NULL};
+	MemoryContext before;
+
+	if (info->analyze_only)
+		return result;
+	before = knn_ring_begin(info);
+	if (!knn_try_upkeep(info->index, clean_up, &cleanup))
+	{
+		Rtree tree;
+
+		rtree_open(&tree, info->index);
+		cleanup.census = rtree_take_census(&tree, NULL);
+	}
+	knn_ring_end(before);
+
+	if (result == NULL)
+		result = palloc0(sizeof(*result));
+	result->num_pages = cleanup.census.total;
+	result->num_index_tuples = (double) cleanup.census.rows;
+	result->pages_free = result->pages_deleted = cleanup.census.free;
 	return result;
 }

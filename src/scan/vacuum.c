@@ -5,10 +5,11 @@
 #include "postgres.h"
 
 #include "commands/vacuum.h"
-#include "utils/memutils.h"
 #include "utils/rel.h"
 
 #include "compat.h"
+#include "index/catch.h"
+#include "page/ring.h"
 #include "scan/cursor.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
@@ -120,12 +121,14 @@ scan_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 				 IndexBulkDeleteCallback is_dead, void *argument)
 {
 	Deletion deletion = {result ? result : palloc0(sizeof(*result)), is_dead, argument};
+	MemoryContext before = knn_ring_begin(info);
 
 	knn_lock(info->index, SCAN_LOCK_MERGE);
 	delete_from_pending(info->index, &deletion);
 	delete_from_segments(info->index, &deletion);
 	knn_unlock(info->index, SCAN_LOCK_MERGE);
 	count_rows_and_pages(info->index, deletion.result);
+	knn_ring_end(before);
 	return deletion.result;
 }
 
@@ -157,10 +160,18 @@ forget_the_past(Relation index)
 	knn_unlock(index, SCAN_LOCK_SEAL);
 }
 
-/* The map is only a hint, so offering a page that was taken meanwhile does no harm. */
-static BlockNumber
-offer_free_pages(Relation index)
+typedef struct Cleanup
 {
+	Relation index;
+	BlockNumber free_pages;
+} Cleanup;
+
+/* The map is only a hint, so offering a page that was taken meanwhile does no harm. */
+static void
+offer_free_pages(void *argument)
+{
+	Cleanup *cleanup = argument;
+	Relation index = cleanup->index;
 	BlockNumber length = knn_settled_length(index);
 	BlockNumber free = 0;
 	BlockNumber next = KNN_META_BLOCK + 1;
@@ -187,31 +198,50 @@ offer_free_pages(Relation index)
 		if (i < used.count)
 			next = Max(next, used.items[i].first + used.items[i].count);
 	}
-	return free;
+	cleanup->free_pages = free;
+}
+
+static void
+seal(void *index)
+{
+	knn_lock(index, SCAN_LOCK_SEAL);
+	scan_seal(index, true);
+	knn_unlock(index, SCAN_LOCK_SEAL);
+}
+
+static void
+merge(void *index)
+{
+	scan_merge_for_vacuum(index);
 }
 
 IndexBulkDeleteResult *
 scan_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 {
 	Relation index = info->index;
+	Cleanup cleanup = {index, 0};
+	MemoryContext before;
 
 	if (info->analyze_only)
 		return result;
 	if (result == NULL)
 		result = palloc0(sizeof(*result));
 
+	before = knn_ring_begin(info);
 	knn_lock(index, SCAN_LOCK_MERGE);
 	forget_the_past(index);
-	offer_free_pages(index);
 
-	knn_lock(index, SCAN_LOCK_SEAL);
-	scan_seal(index, true);
-	knn_unlock(index, SCAN_LOCK_SEAL);
-	scan_merge_for_vacuum(index);
-
-	forget_the_past(index);
-	result->pages_free = result->pages_deleted = offer_free_pages(index);
+	/* Without the map, each vacuum that fails in a job would leave more pages behind. */
+	if (knn_try_upkeep(index, offer_free_pages, &cleanup))
+	{
+		knn_try_upkeep(index, seal, index);
+		knn_try_upkeep(index, merge, index);
+		forget_the_past(index);
+		knn_try_upkeep(index, offer_free_pages, &cleanup);
+	}
 	knn_unlock(index, SCAN_LOCK_MERGE);
+	result->pages_free = result->pages_deleted = cleanup.free_pages;
 	count_rows_and_pages(index, result);
+	knn_ring_end(before);
 	return result;
 }
