@@ -24,12 +24,10 @@ SKIP:
 	my $starve = join "\n", 'SELECT pg_backend_pid() AS pid \gset', '\setenv BACKEND :pid',
 	  q{\! prlimit --pid $BACKEND --as=$(($(cut -d' ' -f1 /proc/$BACKEND/statm) * $(getconf PAGESIZE) + 120000000))}, '';
 	my $pending = "(knn_index_info('items_index')->'pending_rows')::int";
+	my ($status, undef, $messages) = $node->psql('postgres', "$starve INSERT INTO items SELECT 0, v FROM items");
 
-	run_steps(
-		$node, $pair, $starve,
-		'INSERT INTO items SELECT -id, v FROM items WHERE id <= 50',
-		[ 'OpenBLAS is refused its memory', "fails('INSERT INTO items SELECT 0, v FROM items', 'out of memory')" ],
-		sound($pair, 'with a list half sealed', 'items'));
+	like("$status $messages", qr/^0 .*WARNING: .* upkeep .*: out of memory/, 'OpenBLAS is refused its memory');
+	run_steps($node, $pair, sound($pair, 'with a list half sealed', 'items'));
 	run_steps(
 		$node, $pair,
 		'VACUUM (INDEX_CLEANUP on) items',

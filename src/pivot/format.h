@@ -38,6 +38,10 @@ typedef struct PivotCalibration
 	float recall;
 } PivotCalibration;
 
+/*
+ * The sequence number in the metapage's tag is 0, or after an insert's rebuild has failed, the most
+ * leaves that inserts may rebuild until the next vacuum.
+ */
 typedef struct PivotMeta
 {
 	uint64 next_owner;

@@ -1,9 +1,6 @@
 /*
  * insert.c
  *	  Adds a row, and splits its leaf if that is full.
- *
- * Sorted rows would make the tree a list.  So when the leaf is too deep for the size of the index,
- * the lowest subtree that is too tall for its own size is rebuilt instead, as in a scapegoat tree.
  */
 #include "postgres.h"
 
@@ -12,44 +9,31 @@
 
 #include "index/null_list.h"
 #include "index/method.h"
+#include "pivot/balance.h"
 #include "pivot/grow.h"
-#include "pivot/place.h"
-#include "pivot/rebuild.h"
-#include "pivot/tour.h"
 #include "pivot/watch.h"
 #include "page/index_lock.h"
 
+/* Lasts for a statement. */
+typedef struct Inserter
+{
+	MemoryContext row_context;
+	PivotLoad done;
+} Inserter;
+
 typedef struct Insertion
 {
+	Inserter *inserter;
 	Relation index;
 	ItemPointerData tid;
 	KnnPoint point;
 } Insertion;
 
-/* Well above pivot_built_height(), so that many inserts pay for each rebuild. */
-static bool
-is_too_tall(int height, double leaves)
-{
-	return height > 2 * log2(leaves) + 4;
-}
-
-static PivotSite
-site_to_rebuild(PivotTree *tree, const PivotPath *path)
-{
-	PivotTour count = {.tree = tree};
-
-	if (is_too_tall(path->depth, RelationGetNumberOfBlocks(tree->index)))
-		for (int depth = path->depth - 1; depth >= 0; depth--)
-			if (is_too_tall(path->depth - depth,
-							(double) pivot_tour(&count, path->nodes[depth], depth).leaves))
-				return pivot_site_of(path->nodes[depth], depth);
-	return pivot_site_of(path->nodes[path->depth], path->depth);
-}
-
 /* False if the tree has no root. */
 static bool
 add_row(PivotTree *tree, const Insertion *insertion)
 {
+	PivotLoad *done = &insertion->inserter->done;
 	bool rooted;
 	bool reshaping = false;
 	PivotNode root;
@@ -65,16 +49,18 @@ add_row(PivotTree *tree, const Insertion *insertion)
 	{
 		pivot_place(tree, root, 0, pivot_make_row(insertion->tid, NULL, object), &path);
 		pivot_note_growth(tree, path.nodes[path.depth].branch->link);
+		done->rows++;
+		done->bytes += pivot_stored_bytes(object.bytes);
 
 		/* Never waited for; and taken before the other is let go, so the path stays true. */
-		reshaping = pivot_overflows(tree, path.load, path.depth) &&
-					knn_try_lock(tree->index, PIVOT_LOCK_SHAPE);
+		reshaping =
+			pivot_wants_room(tree, &path, *done) && knn_try_lock(tree->index, PIVOT_LOCK_SHAPE);
 	}
 	knn_unlock_shared(tree->index, PIVOT_LOCK_WRITE);
 
 	if (reshaping)
 	{
-		pivot_rebuild(tree, site_to_rebuild(tree, &path), PIVOT_FOR_INSERT);
+		pivot_make_room(tree, &path, *done);
 		knn_unlock(tree->index, PIVOT_LOCK_SHAPE);
 	}
 	return rooted;
@@ -125,17 +111,22 @@ bool
 pivot_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
 			 IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
 {
-	Insertion insertion = {.index = index, .tid = *tid};
+	Inserter *inserter = info->ii_AmCache;
+	Insertion insertion;
 	MemoryContext before;
 
-	if (info->ii_AmCache == NULL)
-		info->ii_AmCache = AllocSetContextCreate(info->ii_Context, "knn insert", 64 * 1024,
-												 64 * 1024, 1024 * 1024);
-	before = MemoryContextSwitchTo(info->ii_AmCache);
-	insertion.point = knn_point_from_datum(knn_space_of(index), values[0], isnull[0]);
+	if (inserter == NULL)
+	{
+		inserter = info->ii_AmCache = MemoryContextAllocZero(info->ii_Context, sizeof(Inserter));
+		inserter->row_context = AllocSetContextCreate(info->ii_Context, "knn insert", 64 * 1024,
+													  64 * 1024, 1024 * 1024);
+	}
+	before = MemoryContextSwitchTo(inserter->row_context);
+	insertion = (Insertion){inserter, index, *tid,
+							knn_point_from_datum(knn_space_of(index), values[0], isnull[0])};
 	pivot_write_alone(index, insert, &insertion);
 	MemoryContextSwitchTo(before);
-	MemoryContextReset(info->ii_AmCache);
+	MemoryContextReset(inserter->row_context);
 	knn_entry_added(index);
 	return false;
 }

@@ -58,6 +58,7 @@ lock_meta(PivotTree *tree, int mode)
 	Page page = BufferGetPage(buffer);
 	PivotMeta *meta = memcpy(&tree->meta, knn_page_payload(page), sizeof(PivotMeta));
 
+	tree->rebuild_limit = knn_page_tag(page)->sequence;
 	tree->watched = knn_page_used(page) == sizeof(PivotMeta) + sizeof(PivotGrowth);
 	if ((knn_page_used(page) != sizeof(PivotMeta) && !tree->watched) ||
 		meta->root.owner >= meta->next_owner || meta->next_owner > PG_INT64_MAX ||

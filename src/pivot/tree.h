@@ -46,7 +46,8 @@ typedef struct PivotTree
 	BlockNumber length;
 
 	PivotMeta meta;
-	bool watched; /* see watch.h */
+	bool watched;		  /* see watch.h */
+	uint32 rebuild_limit; /* see format.h */
 	PivotSlack slack;
 
 	/* A reader's. */

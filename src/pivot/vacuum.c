@@ -12,6 +12,7 @@
 #include "index/null_list.h"
 #include "index/catch.h"
 #include "compat.h"
+#include "pivot/balance.h"
 #include "pivot/rebuild.h"
 #include "pivot/tour.h"
 #include "pivot/walk.h"
@@ -141,6 +142,7 @@ reshape(Vacuum *vacuum)
 			vacuum->may_measure = knn_try_measuring(tree->index, rebuild, &vacuum->sites[i]);
 	}
 	pivot_end_watch(tree);
+	pivot_forget_failures(tree);
 }
 
 static void

@@ -7,14 +7,24 @@
 #include "nodes/execnodes.h"
 #include "utils/memutils.h"
 
+#include "index/catch.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
 #include "scan/scan.h"
 
-/* Returns whether the list is now full. */
-static bool
-append(Relation index, ItemPointer tid, const KnnPoint *point)
+/* Lasts for a statement. */
+typedef struct Inserter
 {
+	Relation index;
+	MemoryContext row_context;
+	uint64 rows;
+} Inserter;
+
+/* Returns whether the list should now be sealed. */
+static bool
+append(Inserter *inserter, ItemPointer tid, const KnnPoint *point)
+{
+	Relation index = inserter->index;
 	KnnAllocator allocator = scan_allocator(index);
 	size_t value_bytes = point->kind == KNN_VALUE_POINT ? sizeof(float) * point->dims : 0;
 	ScanPendingRow *row = palloc(sizeof(ScanPendingRow) + value_bytes);
@@ -39,13 +49,16 @@ append(Relation index, ItemPointer tid, const KnnPoint *point)
 	meta.head.pending.rows++;
 	scan_meta_finish_update(index, buffer, &meta);
 	knn_unlock(index, SCAN_LOCK_APPEND);
-	return scan_pending_is_full(index, &meta.head.pending);
+	return scan_seal_is_due(index, &meta, ++inserter->rows);
 }
 
 /* An insert never waits for upkeep that someone else is doing. */
 static void
-tidy(Relation index)
+tidy(void *argument)
 {
+	const Inserter *inserter = argument;
+	Relation index = inserter->index;
+
 	if (!knn_try_lock(index, SCAN_LOCK_SEAL))
 		return;
 	scan_seal(index, false);
@@ -53,7 +66,7 @@ tidy(Relation index)
 
 	if (!knn_try_lock(index, SCAN_LOCK_MERGE))
 		return;
-	scan_merge_for_insert(index);
+	scan_merge_for_insert(index, inserter->rows);
 	knn_unlock(index, SCAN_LOCK_MERGE);
 }
 
@@ -61,18 +74,23 @@ bool
 scan_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
 			IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
 {
+	Inserter *inserter = info->ii_AmCache;
 	MemoryContext before;
 	KnnPoint point;
 
-	if (info->ii_AmCache == NULL)
-		info->ii_AmCache =
+	if (inserter == NULL)
+	{
+		inserter = info->ii_AmCache = MemoryContextAllocZero(info->ii_Context, sizeof(Inserter));
+		inserter->row_context =
 			AllocSetContextCreate(info->ii_Context, "knn insert", ALLOCSET_DEFAULT_SIZES);
-	before = MemoryContextSwitchTo(info->ii_AmCache);
+	}
+	inserter->index = index;
+	before = MemoryContextSwitchTo(inserter->row_context);
 	point = knn_point_from_datum(knn_space_of(index), values[0], isnull[0]);
-	if (append(index, tid, &point))
-		tidy(index);
+	if (append(inserter, tid, &point))
+		knn_try_upkeep(index, tidy, inserter);
 	MemoryContextSwitchTo(before);
-	MemoryContextReset(info->ii_AmCache);
+	MemoryContextReset(inserter->row_context);
 	knn_entry_added(index);
 	return false;
 }

@@ -18,8 +18,11 @@
 #define INSERT_GROWTH 4.0
 #define VACUUM_GROWTH 1.25
 
-/* Bounds the pause of the insert that merges, as bytes of decoded rows. */
+/* Bounds the pause of the insert that seals or merges, as bytes of decoded rows. */
 #define INSERT_MERGE_BYTES ((uint64) 64 << 20)
+
+/* A statement that has itself added much may rewrite this many times as much. */
+#define STATEMENT_SHARE 2
 
 /* With more segments than this, inserts merge as a vacuum would. */
 #define CROWDED_SEGMENTS (SCAN_MAX_SEGMENTS / 2)
@@ -106,11 +109,31 @@ rewrite(ScanJob *job, Inputs *inputs)
 	scan_job_commit(job, inputs->segments, inputs->segments != NULL ? inputs->count : 0);
 }
 
-bool
-scan_pending_is_full(Relation index, const ScanPending *pending)
+static bool
+pending_is_full(Relation index, const ScanPending *pending)
 {
 	return pending->chain.bytes >= (uint64) scan_options(index).pending_limit * 1024 &&
 		   pending->rows >= FEWEST_PENDING_ROWS;
+}
+
+static uint64
+rows_for_one_insert(const ScanMeta *meta)
+{
+	return INSERT_MERGE_BYTES / (sizeof(float) * Max(meta->head.dims, 128));
+}
+
+/* A seal that fails leaves its claim, and the next try waits until the list is twice that long. */
+bool
+scan_seal_is_due(Relation index, const ScanMeta *meta, uint64 statement_rows)
+{
+	const ScanMetaHeader *head = &meta->head;
+	const ScanPending *longer =
+		head->sealing.rows > head->pending.rows ? &head->sealing : &head->pending;
+
+	return pending_is_full(index, &head->pending) &&
+		   head->pending.rows >= 2 * head->claims[SCAN_JOB_SEAL].rows &&
+		   (longer->rows <= Max(rows_for_one_insert(meta), STATEMENT_SHARE * statement_rows) ||
+			longer->chain.bytes <= (uint64) 2 * scan_options(index).pending_limit * 1024);
 }
 
 /* Returns false if there is nothing to seal. */
@@ -123,7 +146,7 @@ start_new_list(Relation index, bool even_if_short, ScanMeta *meta)
 	knn_lock(index, SCAN_LOCK_APPEND);
 	buffer = scan_meta_begin_update(index, meta);
 	worth = even_if_short ? meta->head.pending.chain.bytes > 0
-						  : scan_pending_is_full(index, &meta->head.pending);
+						  : pending_is_full(index, &meta->head.pending);
 	if (worth)
 	{
 		meta->head.sealing = meta->head.pending;
@@ -151,7 +174,9 @@ scan_seal(Relation index, bool even_if_short)
 			(!left_behind && !start_new_list(index, even_if_short, &meta)))
 			return;
 		inputs.source.rows = meta.head.sealing.rows;
-		rewrite(scan_job_begin(index, SCAN_JOB_SEAL, inputs.source.rows), &inputs);
+		rewrite(scan_job_begin(index, SCAN_JOB_SEAL,
+							   Max(meta.head.sealing.rows, meta.head.pending.rows)),
+				&inputs);
 	}
 }
 
@@ -236,7 +261,7 @@ back_off_after_failure(Relation index, ScanMeta *meta)
 }
 
 void
-scan_merge_for_insert(Relation index)
+scan_merge_for_insert(Relation index, uint64 statement_rows)
 {
 	ScanMeta meta;
 	uint64 most_rows;
@@ -246,8 +271,8 @@ scan_merge_for_insert(Relation index)
 	back_off_after_failure(index, &meta);
 	rows = most_rows = read_by_size(index, &meta);
 	crowded = meta.head.segment_count > CROWDED_SEGMENTS;
-	if (!crowded)
-		rows = Min(rows, INSERT_MERGE_BYTES / (sizeof(float) * Max(meta.head.dims, 128)));
+	rows =
+		Min(rows, Max(rows_for_one_insert(&meta), crowded ? STATEMENT_SHARE * statement_rows : 0));
 	if (meta.head.insert_merge_rows > 0)
 		rows = Min(rows, meta.head.insert_merge_rows);
 	merge(index, meta.segments,
