@@ -63,6 +63,7 @@ step at_choosing { SET test.stop = 'old old 1'; }
 step at_pruning { SET test.stop = 'new old 1'; }
 step at_twin { SET test.stop = 'new new 2'; }
 step at_walking { SET test.stop = 'old new 3'; }
+step at_descending { SET test.stop = 'old new 1'; }
 step at_checking { SET test.stop = 'key'; }
 step slow_insert { INSERT INTO items VALUES (5001); }
 step slow_vacuum { VACUUM (INDEX_CLEANUP on, TRUNCATE off) items; }
@@ -86,6 +87,7 @@ setup { SET enable_seqscan = off; SET jit = off; }
 step load { SELECT FROM add_rows(0, 10000, 100); }
 step litter { BEGIN; SELECT FROM add_rows(4981, 5021, 2); ROLLBACK; }
 step litter_beside { BEGIN; SELECT FROM add_rows(4982, 5022, 2); ROLLBACK; }
+step litter_widely { BEGIN; SELECT FROM add_rows(1, 200, 1); ROLLBACK; }
 step twins { INSERT INTO items SELECT 5001 FROM generate_series(1, 5); }
 step litter_twins { BEGIN; INSERT INTO items SELECT 5001 FROM generate_series(1, 5); ROLLBACK; }
 step close_in { SELECT FROM add_rows(4952, 4998, 2) a, add_rows(5048, 5004, -2) b; }
@@ -123,3 +125,9 @@ permutation load twins litter_twins twins open vacuum insert_far finish check
 
 # knn_check meets slots that have changed since it copied their page.
 permutation load litter litter_twins close at_checking slow_check vacuum insert_near twins release check
+
+# The graph retires while a walk is among the routers, and its successor takes the pages.
+permutation litter_widely close at_descending slow_search vacuum load release check
+
+# It does not retire under an insert that has read the metapage.
+permutation litter close at_choosing slow_insert vacuum insert_far release check

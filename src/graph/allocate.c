@@ -35,6 +35,27 @@ fill(const Graph *graph, Page page, BlockNumber block, uint32 place, const Graph
 	return id;
 }
 
+/* Takes the page over if it is an earlier graph's. */
+static GraphId
+put_on_inherited_page(Graph *graph, BlockNumber block, const GraphSlot *image)
+{
+	Buffer buffer = ReadBuffer(graph->index, block);
+	const KnnPageTag *tag = knn_page_tag(BufferGetPage(buffer));
+	PGAlignedBlock page;
+	GraphId id;
+
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+	if (!graph_is_own_kind(tag) || tag->owner == graph->meta.salt)
+	{
+		UnlockReleaseBuffer(buffer);
+		return 0;
+	}
+	graph_init_page(graph, page.data, block);
+	id = fill(graph, page.data, block, 0, image);
+	knn_page_put(graph->index, buffer, page.data);
+	return id;
+}
+
 static GraphId
 put_on_page(Graph *graph, BlockNumber block, const GraphSlot *image)
 {
@@ -42,7 +63,9 @@ put_on_page(Graph *graph, BlockNumber block, const GraphSlot *image)
 	GraphId id = 0;
 
 	if (!graph_hold_block(&hold, graph, block, BUFFER_LOCK_EXCLUSIVE))
-		return 0;
+		return block < Min(graph->meta.inherited, graph->length)
+				   ? put_on_inherited_page(graph, block, image)
+				   : 0;
 	for (uint32 place = 0; place < graph->per_page && id == 0; place++)
 	{
 		if (graph_slot_on(graph, hold.pages[0].page, place)->role == GRAPH_FREE)

@@ -54,7 +54,7 @@ describe_graph(const Graph *graph, const GraphCensus *census, KnnInfo *info)
 	if (meta->coding.kind != KNN_OBJECT_OPAQUE)
 		knn_info_string(info, "precision", meta->coding.kind == KNN_OBJECT_CODE ? "byte" : "float");
 	knn_info_integer(info, "degree", meta->degree);
-	knn_info_number(info, "mean_degree", (double) census->edges / (double) census->nodes);
+	knn_info_number(info, "mean_degree", (double) census->edges / (double) Max(census->nodes, 1));
 	knn_info_begin(info, "slots", '{');
 	knn_info_integer(info, "bytes", meta->slot_bytes);
 	knn_info_integer(info, "nodes", census->nodes);

@@ -181,7 +181,8 @@ check_entries(Checker *checker)
 
 		if (!graph_read(graph, id, checker->other))
 			graph_bad_link(graph, 0, id);
-		if (!graph_is_node(checker->other, level) || !graph_is_dead(checker->other))
+		if (!graph->is_retired &&
+			(!graph_is_node(checker->other, level) || !graph_is_dead(checker->other)))
 			complain(graph, id, "should be an entry");
 	}
 }

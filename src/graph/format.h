@@ -3,9 +3,9 @@
  *	  What a knn_graph index stores.  README.md explains it.
  *
  * Block 0 is the metapage, and block 1 starts the list of rows without a distance
- *(index/null_list.h). From `first_block` on, a page is one of that list's, an array of equal slots,
- *or was never written.  A page of slots has the salt as its owner, and its block as its sequence
- *number.
+ * (index/null_list.h).  From `first_block` on, a page is one of that list's, an array of equal
+ * slots, or was never written.  Before `inherited` it may also be the origin's, or an earlier
+ * graph's.  A page of slots has the salt as its owner, and its block as its sequence number.
  *
  * A slot is a GraphSlot, then `part_bytes` of an object, then GraphLinks.  A free one is zeros.
  */
@@ -68,7 +68,7 @@ typedef struct GraphCalibration
 	uint32 nodes; /* of level 0 at the time */
 } GraphCalibration;
 
-/* All zeros until the first value.  From then on only the calibration changes. */
+/* All zeros until the first value.  Then only the calibration changes, until retire.c zeroes it. */
 typedef struct GraphMeta
 {
 	uint32 salt; /* random, and never 0 */
@@ -77,7 +77,7 @@ typedef struct GraphMeta
 	uint32 part_bytes;
 	uint32 slot_bytes;
 	KnnCoding coding;
-	uint32 unused;
+	BlockNumber inherited; /* pages before this block may be left from an earlier graph */
 	KnnRun origin;
 	GraphId entry[GRAPH_LEVELS];
 	GraphCalibration calibration;

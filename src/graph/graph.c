@@ -72,6 +72,14 @@ graph_write_meta(const Graph *graph)
 				 &graph->meta, sizeof(GraphMeta));
 }
 
+bool
+graph_has_retired(Graph *graph)
+{
+	if (graph->is_published && !graph->is_retired)
+		graph->is_retired = graph_read_meta(graph->index).salt != graph->meta.salt;
+	return graph->is_retired;
+}
+
 void
 graph_refresh_length(Graph *graph)
 {
@@ -120,26 +128,39 @@ make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumb
 	return graph;
 }
 
+/* NULL if the graph has retired since `meta` was read, and its origin's pages have been reused. */
+static Graph *
+open_described(Relation index, const GraphMeta *meta)
+{
+	size_t bytes = sizeof(float) * meta->coding.dims;
+	float *origin = palloc(bytes);
+	KnnReader reader;
+	KnnStream stream;
+	Graph *graph;
+	bool found;
+
+	knn_reader_begin(&reader, index);
+	if (meta->first_block >= reader.length)
+		knn_corrupt(index, KNN_META_BLOCK, "The first page of nodes is past the file's end.");
+	found = knn_run_open(&reader, &meta->origin, &stream) &&
+			knn_stream_read(&reader, 0, &stream, 0, bytes, origin);
+	knn_reader_end(&reader);
+	graph = make_graph(index, meta, origin, reader.length);
+	graph->is_published = true;
+	if (!found && !graph_has_retired(graph))
+		knn_corrupt(index, reader.lost_block, "The page belongs elsewhere.");
+	return found ? graph : NULL;
+}
+
 Graph *
 graph_open(Relation index)
 {
-	GraphMeta meta = graph_read_meta(index);
-	size_t bytes = sizeof(float) * meta.coding.dims;
-	KnnReader reader;
-	KnnStream stream;
-	float *origin;
+	GraphMeta meta;
+	Graph *graph = NULL;
 
-	if (meta.salt == 0)
-		return NULL;
-	origin = palloc(bytes);
-	knn_reader_begin(&reader, index);
-	if (meta.first_block >= reader.length)
-		knn_corrupt(index, KNN_META_BLOCK, "The first page of nodes is past the file's end.");
-	if (!knn_run_open(&reader, &meta.origin, &stream) ||
-		!knn_stream_read(&reader, 0, &stream, 0, bytes, origin))
-		knn_corrupt(index, reader.lost_block, "The page belongs elsewhere.");
-	knn_reader_end(&reader);
-	return make_graph(index, &meta, origin, reader.length);
+	while (graph == NULL && (meta = graph_read_meta(index)).salt != 0)
+		graph = open_described(index, &meta);
+	return graph;
 }
 
 static void
@@ -161,16 +182,18 @@ choose_geometry(GraphMeta *meta)
 		meta->slot_bytes = aligned;
 }
 
+/* There is no graph while one is founded, so any page of one is left over. */
 static bool
-is_never_free(Relation index, const KnnPageTag *tag)
+is_left_over(Relation index, const KnnPageTag *tag)
 {
-	return false;
+	return graph_is_own_kind(tag);
 }
 
 Graph *
 graph_found(Relation index, KnnCodec codec, bool building)
 {
-	KnnAllocator allocator = {index, GRAPH_FORMAT, is_never_free};
+	KnnAllocator allocator = {index, GRAPH_FORMAT, is_left_over};
+	bool inherits = !building && RelationGetNumberOfBlocks(index) > KNN_NULL_LIST_BLOCK + 1;
 	GraphMeta meta = {
 		/* With its top bit set, a stamp is unlike the zeros and small numbers of other pages. */
 		.salt = pg_prng_uint32(&pg_global_prng_state) | 0x80000000,
@@ -178,13 +201,16 @@ graph_found(Relation index, KnnCodec codec, bool building)
 		.coding = codec.coding,
 	};
 	KnnRunWriter *writer = knn_run_begin(&allocator, meta.salt);
+	BlockNumber length;
 	Graph *graph;
 
 	knn_run_write(writer, codec.origin, sizeof(float) * codec.coding.dims);
 	meta.origin = knn_run_finish(writer);
-	meta.first_block = RelationGetNumberOfBlocks(index);
+	length = RelationGetNumberOfBlocks(index);
+	meta.first_block = inherits ? KNN_NULL_LIST_BLOCK + 1 : length;
+	meta.inherited = inherits ? length : 0;
 	choose_geometry(&meta);
-	graph = make_graph(index, &meta, codec.origin, meta.first_block);
+	graph = make_graph(index, &meta, codec.origin, length);
 	graph->building = building;
 	return graph;
 }

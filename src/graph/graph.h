@@ -25,6 +25,8 @@ typedef struct Graph
 	GraphArena arena;
 	bool building;		/* nothing is logged yet */
 	bool is_shard;		/* it lies wholly in the arena, and has one level */
+	bool is_published;	/* the metapage has held its salt */
+	bool is_retired;	/* and was found to hold it no longer, so the graph had no rows left */
 	BlockNumber length; /* as last seen */
 
 	GraphMeta meta;
@@ -56,6 +58,17 @@ extern Graph *graph_found(Relation index, KnnCodec codec, bool building);
 /* The width that searches start with; the second takes no notice of knn.search_width. */
 extern int graph_search_width(Relation index, const GraphMeta *meta);
 extern int graph_own_width(Relation index, const GraphMeta *meta);
+
+/* Reads the metapage.  A reader asks this before it takes anything for damage. */
+extern bool graph_has_retired(Graph *graph);
+
+/* Whether a page has slots or an origin, of this graph or of an earlier one. */
+static inline bool
+graph_is_own_kind(const KnnPageTag *tag)
+{
+	return tag->kind == KNN_PAGE_SLOTS || tag->kind == KNN_PAGE_RUN ||
+		   tag->kind == KNN_PAGE_RUN_MAP;
+}
 
 extern void graph_refresh_length(Graph *graph);
 extern void graph_init_page(const Graph *graph, Page page, BlockNumber block);

@@ -12,6 +12,7 @@
 #include "graph/link.h"
 #include "graph/method.h"
 #include "page/index_lock.h"
+#include "space/ruler.h"
 
 #define FOUNDING_LOCK 1
 
@@ -21,6 +22,7 @@ typedef struct Inserter
 	MemoryContext row_context;
 	GraphLinker *linker;
 	void *object;
+	uint32 width; /* of opaque objects, as space/ruler.h counts it */
 } Inserter;
 
 static Graph *
@@ -51,6 +53,28 @@ open_or_found(Relation index, const KnnPoint *point)
 	return graph;
 }
 
+static uint32
+width_of(const KnnPoint *point)
+{
+	uint32 width;
+
+	knn_metric_of(point->space)->span_of(point, &width);
+	return width;
+}
+
+/* The metapage has no width for blobs and bit strings, but the entry has one. */
+static uint32
+width_of_entry(Graph *graph)
+{
+	GraphSlot *entry = graph_new_slot(graph);
+	KnnPoint point = {.space = graph->codec.space, .kind = KNN_VALUE_POINT, .dims = 1};
+
+	graph_require(graph, graph->meta.entry[0], entry);
+	if ((point.packed = (void *) graph_object(graph, graph->meta.entry[0], entry)) == NULL)
+		graph_bad_link(graph, 0, graph->meta.entry[0]);
+	return width_of(&point);
+}
+
 static Graph *
 graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 {
@@ -62,6 +86,8 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 
 		graph = open_or_found(index, point);
 		inserter->object = knn_object_room(&graph->codec);
+		if (point->space->opaque != NULL)
+			inserter->width = width_of_entry(graph);
 		inserter->linker = graph_linker_create(graph);
 		MemoryContextSwitchTo(before);
 		return graph;
@@ -79,6 +105,8 @@ insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnP
 	void *object;
 
 	knn_check_index_dims(index, (int) graph->meta.coding.dims, point->dims);
+	if (point->space->opaque != NULL)
+		knn_check_width(point->space, index, inserter->width, width_of(point));
 	if (point->kind != KNN_VALUE_POINT)
 		return;
 	object = inserter->object = knn_object_make(&graph->codec, inserter->object, point);

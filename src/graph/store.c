@@ -24,8 +24,34 @@ unlock_page(const Graph *graph, const GraphPage *page)
 {
 	if (BufferIsValid(page->buffer))
 		UnlockReleaseBuffer(page->buffer);
-	else
+	else if (page->block < graph->arena.count)
 		LWLockRelease(&graph->arena.locks[page->block]);
+}
+
+/*
+ * Releases a page that has none of the graph's slots.  If the graph has retired, the page may be
+ * its successor's by now.  All its slots were free, so the reader is given free slots instead.
+ */
+static bool
+replace_foreign_page(Graph *graph, GraphPage *locked)
+{
+	static PGAlignedBlock free_slots;
+	BlockNumber block = locked->block;
+	const KnnPageTag *tag = knn_page_tag(locked->page);
+	bool is_blank =
+		PageIsNew(locked->page) || knn_page_is(locked->page, KNN_PAGE_NULL_LIST, 0, block);
+	bool is_inherited = block < graph->meta.inherited && graph_is_own_kind(tag) &&
+						(tag->kind != KNN_PAGE_SLOTS || tag->owner != graph->meta.salt);
+
+	unlock_page(graph, locked);
+	if (!is_blank && graph_has_retired(graph))
+	{
+		*locked = (GraphPage){block, InvalidBuffer, free_slots.data};
+		return true;
+	}
+	if (!is_blank && !is_inherited)
+		knn_corrupt(graph->index, block, "The page belongs elsewhere.");
+	return false;
 }
 
 /*
@@ -61,10 +87,7 @@ lock_page(Graph *graph, BlockNumber block, int mode, bool scattered, GraphPage *
 		knn_page_used(page) == (int) (graph->per_page * graph->meta.slot_bytes) &&
 		((PageHeader) page)->pd_upper == BLCKSZ)
 		return true;
-	if (!PageIsNew(page) && !knn_page_is(page, KNN_PAGE_NULL_LIST, 0, block))
-		knn_corrupt(graph->index, block, "The page belongs elsewhere.");
-	unlock_page(graph, locked);
-	return false;
+	return replace_foreign_page(graph, locked);
 }
 
 bool
@@ -205,8 +228,8 @@ graph_gather(Graph *graph, GraphId id, const GraphSlot *slot)
 		CHECK_FOR_INTERRUPTS();
 		if (gather_pieces(graph, id, slot))
 			return graph->object;
-		if (!graph_read(graph, id, graph->piece) || graph->piece->role < GRAPH_TWIN ||
-			graph_links(graph, graph->piece)->piece != first ||
+		if (graph->is_retired || !graph_read(graph, id, graph->piece) ||
+			graph->piece->role < GRAPH_TWIN || graph_links(graph, graph->piece)->piece != first ||
 			memcmp(&graph->piece->tid, &tid, sizeof(tid)) != 0)
 			return NULL;
 

@@ -16,6 +16,7 @@
 #include "graph/census.h"
 #include "graph/method.h"
 #include "graph/repair.h"
+#include "graph/retire.h"
 #include "graph/thread.h"
 #include "page/ring.h"
 
@@ -146,19 +147,30 @@ may_have_pieces(const Graph *graph)
 		   (opaque != NULL && opaque->length < 0);
 }
 
+/* Among the blocks that a sweep passes over are the inherited ones that no insert has taken yet. */
+static void
+note_passed_over(Vacuum *vacuum, BlockNumber first, BlockNumber end)
+{
+	end = Min(end, vacuum->graph->meta.inherited);
+	if (first < end)
+		knn_extents_add(&vacuum->roomy, first, end - first);
+}
+
 static void
 free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot))
 {
 	Graph *graph = vacuum->graph;
 	GraphSweep *sweep = graph_sweep_begin(graph);
+	BlockNumber next = graph->meta.first_block;
 
 	vacuum->roomy.count = 0;
-	while (graph_sweep_page(sweep))
+	for (; graph_sweep_page(sweep); next = sweep->block + 1)
 	{
 		const GraphSlot *slot;
 		uint32 used = 0;
 		uint32 count = 0;
 
+		note_passed_over(vacuum, next, sweep->block);
 		for (; (slot = graph_sweep_on_page(sweep)) != NULL; used++)
 			if (is_unused(graph, slot))
 				vacuum->ids[count++] = sweep->id;
@@ -174,6 +186,7 @@ free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot
 		if (used - count < graph->per_page)
 			knn_extents_add(&vacuum->roomy, sweep->block, 1);
 	}
+	note_passed_over(vacuum, next, sweep->end);
 }
 
 /* The free space map may have to grow, which takes disk space. */
@@ -276,6 +289,8 @@ graph_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 
 	before = knn_ring_begin(info);
 	graph = graph_open(info->index);
+	if (graph != NULL && graph_retire_if_empty(graph))
+		graph = NULL;
 	census = graph_census(graph);
 	if (graph != NULL && needs_calibration(graph, &census))
 		knn_try_measuring(info->index, tune, graph);

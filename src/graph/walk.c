@@ -271,7 +271,7 @@ search_level(GraphWalk *walk, int level, int width)
 	graph_require(graph, entry, graph->copy);
 	measure_one(walk, entry, graph->copy);
 	converge(walk);
-	if (walk->found.count == 0)
+	if (walk->found.count == 0 && !graph->is_retired)
 		knn_corrupt(graph->index, graph_block(graph, entry), "The entry of level %d is no node.",
 					level);
 }

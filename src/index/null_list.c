@@ -248,6 +248,23 @@ knn_null_list_count(Relation index)
 	return count;
 }
 
+bool
+knn_null_list_has_values(Relation index)
+{
+	NullPage page;
+
+	if (!is_noted(index, KNN_VALUE_NAN) && !is_noted(index, KNN_VALUE_ERRATIC))
+		return false;
+	for (BlockNumber block = KNN_NULL_LIST_BLOCK; block != InvalidBlockNumber;)
+	{
+		block = copy_page(index, block, &page);
+		for (const NullRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+			if (row->tid.ip_posid != 0 && row->kind != KNN_VALUE_NULL)
+				return true;
+	}
+	return false;
+}
+
 void
 knn_null_list_check(Relation index, KnnCheck *check)
 {

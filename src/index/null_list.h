@@ -34,6 +34,9 @@ typedef struct KnnNullListCount
 
 extern KnnNullListCount knn_null_list_count(Relation index);
 
+/* Whether any row that is listed is not NULL. */
+extern bool knn_null_list_has_values(Relation index);
+
 extern void knn_null_list_check(Relation index, KnnCheck *check);
 
 #endif

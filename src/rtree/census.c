@@ -45,7 +45,7 @@ count_page(const Rtree *tree, Buffer buffer, RtreeCensus *census)
 	{
 		census->inner += node->level > 0;
 		census->leaves += node->level == 0;
-		census->rows += node->level == 0 ? node->count : 0;
+		census->leaf_rows += node->level == 0 ? node->count : 0;
 	}
 	else if (knn_page_tag(page)->kind == KNN_PAGE_CODES)
 	{
@@ -94,6 +94,7 @@ rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum)
 		if (use == PAGE_FREE && vacuum != NULL)
 			knn_free_pages(tree->index, block, 1);
 	}
+	census.rows += census.leaf_rows;
 	return census;
 }
 

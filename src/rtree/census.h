@@ -12,6 +12,7 @@
 typedef struct RtreeCensus
 {
 	int64 rows; /* in the tree and beside it */
+	int64 leaf_rows;
 	int64 virtual_nodes;
 	int64 free_slots; /* beside those */
 

@@ -127,6 +127,8 @@ is_left_unfinished(const Rtree *tree, const RtreeCensus *census)
 {
 	if (tree->meta.cells > 0 && census->virtual_nodes != census->leaves + census->inner)
 		return true;
+	if (census->leaf_rows == 0)
+		return census->leaves > 0 || tree->dims != knn_declared_dims(tree->index);
 	return census->leaves > 1 &&
 		   census->rows < (int64) census->leaves * rtree_least_entries(tree, 0);
 }

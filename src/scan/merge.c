@@ -13,6 +13,7 @@
 #include "scan/cursor.h"
 #include "scan/job.h"
 #include "scan/merge.h"
+#include "scan/width.h"
 
 /* How many times its largest input a merge must come to. */
 #define INSERT_GROWTH 4.0
@@ -279,15 +280,21 @@ scan_merge_for_insert(Relation index, uint64 statement_rows)
 		  count_mergeable(&meta, crowded ? VACUUM_GROWTH : INSERT_GROWTH, rows), most_rows);
 }
 
-/* A segment that is worth rewriting by itself.  Jobs from `first_job` on are not second-guessed. */
+/*
+ * A segment that is worth rewriting by itself.  Jobs from `first_job` on are not second-guessed.
+ * With `to_free_width`, any dead row that has a width is reason enough.
+ */
 static bool
-is_worn(Relation index, const ScanMeta *meta, const ScanSegment *segment, uint64 first_job)
+is_worn(Relation index, const ScanMeta *meta, const ScanSegment *segment, uint64 first_job,
+		bool to_free_width)
 {
 	if (segment->dead * DEAD_RATIO >= segment->rows)
 		return true;
-	return segment->basis.owner == 0 && segment->run.owner < first_job && meta->head.dims > 0 &&
-		   scan_options(index).abandon &&
-		   (meta->head.basis.owner != 0 || live_rows(segment) >= SCAN_TRAINING_ROWS);
+	if (segment->run.owner >= first_job || !scan_segment_has_values(segment))
+		return false;
+	return to_free_width ||
+		   (segment->basis.owner == 0 && scan_options(index).abandon &&
+			(meta->head.basis.owner != 0 || live_rows(segment) >= SCAN_TRAINING_ROWS));
 }
 
 /* Moves a worn segment to the front with the small ones that fit beside it; returns the count. */
@@ -310,6 +317,7 @@ gather_around(ScanMeta *meta, int worn, uint64 most_rows)
 void
 scan_merge_for_vacuum(Relation index)
 {
+	bool to_free_width = scan_width_is_unused(index);
 	ScanMeta meta;
 	uint64 first_job;
 
@@ -323,7 +331,7 @@ scan_merge_for_vacuum(Relation index)
 		int worn = (int) meta.head.segment_count - 1;
 		int count;
 
-		while (worn >= 0 && !is_worn(index, &meta, &meta.segments[worn], first_job))
+		while (worn >= 0 && !is_worn(index, &meta, &meta.segments[worn], first_job, to_free_width))
 			worn--;
 		count = worn >= 0 ? gather_around(&meta, worn, most_rows)
 						  : count_mergeable(&meta, VACUUM_GROWTH, most_rows);

@@ -15,6 +15,7 @@
 #include "scan/meta.h"
 #include "scan/scan.h"
 #include "scan/usage.h"
+#include "scan/width.h"
 
 #define MARK_BATCH 1024
 
@@ -132,9 +133,9 @@ scan_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 	return deletion.result;
 }
 
-/* Drops the claims of failed jobs; and lets an index that has emptied take any width again. */
+/* Drops the claims of failed jobs, and the limit that they put on inserts. */
 static void
-forget_the_past(Relation index)
+forget_failures(Relation index)
 {
 	ScanMeta meta;
 	ScanMetaHeader *head = &meta.head;
@@ -142,21 +143,14 @@ forget_the_past(Relation index)
 	Buffer buffer;
 
 	knn_lock(index, SCAN_LOCK_SEAL);
-	knn_lock(index, SCAN_LOCK_APPEND);
 	buffer = scan_meta_begin_update(index, &meta);
 	before = *head;
 	memset(head->claims, 0, sizeof(head->claims));
 	head->insert_merge_rows = 0;
-	if (head->segment_count == 0 && head->pending.rows == 0 && head->sealing.rows == 0)
-	{
-		head->dims = knn_declared_dims(index);
-		head->basis = (KnnRun){0};
-	}
 	if (memcmp(&before, head, sizeof(before)) != 0)
 		scan_meta_finish_update(index, buffer, &meta);
 	else
 		UnlockReleaseBuffer(buffer);
-	knn_unlock(index, SCAN_LOCK_APPEND);
 	knn_unlock(index, SCAN_LOCK_SEAL);
 }
 
@@ -229,14 +223,15 @@ scan_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 
 	before = knn_ring_begin(info);
 	knn_lock(index, SCAN_LOCK_MERGE);
-	forget_the_past(index);
+	forget_failures(index);
 
 	/* Without the map, each vacuum that fails in a job would leave more pages behind. */
 	if (knn_try_upkeep(index, offer_free_pages, &cleanup))
 	{
 		knn_try_upkeep(index, seal, index);
 		knn_try_upkeep(index, merge, index);
-		forget_the_past(index);
+		forget_failures(index);
+		scan_free_width(index);
 		knn_try_upkeep(index, offer_free_pages, &cleanup);
 	}
 	knn_unlock(index, SCAN_LOCK_MERGE);

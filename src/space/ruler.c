@@ -32,7 +32,8 @@ knn_check_width(const KnnSpace *space, Relation index, uint32 expected, uint32 w
 				 errmsg("different %s %u and %u", knn_metric_of(space)->widths, expected, width),
 				 index != NULL ? errdetail("The values in index \"%s\" have a width of %u.",
 										   RelationGetRelationName(index), expected)
-							   : 0));
+							   : 0,
+				 knn_hint_at_width(index)));
 }
 
 KnnRuler

@@ -8,6 +8,7 @@
 #include <math.h>
 
 #include "access/genam.h"
+#include "catalog/pg_am_d.h"
 #include "utils/rel.h"
 
 #include "space/space.h"
@@ -59,6 +60,19 @@ knn_declared_dims(Relation index)
 	return form->factor.rows;
 }
 
+int
+knn_hint_at_width(Relation index)
+{
+	if (index == NULL || index->rd_rel->relam == GIST_AM_OID)
+		return errhint(
+			"An index takes one width.  If no row has the old one any more, REINDEX it.");
+	if (TupleDescAttr(RelationGetDescr(index), 0)->atttypmod > 0 &&
+		knn_space_of(index)->opaque == NULL)
+		return 0;
+	return errhint("An index takes one width.  If no row has the old one any more, run VACUUM "
+				   "(INDEX_CLEANUP ON) on the table, or REINDEX.");
+}
+
 void
 knn_check_index_dims(Relation index, int expected, int dims)
 {
@@ -66,7 +80,8 @@ knn_check_index_dims(Relation index, int expected, int dims)
 		ereport(ERROR, (errcode(ERRCODE_DATA_EXCEPTION),
 						errmsg("different vector dimensions %d and %d", expected, dims),
 						errdetail("Index \"%s\" holds vectors of %d dimensions.",
-								  RelationGetRelationName(index), expected)));
+								  RelationGetRelationName(index), expected),
+						knn_hint_at_width(index)));
 }
 
 KnnPoint

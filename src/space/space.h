@@ -78,6 +78,9 @@ extern double knn_index_distance(Relation index, Datum a, Datum b);
 /* The width of the points, if the column or a quadratic form declares one; or 0. */
 extern int knn_declared_dims(Relation index);
 
+/* An errhint() for a width that an index remembers.  NULL stands for a gist or an spgist index. */
+extern int knn_hint_at_width(Relation index);
+
 /* Raises an error unless a row or a query has the width of the index. */
 extern void knn_check_index_dims(Relation index, int expected, int dims);
 
