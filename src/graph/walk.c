@@ -158,7 +158,8 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 			knn_prefetch((const char *) slots[i], bytes);
 	for (int i = 0; i < count; i++)
 	{
-		if (unlikely(graph->has_pieces || !graph_guess_is_right(graph, ids[i], slots[i])))
+		if (unlikely(graph->has_pieces || slots[i] == NULL ||
+					 !graph_guess_is_right(graph, ids[i], slots[i])))
 			measure_slowly(walk, from, ids[i], slots[i]);
 		else if (likely(is_wanted(walk, slots[i])))
 		{
