@@ -2,7 +2,7 @@ EXTENSION = knn knn_pgvector
 MODULE_big = knn
 PG_CONFIG ?= pg_config
 
-OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c)))
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/*.c src/*/*.c src/*/*/*.c)))
 
 # sql/extension/README.md says how these are put together.
 SQL_SCRIPTS = 0.1.0 0.1.0--0.2.0 0.2.0
@@ -44,7 +44,7 @@ src/kernels/avx512.o: override CFLAGS += $(AVX512)
 src/kernels/avx512_vnni.o: override CFLAGS += $(AVX512) -mavx512vnni
 endif
 
-$(OBJS): $(wildcard src/*.h src/*/*.h)
+$(OBJS): $(wildcard src/*.h src/*/*.h src/*/*/*.h)
 
 # $(call join_parts,COMMAND,VERSIONS): the first line stops psql from running the script.
 join_parts = { printf '%s\n' '\echo Use "$(1)" to load this file. \quit'; \

@@ -1,4 +1,4 @@
--- The sort key of a query that does not select it is replaced by a NULL, unless it may be read.
+-- A sort key that nothing reads is not computed.  The plan shows it all the same, and one that may be read is right.
 CREATE TABLE line (id int, v knn_vector(1));
 INSERT INTO line VALUES (1, '[1]'), (2, '[2]'), (3, '[-2]'), (4, '[4]'), (5, '[5]');
 CREATE INDEX ON line USING knn_scan (v);

@@ -34,7 +34,8 @@ FROM tree_with('capacity = 4, max_height = 2');
 SELECT (low.info ->> 'search_width')::int < (high.info ->> 'search_width')::int AS wider,
 	low.recall BETWEEN 0.5 AND 0.95 AS low, high.recall > 0.97 AS high
 FROM tree_with('capacity = 4, target_recall = 0.5') low, tree_with('capacity = 4, target_recall = 0.99') high;
-SELECT info -> 'search_width' AS width, recall < 0.8 AS poor FROM tree_with('capacity = 4, search_width = 1');
+-- A width of 1 reads just the leaves that fill the limit, and falls well short of the default target.
+SELECT info -> 'search_width' AS width, recall < 0.9 AS poor FROM tree_with('capacity = 4, search_width = 1');
 SET knn.search_width = 1000;
 SELECT recall FROM tree_with('capacity = 4, search_width = 1');
 RESET knn.search_width;

@@ -94,6 +94,20 @@
 #define knn_count_search(scan) ((void) 0)
 #endif
 
+#if PG_VERSION_NUM >= 180000
+#define knn_disabled_nodes(path) ((path)->disabled_nodes)
+#else
+#define knn_disabled_nodes(path) 0
+#endif
+
+#ifdef KNN_NEEDS_EXPLAIN
+#include "commands/explain.h"
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#endif
+#endif
+
 /*
  * What postgres_fdw keeps in a path that sends the LIMIT: whether it has the final sort, and the
  * limit.  No installed header has this (FdwPathPrivateIndex), so check it for each new version.

@@ -5,6 +5,8 @@
 #ifndef KNN_STATS_H
 #define KNN_STATS_H
 
+#include "utils/relcache.h"
+
 typedef struct KnnStats
 {
 	int64 searches;		  /* passes over an index; a long scan takes several */
@@ -15,5 +17,14 @@ typedef struct KnnStats
 } KnnStats;
 
 extern KnnStats knn_counters;
+
+/*
+ * Whether the session's user may read all the values in an index.  If not, counting its work would
+ * tell of rows that a policy, a view or a SECURITY DEFINER function hides.
+ */
+extern bool knn_stats_may_count(Relation index);
+
+/* Runs `work` so that knn_stats() shows nothing of it, then or later, even if it fails. */
+extern void knn_stats_conceal(void (*work)(void *argument), void *argument);
 
 #endif

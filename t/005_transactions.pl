@@ -21,7 +21,8 @@ sub search
 	my ($plan) = @_;
 	my $select = "SELECT id, $distance FROM items";
 
-	return $plan eq 'ordered' ? "$select ORDER BY 2 LIMIT $inside" : "$select WHERE $distance <= '$radius'";
+	# With room for a row of each transaction's, which may tie with all the others.
+	return $plan eq 'ordered' ? "$select ORDER BY 2 LIMIT $inside + 2" : "$select WHERE $distance <= '$radius'";
 }
 
 # Runs SQL in a session, and returns the SQLSTATE of its last statement.

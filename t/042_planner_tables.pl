@@ -135,7 +135,7 @@ plan_steps(
 	(map { check($_, $ORDERED) } @ordered),
 	map { check($_, $WITHIN) } @within);
 
-# The nearest rows are all of one partition, whose scan ends with those that it found too late.
+# The nearest rows are all of one partition, whose scan skips those that it finds too late.
 $node->safe_psql(
 	'postgres', q{
 	SELECT setseed(0.5);
@@ -165,15 +165,18 @@ for my $pair (grep { !$_->{exact} && $_->{class} eq 'knn_l2_ops' } @pairs)
 		(   map {
 				my $query = $_;
 
-				(   [   "$_: they are held back",
-						"expect(fell = 0 AND count = 1100 AND near < 1000, l) FROM late_rows('$query', 1100) l"
+				(   [   "$_: the rows are in order",
+						"expect(fell = 0 AND count = 300, l) FROM late_rows('$query', 300) l"
 					],
-					[ "$_: they come in the end", "expect(count = 1500, l) FROM late_rows('$query', 2000) l" ])
+					[   "$_: also where one partition ends",
+						"expect(fell = 0 AND count = 1100, l) FROM late_rows('$query', 1100) l"
+					],
+					[ "$_: and at the end of all", "expect(fell = 0 AND count = 1500, l) FROM late_rows('$query', 2000) l" ])
 			} (map { "SELECT id, $distance AS d FROM parts ORDER BY $_" } 'd', 'd, id', "-($distance) DESC"),
 			"SELECT id + 0 * rank() OVER (ORDER BY $distance) AS id, $distance AS d FROM parts ORDER BY d",
 			"SELECT DISTINCT ON (d) id, $distance AS d FROM parts ORDER BY d",
 			"SELECT min(id) AS id, $distance AS d FROM parts GROUP BY d ORDER BY d"),
-		check("SELECT knn_dims(v) FROM parts WHERE $distance = id - 1 ORDER BY (id - 1)::float8 LIMIT 1", 'late rows',
+		check("SELECT knn_dims(v) FROM parts WHERE $distance = id - 1 ORDER BY (id - 1)::float8 LIMIT 1", 'knn search',
 			without => 'seqscan'),
 		'DROP INDEX late');
 }

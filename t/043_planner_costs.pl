@@ -42,7 +42,7 @@ $node->safe_psql(
 		scan jsonb;
 	BEGIN
 		EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
-		scan := plan #> '{0,Plan,Plans,0}';
+		scan := jsonb_path_query_first(plan, 'strict $.** ? (@."Node Type" == "Bitmap Index Scan")');
 		RETURN expect(scan ? 'Index Cond' AND
 			(scan -> 'Plan Rows')::float8 / (scan -> 'Actual Rows')::float8 BETWEEN 0.5 AND 2, scan);
 	END $$;

@@ -17,6 +17,7 @@ struct KnnCheck
 	KnnInspection target;
 	const KnnSpace *space;
 	KnnHeapValues *heap; /* NULL unless the heap is checked too */
+	BlockNumber heap_length;
 	KnnTidSet *entries;
 
 	/*
@@ -44,9 +45,10 @@ knn_check_entry(KnnCheck *check, BlockNumber block, ItemPointerData tid, KnnPoin
 						tid.ip_posid);
 		check->has_new_suspects = true;
 	}
-	if (check->heap == NULL || !knn_heap_values_fetch(check->heap, tid, &datum))
+	if (check->heap == NULL || heap_block >= check->heap_length ||
+		!knn_heap_values_fetch(check->heap, tid, &datum))
 		return false;
-	before = MemoryContextSwitchTo(knn_heap_values_memory(check->heap));
+	before = MemoryContextSwitchTo(check->heap->row_context);
 	*value = knn_point_from_datum(check->space, datum.value, datum.isnull);
 	MemoryContextSwitchTo(before);
 	return true;
@@ -97,6 +99,7 @@ knn_check(PG_FUNCTION_ARGS)
 		snapshot = RegisterSnapshot(GetTransactionSnapshot());
 		knn_heap_values_check_snapshot(check.target.index, snapshot);
 		check.heap = knn_heap_values_begin(check.target.heap, check.target.index, snapshot);
+		check.heap_length = RelationGetNumberOfBlocks(check.target.heap);
 	}
 
 	before = MemoryContextSwitchTo(walk);

@@ -17,7 +17,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "search/batch_scan.h"
+#include "search/search.h"
 #include "index/heap_values.h"
 #include "index/inspect.h"
 #include "compat.h"
@@ -25,18 +25,11 @@
 #define MOST_NEIGHBOURS 1000
 #define MOST_QUERIES 10000
 
-/* The k least distances so far, ascending. */
-typedef struct Nearest
-{
-	double *distances;
-	int count;
-} Nearest;
-
 typedef struct Trial
 {
 	ItemPointerData tid;
 	Datum query;
-	Nearest truth;
+	KnnTop truth;
 } Trial;
 
 typedef struct Survey
@@ -48,22 +41,10 @@ typedef struct Survey
 	int wanted;
 	int count;
 	Trial *trials;
+	KnnGoal goal;
 	uint64 rows_seen;
 	pg_prng_state random;
 } Survey;
-
-static void
-note_distance(Nearest *nearest, int k, double distance)
-{
-	int at = nearest->count;
-
-	if (isnan(distance) || (at == k && distance >= nearest->distances[--at]))
-		return;
-	nearest->count = at + 1;
-	for (; at > 0 && nearest->distances[at - 1] > distance; at--)
-		nearest->distances[at] = nearest->distances[at - 1];
-	nearest->distances[at] = distance;
-}
 
 /* A copy in the current memory context, out of TOAST. */
 static Datum
@@ -108,7 +89,7 @@ measure_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool al
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (!ItemPointerEquals(tid, &trial->tid))
-			note_distance(&trial->truth, survey->k, knn_index_distance(index, value, trial->query));
+			knn_top_add(&trial->truth, knn_index_distance(index, value, trial->query));
 	}
 	MemoryContextSwitchTo(before);
 	MemoryContextReset(survey->row_context);
@@ -128,25 +109,24 @@ prepare_trials(Survey *survey)
 		if (!knn_heap_values_fetch(survey->heap, trial->tid, &value) || value.isnull)
 			elog(ERROR, "a sampled row has vanished");
 		trial->query = plain_copy(survey->index, value.value);
-		trial->truth.distances = palloc(sizeof(double) * survey->k);
+		trial->truth = knn_top_create(survey->k);
 	}
 	knn_heap_values_scan(survey->heap, measure_row, survey);
 }
 
-/* Takes rows as the executor would for a LIMIT: until no later one can come before them. */
+/* Takes rows as a query with a LIMIT would. */
 static int
 count_hits(Survey *survey, IndexScanDesc scan, const Trial *trial)
 {
-	int k = trial->truth.count;
-	double distances[MOST_NEIGHBOURS];
-	Nearest found = {distances, 0};
+	int left = (int) trial->truth.least.count;
 	ScanKeyData ordering = {.sk_flags = SK_ORDER_BY, .sk_argument = trial->query};
 	ItemPointer tid;
 	int hits = 0;
 
+	survey->goal = (KnnGoal){.rows = left + 1, .first_rows = left, .hidden = trial->tid};
+	knn_goal_attach(&ordering, &survey->goal);
 	index_rescan(scan, NULL, 0, &ordering, 1);
-	knn_batch_scan_hide(scan, trial->tid);
-	while ((tid = index_getnext_tid(scan, ForwardScanDirection)) != NULL)
+	while (left > 0 && (tid = index_getnext_tid(scan, ForwardScanDirection)) != NULL)
 	{
 		double distance;
 
@@ -154,13 +134,9 @@ count_hits(Survey *survey, IndexScanDesc scan, const Trial *trial)
 		if (ItemPointerEquals(tid, (ItemPointer) &trial->tid) ||
 			!knn_heap_values_distance(survey->heap, *tid, trial->query, &distance))
 			continue;
-		note_distance(&found, k, distance);
-		if (found.count == k && (!scan->xs_recheckorderby ||
-								 distances[k - 1] <= DatumGetFloat8(scan->xs_orderbyvals[0])))
-			break;
+		hits += distance <= knn_top_last(&trial->truth);
+		left--;
 	}
-	while (hits < found.count && distances[hits] <= trial->truth.distances[k - 1])
-		hits++;
 	return hits;
 }
 
@@ -197,8 +173,8 @@ knn_recall(PG_FUNCTION_ARGS)
 	scan = knn_index_beginscan(target.heap, target.index, snapshot, 0, 1);
 	for (const Trial *trial = survey.trials; trial < survey.trials + survey.count; trial++)
 	{
-		wanted += trial->truth.count;
-		hits += trial->truth.count > 0 ? count_hits(&survey, scan, trial) : 0;
+		wanted += (int64) trial->truth.least.count;
+		hits += trial->truth.least.count > 0 ? count_hits(&survey, scan, trial) : 0;
 	}
 	index_endscan(scan);
 	knn_heap_values_end(survey.heap);

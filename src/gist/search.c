@@ -41,6 +41,9 @@ knn_gist_consistent(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	*recheck = false;
 	if (probe->empty || probe->ball.null_centre)
 		PG_RETURN_BOOL(!probe->empty);
+	*recheck = !sphere_probe_fits(probe, ball);
+	if (*recheck)
+		PG_RETURN_BOOL(true);
 	bounds = bounds_of(probe, entry, ball, probe->reach);
 	*recheck = bounds.upper == INFINITY || !knn_ball_contains(&probe->ball, bounds.upper);
 	PG_RETURN_BOOL(sphere_probe_admits(probe, bounds.lower) ||
@@ -52,8 +55,11 @@ knn_gist_distance(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
 	const GISTENTRY *entry = (GISTENTRY *) PG_GETARG_POINTER(0);
 	SphereProbe *probe = sphere_probe_value(fcinfo->flinfo, 0, metric.space, PG_GETARG_DATUM(1));
-	KnnBounds bounds = bounds_of(probe, entry, sphere_from_datum(entry->key), INFINITY);
+	const KnnSphere *ball = sphere_from_datum(entry->key);
+	KnnBounds bounds = {-INFINITY, -INFINITY};
 
+	if (sphere_probe_fits(probe, ball))
+		bounds = bounds_of(probe, entry, ball, INFINITY);
 	*(bool *) PG_GETARG_POINTER(4) = bounds.lower < bounds.upper;
 	PG_RETURN_FLOAT8(bounds.lower);
 }

@@ -16,6 +16,7 @@
 #include "graph/method.h"
 #include "graph/walk.h"
 #include "planner/planner.h"
+#include "search/index_scan.h"
 
 /* For costs: reaching a node's page, and the nodes measured for each row beyond the width's. */
 #define PIN_OPERATORS 2
@@ -134,15 +135,10 @@ estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, C
 	knn_estimate_cost(root, path, model, startup, total, selectivity, correlation, pages);
 }
 
-static IndexScanDesc
-begin_scan(Relation index, int conditions, int orderings)
-{
-	return knn_walk_scan_begin(index, conditions, orderings, &graph_walker);
-}
-
 const KnnMethod knn_graph_method = {
 	.format = {GRAPH_MAGIC, GRAPH_VERSION, GRAPH_OLDEST_VERSION},
 	.build = graph_build,
+	.searcher = &graph_searcher,
 	.define = define_options,
 	.check = graph_check,
 	.describe = graph_describe,
@@ -161,7 +157,6 @@ knn_graph_handler(PG_FUNCTION_ARGS)
 	routine->amvacuumcleanup = graph_vacuum_cleanup;
 	routine->amcostestimate = estimate_cost;
 	routine->amoptions = parse_options;
-	routine->ambeginscan = begin_scan;
-	knn_walk_scan_install(routine);
+	knn_index_scan_install(routine);
 	PG_RETURN_POINTER(routine);
 }

@@ -7,10 +7,10 @@
 
 #include "index/inspect.h"
 #include "index/method.h"
-#include "search/walk_scan.h"
+#include "search/search.h"
 
 extern const KnnMethod knn_graph_method;
-extern const KnnWalker graph_walker;
+extern const KnnSearcher graph_searcher;
 
 typedef struct GraphSettings
 {

@@ -9,17 +9,12 @@
 
 #include <math.h>
 
-#include "lib/pairingheap.h"
 #include "miscadmin.h"
 
-#include "index/null_list.h"
 #include "graph/method.h"
 #include "graph/walk.h"
+#include "index/null_list.h"
 #include "stats.h"
-
-/* The nodes that the first width is good for.  For a steady recall it grows with their root. */
-#define FIRST_QUOTA 28
-#define WIDENING 1.25
 
 /* A walk wider than this share of the slots takes longer than reading them all. */
 #define MOST_WIDTH_SHARE 16
@@ -27,51 +22,46 @@
 /* How much looser than all before it the bounds of the next node may be expected to be. */
 #define SPREAD_MARGIN 1.25
 
+#define FIRST_CAPACITY 64
+
 /* A node that has been read under a lock. */
 typedef struct Ready
 {
-	pairingheap_node node;
-	KnnCandidate row;
+	KnnBounds bounds;
+	ItemPointerData tid;
 	GraphId id;
-	GraphId twin; /* the next to return */
+	GraphId twin; /* its first */
 } Ready;
 
 typedef struct Search
 {
 	Graph *graph;
-	const KnnKeys *keys;
+	const KnnRequest *request;
 	GraphWalk *walk;
 	int first_width;
-	uint64 taken; /* nodes */
-	pairingheap *ready;
-	double centre; /* of the last bounds read */
-	double spread; /* the most that any reached either side of their centre */
-	Ready current;
-	uint64 twins_left; /* so that a damaged list ends */
+
+	Ready *ready;
+	size_t ready_count;
+	size_t ready_capacity;
+	double spread; /* the most that any bounds reached either side of their centre */
 } Search;
-
-static Graph *
-open_for(Relation index, const KnnPoint *query)
-{
-	Graph *graph = graph_open(index);
-
-	if (graph != NULL && query->kind != KNN_VALUE_NULL)
-		knn_check_index_dims(index, (int) graph->meta.coding.dims, query->dims);
-	return graph;
-}
 
 static bool
 search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch)
 {
-	Graph *graph = open_for(index, query);
+	Graph *graph = graph_open(index);
 	const GraphSlot *slot;
 	GraphSweep *sweep;
 	KnnGauge gauge;
 
+	if (graph != NULL && query->kind != KNN_VALUE_NULL &&
+		!knn_batch_fits(batch, graph->meta.coding.dims, query->dims))
+		return true;
 	if (kind != KNN_VALUE_POINT)
 		knn_null_list_offer(index, kind, batch);
 	if (kind != KNN_VALUE_POINT || graph == NULL)
 		return true;
+
 	knn_gauge_create(&gauge, &graph->codec);
 	knn_gauge_from_query(&gauge, query);
 	for (sweep = graph_sweep_begin(graph); (slot = graph_sweep_slot(sweep)) != NULL;)
@@ -89,176 +79,153 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 			bounds = knn_gauge_bounds(&gauge, object);
 			knn_counters.distance_calls++;
 		}
-		knn_batch_offer(batch, slot->tid, bounds);
-		if (knn_batch_is_crowded(batch))
-			knn_batch_trim(batch);
+		knn_batch_add(batch, slot->tid, bounds);
 	}
 	return true;
 }
 
-static int
-compare_ready(const pairingheap_node *a, const pairingheap_node *b, void *argument)
+static KnnEffort
+own_effort(Relation index)
 {
-	double x = ((const Ready *) a)->row.lower;
-	double y = ((const Ready *) b)->row.lower;
+	GraphSettings settings = graph_options(index);
 
-	return (x < y) - (x > y);
+	return (KnnEffort){.width = settings.search_width, .recall = settings.target_recall};
 }
 
 static void *
-begin(Relation index, const KnnKeys *keys)
+begin(Relation index, const KnnRequest *request)
 {
-	Search *search = palloc0(sizeof(Search));
-	Graph *graph = open_for(index, &keys->query);
+	Graph *graph = graph_open(index);
+	Search *search;
+	int width;
 
-	if (graph == NULL)
-		return search;
-	search->first_width = Max(graph_search_width(index, &graph->meta), GRAPH_LEAST_WIDTH);
-	if ((uint64) search->first_width >= graph_slot_count(graph))
-		return search;
-
-	search->graph = graph;
-	search->keys = keys;
-	search->ready = pairingheap_allocate(compare_ready, NULL);
-	search->walk = graph_walk_create(graph);
-	search->walk->hidden = keys->hidden;
-	knn_gauge_from_query(&search->walk->gauge, &keys->query);
-	knn_counters.searches++;
-	graph_walk_start(search->walk, 0, search->first_width);
+	if (graph == NULL || (int) graph->meta.coding.dims != request->query.dims)
+		return NULL;
+	width = Max(graph_search_width(index, &graph->meta), GRAPH_LEAST_WIDTH);
+	if ((uint64) width >= graph_slot_count(graph))
+		return NULL;
+	search = palloc(sizeof(Search));
+	*search = (Search){.graph = graph,
+					   .request = request,
+					   .walk = graph_walk_create(graph),
+					   .first_width = width,
+					   .ready = palloc(sizeof(Ready) * FIRST_CAPACITY),
+					   .ready_capacity = FIRST_CAPACITY};
+	search->walk->hidden = request->goal.hidden;
+	knn_gauge_from_query(&search->walk->gauge, &request->query);
+	graph_walk_start(search->walk, 0, width);
 	return search;
 }
 
-static void
+/* Reads a node again under a lock, for true bounds.  NULL if it has gone. */
+static const Ready *
 make_ready(Search *search, GraphId id)
 {
 	Graph *graph = search->graph;
 	const GraphSlot *slot = graph->copy;
 	const void *object;
 	KnnBounds bounds;
-	Ready *ready;
 
 	if (!graph_read(graph, id, graph->copy) || !graph_is_walkable(slot, 0) ||
 		(object = graph_object(graph, id, slot)) == NULL)
-		return;
+		return NULL;
 	bounds = knn_gauge_bounds(&search->walk->gauge, object);
 	knn_counters.distance_calls++;
 	if (!(bounds.lower <= bounds.upper && bounds.lower < INFINITY))
 		knn_corrupt(graph->index, graph_block(graph, id), "Slot %u holds no valid object.",
 					graph_place(graph, id));
-	search->centre = bounds.lower / 2 + bounds.upper / 2;
-	search->spread = Max(search->spread, bounds.upper - search->centre);
-
-	ready = palloc(sizeof(Ready));
-	ready->row = (KnnCandidate){bounds.lower, bounds.upper, slot->tid};
-	ready->id = id;
-	ready->twin = graph_links(graph, slot)->other;
-	pairingheap_add(search->ready, &ready->node);
+	search->spread = Max(search->spread, bounds.upper / 2 - bounds.lower / 2);
+	if (search->ready_count == search->ready_capacity)
+		search->ready = repalloc_huge(search->ready, sizeof(Ready) * (search->ready_capacity *= 2));
+	search->ready[search->ready_count] =
+		(Ready){bounds, slot->tid, id, graph_links(graph, slot)->other};
+	return &search->ready[search->ready_count++];
 }
 
-/*
- * The node with the least lower bound, or NULL.  The walk orders nodes by about the centres of
- * their bounds, so this reads on until no later one is likely to reach lower.
- */
-static const Ready *
-peek(Search *search)
+/* Offers a node's row and its twins.  False if vacuum has removed one, and so hidden the rest. */
+static bool
+offer_node(Search *search, const Ready *node, KnnBatch *batch)
 {
-	GraphQueue *found = &search->walk->found;
+	Graph *graph = search->graph;
+	const GraphSlot *slot = graph->copy;
+	uint64 twins_left = graph_slot_count(graph); /* so that a damaged list ends */
 
-	for (;;)
+	if (knn_batch_wants(batch, node->tid))
+		knn_batch_add(batch, node->tid, node->bounds);
+	for (GraphId twin = node->twin; twin != 0 && node->bounds.lower <= batch->limit;)
 	{
-		const Ready *first =
-			pairingheap_is_empty(search->ready) ? NULL : (Ready *) pairingheap_first(search->ready);
-
-		if (found->count == 0 ||
-			(first != NULL && first->row.lower <= search->centre - SPREAD_MARGIN * search->spread))
-			return first;
 		CHECK_FOR_INTERRUPTS();
-		make_ready(search, graph_heap_pop(found).id);
-		if (found->count > 0)
-			knn_hinted_page(&search->graph->hints, graph_block(search->graph, found->items[0].id));
+		if (twins_left-- == 0 || !graph_read(graph, twin, graph->copy) ||
+			slot->role != GRAPH_TWIN || graph_links(graph, slot)->other != node->id)
+			return false;
+		twin = graph_links(graph, slot)->next;
+		if (knn_batch_wants(batch, slot->tid))
+			knn_batch_add(batch, slot->tid, node->bounds);
 	}
-}
-
-static bool
-is_within_quota(const Search *search)
-{
-	double width = (double) search->walk->width;
-	double growth = width / search->first_width;
-	double quota = FIRST_QUOTA * growth * growth;
-
-	/* The far end of the beam is the least certain. */
-	return (double) search->taken <
-		   Min(quota, Max(Min(width, 2 * GRAPH_LEAST_WIDTH), width * 2 / 3));
-}
-
-static bool
-widen(Search *search)
-{
-	GraphWalk *walk = search->walk;
-	double width = (double) walk->width * WIDENING;
-
-	if (width * MOST_WIDTH_SHARE > (double) graph_slot_count(search->graph) ||
-		graph_walk_memory(walk) > (size_t) work_mem * 1024)
-		return false;
-	graph_walk_widen(walk, (int) width);
-	search->centre = -INFINITY;
 	return true;
 }
 
-static KnnWalkStep
-take_node(Search *search)
-{
-	const Ready *first;
-
-	while (!is_within_quota(search) || (first = peek(search)) == NULL)
-		if (!widen(search))
-			return KNN_WALK_OUTGROWN;
-	if (first->row.lower > search->keys->radius)
-		return KNN_WALK_DONE;
-	search->current = *first;
-	search->twins_left = graph_slot_count(search->graph);
-	search->taken++;
-	pfree(pairingheap_remove_first(search->ready));
-	return KNN_WALK_ROW;
-}
-
-/* If vacuum has removed the twin, the rest of the list is out of reach. */
-static KnnWalkStep
-take_twin(Search *search)
+/*
+ * The walk orders nodes by about the centres of their bounds, so this reads on until no later one
+ * is likely to reach below the batch's limit.
+ */
+static bool
+offer_new_nodes(Search *search, KnnBatch *batch)
 {
 	Graph *graph = search->graph;
-	Ready *current = &search->current;
-	const GraphSlot *slot = graph->copy;
+	GraphQueue *found = &search->walk->found;
 
-	CHECK_FOR_INTERRUPTS();
-	if (search->twins_left-- == 0 || !graph_read(graph, current->twin, graph->copy) ||
-		slot->role != GRAPH_TWIN || graph_links(graph, slot)->other != current->id)
-		return KNN_WALK_OUTGROWN;
-	current->row.tid = slot->tid;
-	current->twin = graph_links(graph, slot)->next;
-	return KNN_WALK_ROW;
+	while (found->count > 0)
+	{
+		const Ready *node = make_ready(search, graph_heap_pop(found).id);
+
+		CHECK_FOR_INTERRUPTS();
+		if (found->count > 0)
+			knn_hinted_page(&graph->hints, graph_block(graph, found->items[0].id));
+		if (node == NULL)
+			continue;
+		if (!offer_node(search, node, batch))
+			return false;
+		if (node->bounds.lower / 2 + node->bounds.upper / 2 - SPREAD_MARGIN * search->spread >
+			batch->limit)
+			break;
+	}
+	return true;
 }
 
-static KnnWalkStep
-next(void *state, KnnCandidate *row, double *next_lower)
+static bool
+widen(Search *search, int64 count)
+{
+	GraphWalk *walk = search->walk;
+	double width =
+		Max(search->first_width * sqrt(Max(1, count / 28.0)), count > 10 ? 1.5 * count : 0);
+
+	if ((size_t) width <= walk->width)
+		return true;
+	if (width * MOST_WIDTH_SHARE > (double) graph_slot_count(search->graph) ||
+		graph_walk_memory(walk) + sizeof(Ready) * search->ready_capacity > (size_t) work_mem * 1024)
+		return false;
+	graph_walk_widen(walk, (int) width);
+	return true;
+}
+
+static bool
+advance(void *state, int64 count, KnnBatch *batch)
 {
 	Search *search = state;
-	const Ready *following;
 
-	if (search->walk == NULL)
-		return KNN_WALK_OUTGROWN;
-	do
+	for (size_t i = 0; i < search->ready_count; i++)
+		if (!offer_node(search, &search->ready[i], batch))
+			return false;
+	for (int64 n = batch->radius < INFINITY ? 10 : count;; n += n / 2)
 	{
-		KnnWalkStep step = search->current.twin != 0 ? take_twin(search) : take_node(search);
-
-		if (step != KNN_WALK_ROW)
-			return step;
-	} while (search->current.row.tid.ip_posid == 0);
-
-	*row = search->current.row;
-	following = search->current.twin != 0 ? NULL : peek(search);
-	*next_lower = following != NULL ? following->row.lower : -INFINITY;
-	return KNN_WALK_ROW;
+		if (!widen(search, Min(n, count)) || !offer_new_nodes(search, batch))
+			return false;
+		if (n >= count || (int64) search->ready_count < n)
+			return true;
+	}
 }
 
-const KnnWalker graph_walker = {search_all, begin, next};
+static const KnnWalker walker = {own_effort, begin, advance};
+
+const KnnSearcher graph_searcher = {search_all, &walker};

@@ -4,11 +4,12 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/xact.h"
 #include "catalog/index.h"
 #include "executor/executor.h"
-#include "storage/bufmgr.h"
+#include "utils/memutils.h"
 
 #include "index/heap_values.h"
 #include "space/space.h"
@@ -24,27 +25,50 @@ knn_heap_values_check_snapshot(Relation index, Snapshot snapshot)
 							   RelationGetRelationName(index))));
 }
 
+void
+knn_check_row_address(Relation index, ItemPointerData tid)
+{
+	if (unlikely(ItemPointerGetBlockNumberNoCheck(&tid) == InvalidBlockNumber))
+		ereport(ERROR, (errcode(ERRCODE_INDEX_CORRUPTED),
+						errmsg("index \"%s\" has an entry that names no row",
+							   RelationGetRelationName(index)),
+						errhint("Please REINDEX it.")));
+}
+
+static void
+prepare_expression(KnnHeapValues *values)
+{
+	MemoryContext before;
+
+	values->executor = CreateExecutorState();
+	before = MemoryContextSwitchTo(values->executor->es_query_cxt);
+	values->index_info = BuildIndexInfo(values->index);
+	values->index_info->ii_ExpressionsState =
+		ExecPrepareExprList(values->index_info->ii_Expressions, values->executor);
+	GetPerTupleExprContext(values->executor)->ecxt_scantuple = values->slot;
+	values->row_context = GetPerTupleMemoryContext(values->executor);
+	MemoryContextSwitchTo(before);
+}
+
 KnnHeapValues *
 knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot)
 {
-	EState *executor = CreateExecutorState();
-	MemoryContext before = MemoryContextSwitchTo(executor->es_query_cxt);
 	KnnHeapValues *values = palloc(sizeof(KnnHeapValues));
 
 	*values = (KnnHeapValues){
 		.heap = heap,
 		.index = index,
 		.snapshot = snapshot,
-		.length = RelationGetNumberOfBlocks(heap),
-		.index_info = BuildIndexInfo(index),
-		.executor = executor,
+		.fetch = table_index_fetch_begin(heap),
 		.slot = table_slot_create(heap, NULL),
 	};
-	if (values->index_info->ii_Expressions != NIL)
-		values->index_info->ii_ExpressionsState =
-			ExecPrepareExprList(values->index_info->ii_Expressions, values->executor);
-	GetPerTupleExprContext(values->executor)->ecxt_scantuple = values->slot;
-	MemoryContextSwitchTo(before);
+	if (knn_space_of(index)->opaque == NULL)
+		values->distance = index_getprocinfo(index, 1, KNN_PROC_DISTANCE);
+	if (index->rd_index->indkey.values[0] == 0)
+		prepare_expression(values);
+	else
+		values->row_context =
+			AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES);
 	return values;
 }
 
@@ -52,39 +76,32 @@ void
 knn_heap_values_end(KnnHeapValues *values)
 {
 	ExecDropSingleTupleTableSlot(values->slot);
-	FreeExecutorState(values->executor);
-}
-
-MemoryContext
-knn_heap_values_memory(KnnHeapValues *values)
-{
-	return GetPerTupleMemoryContext(values->executor);
+	table_index_fetch_end(values->fetch);
+	if (values->executor != NULL)
+		FreeExecutorState(values->executor);
+	else
+		MemoryContextDelete(values->row_context);
+	pfree(values);
 }
 
 bool
 knn_heap_values_fetch(KnnHeapValues *values, ItemPointerData tid, NullableDatum *value)
 {
-	IndexFetchTableData *fetch;
 	bool again = false;
-	bool visible;
+	MemoryContext before;
 
-	ResetPerTupleExprContext(values->executor);
-	if (ItemPointerGetBlockNumberNoCheck(&tid) >= values->length)
+	MemoryContextReset(values->row_context);
+	if (!table_index_fetch_tuple(values->fetch, &tid, values->snapshot, values->slot, &again, NULL))
 		return false;
-	fetch = table_index_fetch_begin(values->heap);
-	visible = table_index_fetch_tuple(fetch, &tid, values->snapshot, values->slot, &again, NULL);
-	table_index_fetch_end(fetch);
-	if (visible)
-	{
-		MemoryContext before = MemoryContextSwitchTo(knn_heap_values_memory(values));
-		Datum columns[INDEX_MAX_KEYS];
-		bool nulls[INDEX_MAX_KEYS];
-
-		FormIndexDatum(values->index_info, values->slot, values->executor, columns, nulls);
-		*value = (NullableDatum){columns[0], nulls[0]};
-		MemoryContextSwitchTo(before);
-	}
-	return visible;
+	before = MemoryContextSwitchTo(values->row_context);
+	if (values->executor != NULL)
+		FormIndexDatum(values->index_info, values->slot, values->executor, &value->value,
+					   &value->isnull);
+	else
+		value->value =
+			slot_getattr(values->slot, values->index->rd_index->indkey.values[0], &value->isnull);
+	MemoryContextSwitchTo(before);
+	return true;
 }
 
 bool
@@ -92,19 +109,16 @@ knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query
 {
 	NullableDatum value;
 	MemoryContext before;
-	bool matches = true;
 
 	if (!knn_heap_values_fetch(values, tid, &value) || value.isnull)
 		return false;
-	before = MemoryContextSwitchTo(knn_heap_values_memory(values));
-	for (ScanKey key = values->conditions; key < values->conditions + values->condition_count;
-		 key++)
-		matches &= DatumGetBool(
-			FunctionCall2Coll(&key->sk_func, key->sk_collation, value.value, key->sk_argument));
-	if (matches)
-		*distance = knn_index_distance(values->index, value.value, query);
+	before = MemoryContextSwitchTo(values->row_context);
+	*distance = values->distance == NULL
+					? knn_index_distance(values->index, value.value, query)
+					: DatumGetFloat8(FunctionCall2Coll(
+						  values->distance, values->index->rd_indcollation[0], value.value, query));
 	MemoryContextSwitchTo(before);
-	return matches;
+	return true;
 }
 
 void

@@ -14,15 +14,18 @@ typedef struct KnnHeapValues
 	Relation heap;
 	Relation index;
 	Snapshot snapshot;
-	BlockNumber length;
+	IndexFetchTableData *fetch;
+	TupleTableSlot *slot;
+	MemoryContext row_context;
+	FmgrInfo *distance; /* the operator's function, unless the space is opaque */
+
+	/* Only for an index on an expression. */
 	IndexInfo *index_info;
 	EState *executor;
-	TupleTableSlot *slot;
-
-	/* For the caller to set, if it has any. */
-	ScanKey conditions;
-	int condition_count;
 } KnnHeapValues;
+
+/* Raises an error for an entry whose block, if it were read, would extend the table. */
+extern void knn_check_row_address(Relation index, ItemPointerData tid);
 
 /* Raises an error if the snapshot is too old to use the index. */
 extern void knn_heap_values_check_snapshot(Relation index, Snapshot snapshot);
@@ -30,12 +33,10 @@ extern void knn_heap_values_check_snapshot(Relation index, Snapshot snapshot);
 extern KnnHeapValues *knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot);
 extern void knn_heap_values_end(KnnHeapValues *values);
 
-/* False if the row is not visible.  The value, and the memory below, last until the next call. */
+/* False if the row is not visible.  The value, and row_context, last until the next call. */
 extern bool knn_heap_values_fetch(KnnHeapValues *values, ItemPointerData tid, NullableDatum *value);
-extern MemoryContext knn_heap_values_memory(KnnHeapValues *values);
 
-/* The operator's result for a row.  False if the row is not visible, is NULL or fails a condition.
- */
+/* The operator's result for a row.  False if the row is not visible, or is NULL. */
 extern bool knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query,
 									 double *distance);
 

@@ -36,20 +36,6 @@ knn_method_of(Relation index)
 	return NULL;
 }
 
-bool
-knn_is_our_index(Oid index)
-{
-	Relation relation = RelationIdGetRelation(index);
-	bool ours;
-
-	/* An index that some planner extension imagined has no relation. */
-	if (relation == NULL)
-		return false;
-	ours = knn_method_of(relation) != NULL;
-	RelationClose(relation);
-	return ours;
-}
-
 static bool
 get_property(Oid index, int column, IndexAMProperty property, const char *name, bool *result,
 			 bool *isnull)

@@ -10,11 +10,14 @@
 
 struct KnnCheck;
 struct KnnInfo;
+struct KnnSearcher;
 
 typedef struct KnnMethod
 {
 	KnnFormat format;
 	ambuild_function build; /* also how the method is recognised */
+
+	const struct KnnSearcher *searcher;
 
 	/* Defines its options, when the library is loaded. */
 	void (*define)(void);
@@ -28,9 +31,6 @@ extern void knn_method_register(const KnnMethod *method);
 
 /* The method of an open index, or NULL if it is not one of ours. */
 extern const KnnMethod *knn_method_of(Relation index);
-
-/* The same question of an index that the caller has locked. */
-extern bool knn_is_our_index(Oid index);
 
 /* A handler's result, filled in with what all methods have in common. */
 extern IndexAmRoutine *knn_method_routine(const KnnMethod *method);

@@ -13,6 +13,7 @@
 
 bool knn_exact;
 int knn_search_width;
+double knn_target_recall;
 bool knn_unpinned_reads = true;
 
 static int kernel_choice;
@@ -44,6 +45,14 @@ assign_exact(bool exact, void *extra)
 		ResetPlanCache();
 }
 
+/* An exact search has another cost, so other plans may be better. */
+static void
+assign_target_recall(double recall, void *extra)
+{
+	if ((recall == 1) != (knn_target_recall == 1))
+		ResetPlanCache();
+}
+
 void
 knn_define_settings(void)
 {
@@ -61,6 +70,11 @@ knn_define_settings(void)
 	DefineCustomIntVariable("knn.search_width", "How widely an approximate index searches.",
 							"0 takes the index's own search_width.", &knn_search_width, 0, 0,
 							KNN_MAX_SEARCH_WIDTH, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomRealVariable(
+		"knn.target_recall",
+		"The share of the nearest rows that an approximate search aims to find.",
+		"0 takes the index's own target, and 1 is exact.", &knn_target_recall, 0, 0, 1, PGC_USERSET,
+		GUC_EXPLAIN, NULL, assign_target_recall, NULL);
 	DefineCustomBoolVariable("knn.unpinned_reads",
 							 "Lets knn_graph read shared buffers without pinning them.", NULL,
 							 &knn_unpinned_reads, true, PGC_SUSET, GUC_EXPLAIN, NULL, NULL, NULL);

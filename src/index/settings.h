@@ -12,6 +12,7 @@
 
 extern bool knn_exact;
 extern int knn_search_width;
+extern double knn_target_recall;
 extern bool knn_unpinned_reads;
 
 /*

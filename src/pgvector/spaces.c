@@ -17,9 +17,15 @@
 #define SHORTEST 1.0e-18
 #define LONGEST 1.0e19
 
+#define vector_ELEMENT_BYTES 4
+#define halfvec_ELEMENT_BYTES 2
+
 #define DEFINE_SPACE(type, distance, ...)                                                          \
-	static const KnnSpace type##_##distance = {                                                    \
-		.name = #distance, .unpack = knn_##type##_unpack, .in_float4 = true, __VA_ARGS__};         \
+	static const KnnSpace type##_##distance = {.name = #distance,                                  \
+											   .unpack = knn_##type##_unpack,                      \
+											   .element_bytes = type##_ELEMENT_BYTES,              \
+											   .in_float4 = true,                                  \
+											   __VA_ARGS__};                                       \
 	PG_FUNCTION_INFO_V1(knn_##type##_##distance##_space);                                          \
 	Datum knn_##type##_##distance##_space(PG_FUNCTION_ARGS)                                        \
 	{                                                                                              \

@@ -17,6 +17,7 @@
 #include "pivot/format.h"
 #include "pivot/walk.h"
 #include "planner/planner.h"
+#include "search/index_scan.h"
 
 /* For costs.  The distances that a leaf stores rule out its rows nearly one by one. */
 #define ROWS_RULED_OUT_TOGETHER 8
@@ -194,18 +195,6 @@ estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, C
 	knn_estimate_cost(root, path, model, startup, total, selectivity, correlation, pages);
 }
 
-static IndexScanDesc
-begin_exact_scan(Relation index, int conditions, int orderings)
-{
-	return knn_batch_scan_begin(index, conditions, orderings, pivot_search);
-}
-
-static IndexScanDesc
-begin_walk(Relation index, int conditions, int orderings)
-{
-	return knn_walk_scan_begin(index, conditions, orderings, &pivot_walker);
-}
-
 static Datum
 make_routine(const KnnMethod *method)
 {
@@ -219,13 +208,12 @@ make_routine(const KnnMethod *method)
 	routine->amvacuumcleanup = pivot_vacuum_cleanup;
 	routine->amcostestimate = estimate_cost;
 	routine->amoptions = exact ? refuse_options : parse_options;
-	routine->ambeginscan = exact ? begin_exact_scan : begin_walk;
-	(exact ? knn_batch_scan_install : knn_walk_scan_install)(routine);
+	knn_index_scan_install(routine);
 	PG_RETURN_POINTER(routine);
 }
 
 /* A method is recognised by its build function, so each has its own. */
-#define DEFINE_TREE(name, magic, options)                                                          \
+#define DEFINE_TREE(name, magic, options, walker)                                                  \
 	static IndexBuildResult *build_##name(Relation heap, Relation index, struct IndexInfo *info)   \
 	{                                                                                              \
 		return pivot_build(heap, index, info);                                                     \
@@ -233,6 +221,7 @@ make_routine(const KnnMethod *method)
 	const KnnMethod knn_##name##_method = {                                                        \
 		.format = {magic, PIVOT_VERSION, PIVOT_OLDEST_VERSION},                                    \
 		.build = build_##name,                                                                     \
+		.searcher = &(const KnnSearcher){pivot_search, (walker)},                                  \
 		.define = (options),                                                                       \
 		.check = pivot_check,                                                                      \
 		.describe = pivot_describe,                                                                \
@@ -243,6 +232,6 @@ make_routine(const KnnMethod *method)
 		return make_routine(&knn_##name##_method);                                                 \
 	}
 
-DEFINE_TREE(vptree, PIVOT_VPTREE_MAGIC, define_nothing)
-DEFINE_TREE(mtree, PIVOT_MTREE_MAGIC, define_nothing)
-DEFINE_TREE(simtree, PIVOT_SIMTREE_MAGIC, define_options)
+DEFINE_TREE(vptree, PIVOT_VPTREE_MAGIC, define_nothing, NULL)
+DEFINE_TREE(mtree, PIVOT_MTREE_MAGIC, define_nothing, NULL)
+DEFINE_TREE(simtree, PIVOT_SIMTREE_MAGIC, define_options, &pivot_walker)

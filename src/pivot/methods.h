@@ -6,7 +6,7 @@
 #define KNN_PIVOT_METHODS_H
 
 #include "index/inspect.h"
-#include "search/walk_scan.h"
+#include "search/search.h"
 #include "pivot/choose.h"
 #include "pivot/format.h"
 

@@ -306,17 +306,29 @@ note_offered(Search *search)
 		knn_tidset_add(search->offered, search->batch->rows[i].tid);
 }
 
+/* A tree that was emptied may have another width in the next round. */
+static bool
+fits(const Search *search, const KnnPoint *query, uint32 width)
+{
+	const PivotMeta *meta = &search->tree->meta;
+
+	return query->kind == KNN_VALUE_NULL || meta->root.owner == 0 ||
+		   knn_batch_fits(search->batch, meta->width, width);
+}
+
 bool
 pivot_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch)
 {
 	PivotTree *tree = pivot_open(index, true);
 	Search search = {.tree = tree, .batch = batch};
 	KnnSpan origin = {0};
-	uint32 width;
+	uint32 width = 0;
 
 	pivot_next_round(tree);
 	if (query->kind != KNN_VALUE_NULL)
-		origin = pivot_object_of(tree, query, &width);
+		origin = tree->metric->span_of(query, &width);
+	if (!fits(&search, query, width))
+		return true;
 	if (kind != KNN_VALUE_POINT)
 	{
 		knn_null_list_offer(index, kind, batch);
@@ -332,11 +344,8 @@ pivot_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch 
 		search.queue = pairingheap_allocate(compare_queued, NULL);
 	update_reach(&search);
 
-	for (search_round(&search); pivot_next_round(tree); search_round(&search))
-	{
-		if (query->kind != KNN_VALUE_NULL)
-			pivot_object_of(tree, query, &width);
+	for (search_round(&search); pivot_next_round(tree) && fits(&search, query, width);
+		 search_round(&search))
 		note_offered(&search);
-	}
 	return true;
 }

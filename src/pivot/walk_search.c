@@ -11,8 +11,7 @@
 
 #include "pivot/walk.h"
 
-/* The rows that the first width is good for.  For a steady recall it grows with their root. */
-#define FIRST_QUOTA (PIVOT_NEIGHBOURS + 2)
+#define FIRST_CAPACITY 256
 #define ROWS_MET_PER_ROW 8
 
 /* Within a radius, it ends once a few leaves, and a share of all that it read, have had no row. */
@@ -23,98 +22,98 @@
 #define MEMORY_PER_LEAF ((size_t) 32 * 1024)
 #define MOST_LEAVES_ALLOWED_FOR 2048
 
-typedef struct Found
-{
-	pairingheap_node queued;
-	KnnCandidate row;
-} Found;
-
 typedef struct Search
 {
 	PivotWalk walk;
-	const KnnKeys *keys;
+	double radius;
 	int width;
-	uint64 taken;
 	uint64 last_fruitful; /* the number of the last leaf with a row in the radius */
-	pairingheap *found;
+	KnnCandidate *found;
+	int64 count;
+	int64 capacity;
 } Search;
-
-static int
-compare_found(const pairingheap_node *a, const pairingheap_node *b, void *argument)
-{
-	return ((const Found *) a)->row.lower < ((const Found *) b)->row.lower ? 1 : -1;
-}
 
 static void
 keep_row(PivotWalk *walk, ItemPointerData tid, KnnBounds bounds)
 {
 	Search *search = (Search *) walk;
-	Found *found;
 
-	if (bounds.lower > search->keys->radius)
+	if (bounds.lower > search->radius)
 		return;
 	search->last_fruitful = walk->leaves + 1;
-	found = palloc(sizeof(Found));
-	found->row = (KnnCandidate){bounds.lower, bounds.upper, tid};
-	pairingheap_add(search->found, &found->queued);
+	if (search->count == search->capacity)
+		search->found =
+			repalloc_huge(search->found, sizeof(KnnCandidate) * (search->capacity *= 2));
+	search->found[search->count++] = (KnnCandidate){bounds.lower, bounds.upper, tid, false};
+}
+
+static KnnEffort
+own_effort(Relation index)
+{
+	PivotSettings settings = pivot_settings_of(index);
+
+	return (KnnEffort){.width = settings.search_width, .recall = settings.target_recall};
 }
 
 static void *
-begin(Relation index, const KnnKeys *keys)
+begin(Relation index, const KnnRequest *request)
 {
 	Search *search = palloc(sizeof(Search));
 	PivotTree *tree = pivot_open(index, true);
 	uint32 width;
+	KnnSpan origin = tree->metric->span_of(&request->query, &width);
 
 	pivot_next_round(tree);
+	if (tree->meta.root.owner == 0 || tree->meta.width != width)
+		return NULL;
 	*search = (Search){
-		.walk = {.tree = tree, .query = keys->query, .hidden = keys->hidden, .meet = keep_row},
-		.keys = keys,
+		.walk = {.tree = tree,
+				 .query = request->query,
+				 .hidden = request->goal.hidden,
+				 .meet = keep_row},
+		.radius = request->radius,
 		.width = pivot_search_width(tree),
-		.found = pairingheap_allocate(compare_found, NULL),
+		.found = palloc(sizeof(KnnCandidate) * FIRST_CAPACITY),
+		.capacity = FIRST_CAPACITY,
 	};
-	knn_counters.searches++;
-	pivot_walk_start(&search->walk, pivot_object_of(tree, &keys->query, &width));
+	pivot_walk_start(&search->walk, origin);
 	return search;
 }
 
+/* For a steady recall, the leaves grow with the root of the rows. */
 static bool
-has_read_enough(const Search *search)
+has_read_enough(const Search *search, int64 count)
 {
-	double taken = (double) search->taken + 1;
-	double barren = (double) search->walk.leaves - (double) search->last_fruitful;
+	double rows = (double) Min(count, search->count + 1);
+	double leaves = (double) search->walk.leaves;
+	double barren = leaves - (double) search->last_fruitful;
 
-	if (pairingheap_is_empty(search->found) &&
-		(search->keys->radius == INFINITY ||
-		 barren < FEWEST_BARREN_LEAVES + BARREN_SHARE * (double) search->walk.leaves))
+	if (search->count <= count &&
+		(search->radius == INFINITY || barren < FEWEST_BARREN_LEAVES + BARREN_SHARE * leaves))
 		return false;
-	return (double) search->walk.leaves >= search->width * sqrt(Max(1, taken / FIRST_QUOTA)) &&
-		   (taken <= FIRST_QUOTA || (double) search->walk.rows >= ROWS_MET_PER_ROW * taken);
+	return leaves >= search->width * sqrt(Max(1, rows / KNN_NEIGHBOURS)) &&
+		   (rows <= KNN_NEIGHBOURS || (double) search->walk.rows >= ROWS_MET_PER_ROW * rows);
 }
 
-static KnnWalkStep
-next(void *state, KnnCandidate *row, double *next_lower)
+static bool
+advance(void *state, int64 count, KnnBatch *batch)
 {
 	Search *search = state;
 	size_t memory =
 		(size_t) work_mem * 1024 + MEMORY_PER_LEAF * Min(search->width, MOST_LEAVES_ALLOWED_FOR);
-	Found *found;
 
-	while (!has_read_enough(search) && pivot_walk_on(&search->walk))
-		if (MemoryContextMemAllocated(CurrentMemoryContext, false) > memory)
-			return KNN_WALK_OUTGROWN;
-
-	/* Without a radius, the passes still have the NULLs to give. */
-	if (pairingheap_is_empty(search->found))
-		return search->keys->radius == INFINITY ? KNN_WALK_OUTGROWN : KNN_WALK_DONE;
-	found = (Found *) pairingheap_remove_first(search->found);
-	*row = found->row;
-	pfree(found);
-	search->taken++;
-	*next_lower = pairingheap_is_empty(search->found)
-					  ? -INFINITY
-					  : ((Found *) pairingheap_first(search->found))->row.lower;
-	return KNN_WALK_ROW;
+	/* After a retry it could meet a row twice. */
+	while (!has_read_enough(search, count) && pivot_walk_on(&search->walk))
+		if (MemoryContextMemAllocated(CurrentMemoryContext, false) > memory ||
+			search->walk.tree->rounds > 1)
+			return false;
+	for (const KnnCandidate *row = search->found; row < search->found + search->count; row++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (row->lower <= batch->limit && knn_batch_wants(batch, row->tid))
+			knn_batch_add(batch, row->tid, (KnnBounds){row->lower, row->upper});
+	}
+	return true;
 }
 
-const KnnWalker pivot_walker = {pivot_search, begin, next};
+const KnnWalker pivot_walker = {own_effort, begin, advance};

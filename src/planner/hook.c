@@ -9,22 +9,39 @@
 #include "optimizer/planner.h"
 
 #include "index/settings.h"
-#include "planner/conditions.h"
-#include "planner/cost.h"
-#include "planner/late_rows.h"
-#include "planner/order_node.h"
-#include "planner/ordering.h"
+#include "planner/rewrite/conditions.h"
+#include "planner/cost/cost.h"
+#include "planner/nodes/guard_node.h"
+#include "planner/nodes/order_node.h"
+#include "planner/rewrite/ordering.h"
 #include "planner/planner.h"
-#include "planner/row_identity.h"
-#include "planner/rows.h"
-#include "planner/support.h"
-#include "planner/written.h"
+#include "planner/nodes/search_node.h"
+#include "planner/rewrite/rows.h"
+#include "planner/rewrite/search_path.h"
+#include "planner/rewrite/width_guard.h"
+#include "planner/cost/support.h"
+#include "planner/match/written.h"
 #include "shard/shard.h"
 
 static get_relation_info_hook_type previous_info_hook;
 static set_rel_pathlist_hook_type previous_hook;
 static create_upper_paths_hook_type previous_upper_hook;
 static planner_hook_type previous_planner;
+
+/* A disabled path is only dearer, and PostgreSQL 18 does not count one below a bitmap scan. */
+static void
+drop_approximate_indexes(RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+	{
+		const KnnDistance *distance = knn_distance_of(lfirst(cell), 0);
+
+		if (distance != NULL && distance->approximate)
+			rel->indexlist = foreach_delete_current(rel->indexlist, cell);
+	}
+}
 
 static void
 note_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
@@ -33,8 +50,11 @@ note_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 		previous_info_hook(root, table, is_parent, rel);
 
 	/* A partitioned table's own indexes are only names. */
-	if (!is_parent)
-		knn_adopt_framework_costs(rel);
+	if (is_parent)
+		return;
+	if (knn_exact)
+		drop_approximate_indexes(rel);
+	knn_adopt_framework_costs(rel);
 }
 
 static void
@@ -51,10 +71,11 @@ add_index_paths(PlannerInfo *root, RelOptInfo *rel)
 	foreach (cell, columns)
 		if (knn_add_ordered_paths(root, lfirst(cell)))
 			unpriced = knn_unpriced_cost(root, lfirst(cell));
-	knn_drop_impossible_orders(root, rel);
+	knn_drop_impossible_paths(root, rel);
 	knn_withdraw_conditions(conditions);
 	if (unpriced > 0)
 		knn_charge_rows(rel, unpriced);
+	knn_wrap_scans(rel);
 }
 
 static void
@@ -63,8 +84,7 @@ add_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry *ent
 	if (entry->inh && !IS_DUMMY_REL(rel))
 	{
 		knn_correct_parent_rows(root, rel);
-		if (rel->reloptkind == RELOPT_BASEREL)
-			knn_hold_late_rows(rel);
+		knn_guard_merges(root, rel);
 	}
 	else if (entry->rtekind == RTE_RELATION && entry->tablesample == NULL && !IS_DUMMY_REL(rel))
 		add_index_paths(root, rel);
@@ -73,14 +93,12 @@ add_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry *ent
 		previous_hook(root, rel, position, entry);
 }
 
-/* The planner makes a partitioned table's paths again once it knows their columns. */
 static void
 finish_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
 			 void *extra)
 {
-	if (stage == UPPERREL_GROUP_AGG || stage == UPPERREL_WINDOW || stage == UPPERREL_DISTINCT ||
-		stage == UPPERREL_ORDERED)
-		knn_hold_late_rows(output);
+	if (stage == UPPERREL_FINAL)
+		knn_wrap_final_paths(root, input, output, extra);
 	if (previous_upper_hook != NULL)
 		previous_upper_hook(root, stage, input, output, extra);
 }
@@ -89,7 +107,7 @@ finish_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelO
 static PlannedStmt *
 plan(Query *query, const char *text, int options, ParamListInfo parameters)
 {
-	const List *outer_calls = knn_note_calls(query);
+	List *outer_notes = knn_note_statement(query);
 	PlannedStmt *volatile statement = NULL;
 
 	knn_define_settings();
@@ -100,10 +118,9 @@ plan(Query *query, const char *text, int options, ParamListInfo parameters)
 	}
 	PG_FINALLY();
 	{
-		knn_restore_calls(outer_calls);
+		knn_restore_notes(outer_notes);
 	}
 	PG_END_TRY();
-	knn_drop_unused_distance(statement);
 	return statement;
 }
 
@@ -111,7 +128,8 @@ void
 knn_planner_install(void)
 {
 	RegisterCustomScanMethods(&knn_order_plan_methods);
-	RegisterCustomScanMethods(&knn_late_plan_methods);
+	RegisterCustomScanMethods(&knn_guard_plan_methods);
+	RegisterCustomScanMethods(&knn_search_plan_methods);
 	previous_info_hook = get_relation_info_hook;
 	get_relation_info_hook = note_indexes;
 	previous_upper_hook = create_upper_paths_hook;
@@ -120,5 +138,4 @@ knn_planner_install(void)
 	set_rel_pathlist_hook = add_paths;
 	previous_planner = planner_hook;
 	planner_hook = plan;
-	knn_keep_row_identity();
 }

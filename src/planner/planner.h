@@ -8,13 +8,10 @@
 #include "nodes/pathnodes.h"
 #include "nodes/plannodes.h"
 
-#include "planner/demand.h"
+#include "planner/cost/demand.h"
 
 /* Opening one of our indexes, or simplifying a distance, loads the library in time for these. */
 extern void knn_planner_install(void);
-
-/* Keeps a plan from computing an ORDER BY distance that nothing reads. */
-extern void knn_drop_unused_distance(PlannedStmt *statement);
 
 /* What a method's amcostestimate knows of itself. */
 typedef struct KnnCostModel

@@ -11,8 +11,9 @@
 #include "optimizer/optimizer.h"
 #include "utils/rel.h"
 
-#include "search/batch_scan.h"
+#include "search/search.h"
 #include "planner/planner.h"
+#include "search/index_scan.h"
 #include "rtree/rtree.h"
 #include "rtree/tree.h"
 
@@ -107,15 +108,10 @@ estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, C
 	knn_estimate_cost(root, path, model, startup, total, selectivity, correlation, pages);
 }
 
-static IndexScanDesc
-begin_scan(Relation index, int conditions, int orderings)
-{
-	return knn_batch_scan_begin(index, conditions, orderings, rtree_search);
-}
-
 const KnnMethod knn_rtree_method = {
 	.format = {RTREE_MAGIC, RTREE_VERSION, RTREE_OLDEST_VERSION},
 	.build = rtree_build,
+	.searcher = &(const KnnSearcher){rtree_search, NULL},
 	.define = define_options,
 	.check = rtree_check,
 	.describe = rtree_describe,
@@ -127,8 +123,7 @@ knn_rtree_handler(PG_FUNCTION_ARGS)
 {
 	IndexAmRoutine *routine = knn_method_routine(&knn_rtree_method);
 
-	knn_batch_scan_install(routine);
-	routine->ambeginscan = begin_scan;
+	knn_index_scan_install(routine);
 	routine->amcostestimate = estimate_cost;
 	routine->amoptions = parse_options;
 	routine->ambuildempty = rtree_build_empty;

@@ -390,8 +390,12 @@ rtree_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch 
 	search.offered = NULL;
 	search.nodes = rtree_frontier_create();
 	search.leaves = rtree_frontier_create();
-	if (search.query != NULL && search.tree->dims > 0)
-		knn_check_index_dims(index, search.tree->dims, query->dims);
+	if (search.query != NULL && search.tree->dims > 0 &&
+		!knn_batch_fits(batch, search.tree->dims, query->dims))
+	{
+		rtree_tour_end(&search.tour);
+		return true;
+	}
 	note_limit(&search);
 
 	if (kind != KNN_VALUE_POINT)

@@ -9,8 +9,9 @@
 #include "optimizer/optimizer.h"
 #include "utils/rel.h"
 
-#include "search/batch_scan.h"
+#include "search/search.h"
 #include "planner/planner.h"
+#include "search/index_scan.h"
 #include "scan/format.h"
 #include "scan/scan.h"
 
@@ -118,15 +119,10 @@ estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, C
 	knn_estimate_cost(root, path, model, startup, total, selectivity, correlation, pages);
 }
 
-static IndexScanDesc
-begin_scan(Relation index, int conditions, int orderings)
-{
-	return knn_batch_scan_begin(index, conditions, orderings, scan_search);
-}
-
 const KnnMethod knn_scan_method = {
 	.format = {SCAN_MAGIC, SCAN_VERSION, SCAN_OLDEST_VERSION},
 	.build = scan_build,
+	.searcher = &(const KnnSearcher){scan_search, NULL},
 	.define = define_options,
 	.check = scan_check,
 	.describe = scan_describe,
@@ -145,7 +141,6 @@ knn_scan_handler(PG_FUNCTION_ARGS)
 	routine->amvacuumcleanup = scan_vacuum_cleanup;
 	routine->amcostestimate = estimate_cost;
 	routine->amoptions = parse_options;
-	routine->ambeginscan = begin_scan;
-	knn_batch_scan_install(routine);
+	knn_index_scan_install(routine);
 	PG_RETURN_POINTER(routine);
 }

@@ -181,8 +181,9 @@ scan_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *
 	Search search = {.kind = kind, .batch = batch, .meta = &meta};
 
 	scan_meta_read(index, &meta);
-	if (meta.head.dims > 0 && query->kind != KNN_VALUE_NULL)
-		knn_check_index_dims(index, (int) meta.head.dims, query->dims);
+	if (meta.head.dims > 0 && query->kind != KNN_VALUE_NULL &&
+		!knn_batch_fits(batch, meta.head.dims, query->dims))
+		return true;
 	if (meta.head.dims > 0 && query->kind == KNN_VALUE_POINT && kind == KNN_VALUE_POINT)
 		search.query = query;
 

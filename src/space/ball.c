@@ -6,13 +6,16 @@
 
 #include <math.h>
 
+#include "access/detoast.h"
 #include "access/htup_details.h"
 #include "catalog/pg_type.h"
 #include "utils/builtins.h"
 #include "utils/float.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
+#include "utils/varbit.h"
 
+#include "compat.h"
 #include "compat.h"
 #include "space/ball.h"
 
@@ -32,18 +35,41 @@ is_ball_type(TupleDesc fields, Oid type)
 	return true;
 }
 
-static void
-widen(KnnBall *ball, Datum how)
+/* Moves past a word of the fourth field, if that comes next. */
+static bool
+take_word(const char **words, const char *word)
 {
-	char *words = TextDatumGetCString(how);
+	size_t length = strlen(word);
 
-	ball->takes_nan = true;
-	ball->takes_null = strcmp(words, KNN_BALL_OR_NULL) == 0;
-	if (!ball->takes_null && strcmp(words, KNN_BALL_OR_NAN) != 0)
+	if (strncmp(*words, word, length) != 0)
+		return false;
+	*words += length + ((*words)[length] == ' ');
+	return true;
+}
+
+static void
+widen(KnnBall *ball, Oid type, Datum how)
+{
+	char *field = TextDatumGetCString(how);
+	const char *words = field;
+
+	ball->takes_null = take_word(&words, KNN_BALL_OR_NULL);
+	ball->takes_nan = ball->takes_null || take_word(&words, KNN_BALL_OR_NAN);
+	ball->takes_unfit =
+		take_word(&words, KNN_BALL_OR_UNFIT) && type != TEXTOID && get_typlen(type) == -1;
+	if (words == field || *words != '\0')
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("the fourth field of a ball must be \"%s\" or \"%s\"",
 							   KNN_BALL_OR_NAN, KNN_BALL_OR_NULL)));
-	pfree(words);
+	pfree(field);
+}
+
+static bool
+widths_differ(Oid type, Datum a, Datum b)
+{
+	if (type == BITOID || type == VARBITOID)
+		return VARBITLEN(DatumGetVarBitP(a)) != VARBITLEN(DatumGetVarBitP(b));
+	return toast_raw_datum_size(a) != toast_raw_datum_size(b);
 }
 
 bool
@@ -70,7 +96,7 @@ knn_ball_from_datum(Datum record, Oid type, KnnBall *ball)
 					  .inclusive = DatumGetBool(values[2]),
 					  .null_centre = nulls[0]};
 	if (wide)
-		widen(ball, values[3]);
+		widen(ball, type, values[3]);
 	return !ball->null_centre || ball->takes_null;
 }
 
@@ -88,7 +114,8 @@ is_settled(FunctionCallInfo fcinfo, Oid type, KnnBall *ball)
 {
 	fcinfo->isnull = PG_ARGISNULL(1) || !knn_ball_from_datum(PG_GETARG_DATUM(1), type, ball) ||
 					 (PG_ARGISNULL(0) && !ball->takes_null);
-	return fcinfo->isnull || PG_ARGISNULL(0) || ball->null_centre;
+	return fcinfo->isnull || PG_ARGISNULL(0) || ball->null_centre ||
+		   (ball->takes_unfit && widths_differ(type, PG_GETARG_DATUM(0), ball->centre));
 }
 
 Datum

@@ -9,6 +9,9 @@
  * NaN, and a function that is not strict may give anything for NULL.  A fourth field widens the
  * ball to those rows: KNN_BALL_OR_NAN, or KNN_BALL_OR_NULL for both kinds.  Every operator class
  * must take the first, GiST's and SP-GiST's too.  The second is only for users' functions.
+ *
+ * KNN_BALL_OR_UNFIT, alone or after one of those and a space, also takes in the rows of another
+ *width than the centre's, for which the distance is an error.  A later filter may yet drop them.
  */
 #ifndef KNN_BALL_H
 #define KNN_BALL_H
@@ -17,6 +20,7 @@
 
 #define KNN_BALL_OR_NAN "or NaN"
 #define KNN_BALL_OR_NULL "or NULL"
+#define KNN_BALL_OR_UNFIT "or other widths"
 
 typedef struct KnnBall
 {
@@ -27,6 +31,7 @@ typedef struct KnnBall
 	/* Only in a widened ball. */
 	bool takes_nan;
 	bool takes_null;
+	bool takes_unfit;
 	bool null_centre; /* then it holds every row */
 } KnnBall;
 

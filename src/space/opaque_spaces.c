@@ -17,7 +17,8 @@ typedef struct OpaqueSpace
 	KnnOpaque opaque;
 } OpaqueSpace;
 
-/* The space lasts as long as the index's entry in the relation cache. */
+/* The space lasts as long as the index's entry in the relation cache.  Without an index it can only
+ * be asked what it is. */
 static Datum
 describe(FunctionCallInfo fcinfo, const char *name, const KnnMetric *metric, bool similarity)
 {
@@ -30,7 +31,8 @@ describe(FunctionCallInfo fcinfo, const char *name, const KnnMetric *metric, boo
 
 		space->space.name = name;
 		space->space.opaque = &space->opaque;
-		knn_opaque_init(&space->opaque, index, similarity, self->fn_mcxt);
+		if (index != NULL)
+			knn_opaque_init(&space->opaque, index, similarity, self->fn_mcxt);
 		space->opaque.metric = metric;
 		self->fn_extra = space;
 	}

@@ -109,6 +109,7 @@ measure_vector(KnnRuler *ruler, KnnSpan object, double bound)
 
 const KnnMetric knn_vector_metric = {
 	.widths = "vector dimensions",
+	.has_width = true,
 	.slack = VECTOR_SLACK,
 	.span_of = vector_span,
 	.is_valid = vector_is_valid,

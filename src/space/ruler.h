@@ -30,6 +30,7 @@ typedef struct KnnRuler
 typedef struct KnnMetric
 {
 	const char *widths; /* as in "different ... 3 and 4" */
+	bool has_width;		/* objects of different widths have no distance */
 	double slack;		/* the share of a distance that rounding may have added or taken */
 	bool whole;			/* distances are whole numbers */
 	bool foreign;		/* a user's: never call it with a page locked */

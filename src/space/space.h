@@ -35,6 +35,7 @@ typedef struct KnnSpace
 
 	/* The value's floats, in memory that the caller owns and may change. */
 	float *(*unpack)(Datum value, int *dims);
+	int element_bytes;			   /* that the value has for each of them */
 	KnnOpaque *opaque;			   /* if not NULL, only the name counts besides */
 	const KnnQuadratic *quadratic; /* if not NULL, it maps those floats to the point */
 

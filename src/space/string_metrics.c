@@ -105,15 +105,15 @@ sift_hamming(KnnRuler *ruler, const char *objects, int count, double bound, uint
 	return found;
 }
 
-#define HAMMING_METRIC(what, span, valid)                                                          \
+#define HAMMING_METRIC(what, varies, span, valid)                                                  \
 	{                                                                                              \
-		.widths = (what), .whole = true, .span_of = (span), .is_valid = (valid),                   \
-		.measure = measure_hamming, .sift = sift_hamming                                           \
+		.widths = (what), .has_width = (varies), .whole = true, .span_of = (span),                 \
+		.is_valid = (valid), .measure = measure_hamming, .sift = sift_hamming                      \
 	}
 
-const KnnMetric knn_blob_metric = HAMMING_METRIC("blob lengths", blob_span, has_bytes);
-const KnnMetric knn_int8_metric = HAMMING_METRIC("widths", int8_span, has_bytes);
-const KnnMetric knn_bit_metric = HAMMING_METRIC("bit string lengths", bit_span, has_bits);
+const KnnMetric knn_blob_metric = HAMMING_METRIC("blob lengths", true, blob_span, has_bytes);
+const KnnMetric knn_int8_metric = HAMMING_METRIC("widths", false, int8_span, has_bytes);
+const KnnMetric knn_bit_metric = HAMMING_METRIC("bit string lengths", true, bit_span, has_bits);
 
 static KnnSpan
 text_span(const KnnPoint *point, uint32 *width)

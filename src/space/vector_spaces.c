@@ -20,7 +20,10 @@
 	PG_FUNCTION_INFO_V1(knn_##kind##_space);                                                       \
 	Datum knn_##kind##_space(PG_FUNCTION_ARGS)                                                     \
 	{                                                                                              \
-		static const KnnSpace space = {.name = #kind, .unpack = knn_vector_unpack, __VA_ARGS__};   \
+		static const KnnSpace space = {.name = #kind,                                              \
+									   .unpack = knn_vector_unpack,                                \
+									   .element_bytes = sizeof(float),                             \
+									   __VA_ARGS__};                                               \
 		PG_RETURN_POINTER(&space);                                                                 \
 	}
 
@@ -45,6 +48,7 @@ knn_form_space(PG_FUNCTION_ARGS)
 			.name = "quadratic",
 			.form = KNN_FORM_L2,
 			.unpack = knn_vector_unpack,
+			.element_bytes = sizeof(float),
 			.quadratic = knn_form_of(index_getprocid(index, 1, KNN_PROC_DISTANCE), self->fn_mcxt),
 		};
 		self->fn_extra = space;

@@ -8,6 +8,7 @@
 
 #include <math.h>
 
+#include "access/detoast.h"
 #include "access/spgist.h"
 #include "miscadmin.h"
 #include "utils/float.h"
@@ -50,7 +51,8 @@ bound_shells(const spgInnerConsistentIn *in, SphereProbe *probe, double *bounds)
 {
 	const KnnSphere *vantage =
 		knn_spgist_vantage(in->hasPrefix, in->prefixDatum, in->nodeLabels, in->nNodes);
-	double distance = sphere_probe_measure(probe, vantage, INFINITY);
+	bool fits = sphere_probe_fits(probe, vantage);
+	double distance = fits ? sphere_probe_measure(probe, vantage, INFINITY) : 0;
 	PivotSlack slack = pivot_slack(probe->ruler.metric, 0);
 
 	for (int node = 0; node < in->nNodes; node++)
@@ -61,7 +63,7 @@ bound_shells(const spgInnerConsistentIn *in, SphereProbe *probe, double *bounds)
 						 : DatumGetFloat8(in->nodeLabels[node - 1]) + probe->ruler.metric->whole;
 		double gap = sphere_has_centre(vantage) ? pivot_shell_bound(slack, distance, low, high) : 0;
 
-		if (sphere_probe_is_blind(probe, isnan(high)))
+		if (!fits || sphere_probe_is_blind(probe, isnan(high)))
 			bounds[node] = -INFINITY;
 		else
 			bounds[node] = isnan(high) ? high : sphere_probe_bounds(probe, gap).lower;
@@ -128,7 +130,7 @@ knn_spgist_inner(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	PG_RETURN_VOID();
 }
 
-/* Beyond `reach` it need only be beyond it. */
+/* Beyond `reach` it need only be beyond it.  Minus infinity for a value of another width. */
 static double
 measure(KnnBuiltin metric, SphereProbe *probe, Datum value, double reach)
 {
@@ -138,13 +140,14 @@ measure(KnnBuiltin metric, SphereProbe *probe, Datum value, double reach)
 
 	if (metric.distance != NULL)
 	{
+		if (toast_raw_datum_size(value) != toast_raw_datum_size(probe->value))
+			return -INFINITY;
 		knn_counters.distance_calls++;
 		return DatumGetFloat8(DirectFunctionCall2(metric.distance, value, probe->value));
 	}
 	point = knn_point_from_datum(metric.space, value, false);
 	object = probe->ruler.metric->span_of(&point, &width);
-	knn_check_width(metric.space, NULL, width, probe->width);
-	return knn_ruler_measure(&probe->ruler, object, reach);
+	return width == probe->width ? knn_ruler_measure(&probe->ruler, object, reach) : -INFINITY;
 }
 
 Datum
@@ -157,10 +160,16 @@ knn_spgist_leaf(FunctionCallInfo fcinfo, KnnBuiltin metric)
 	for (int key = 0; key < in->nkeys; key++)
 	{
 		SphereProbe *probe = condition(fcinfo, metric, in->scankeys, key);
+		double distance;
 
-		if (probe->empty ||
-			(!probe->ball.null_centre &&
-			 !knn_ball_contains(&probe->ball, measure(metric, probe, in->leafDatum, probe->reach))))
+		if (probe->empty)
+			PG_RETURN_BOOL(false);
+		if (probe->ball.null_centre)
+			continue;
+		distance = measure(metric, probe, in->leafDatum, probe->reach);
+		if (distance == -INFINITY)
+			out->recheck = true;
+		else if (!knn_ball_contains(&probe->ball, distance))
 			PG_RETURN_BOOL(false);
 	}
 	out->leafValue = in->leafDatum;

@@ -114,7 +114,6 @@ sphere_probe_ball(FmgrInfo *function, int slot, const KnnSpace *space, Datum rec
 double
 sphere_probe_measure(SphereProbe *probe, const KnnSphere *sphere, double bound)
 {
-	knn_check_width(probe->query.space, NULL, sphere->width, probe->width);
 	return probe->query.kind == KNN_VALUE_POINT ? sphere_measure(&probe->ruler, sphere, bound) : 0;
 }
 

@@ -37,7 +37,14 @@ extern SphereProbe *sphere_probe_value(FmgrInfo *function, int slot, const KnnSp
 extern SphereProbe *sphere_probe_ball(FmgrInfo *function, int slot, const KnnSpace *space,
 									  Datum record, Oid typed, int place);
 
-/* The ruler's distance to a sphere's centre, or 0.  Raises an error if the widths differ. */
+/* If not, the executor gets the rows unmeasured, and raises the error for those that it keeps. */
+static inline bool
+sphere_probe_fits(const SphereProbe *probe, const KnnSphere *sphere)
+{
+	return sphere->width == probe->width;
+}
+
+/* The ruler's distance to the centre of a sphere that fits, or 0. */
 extern double sphere_probe_measure(SphereProbe *probe, const KnnSphere *sphere, double bound);
 
 /* Whether nothing is known of the result for some of these rows.  Erratic ones have no centre. */

@@ -51,12 +51,19 @@ knn_tidset_add(KnnTidSet *set, ItemPointerData tid)
 }
 
 void
-knn_tidset_remove(KnnTidSet *set, ItemPointerData tid)
+knn_tidset_subtract(KnnTidSet *set, KnnTidSet *rows)
 {
-	Entry *entry = tidset_lookup(set, key_of(tid));
+	tidset_iterator iterator;
+	const Entry *gone;
 
-	if (entry != NULL)
-		entry->rows &= ~(UINT64CONST(1) << tid.ip_posid % 64);
+	tidset_start_iterate(rows, &iterator);
+	while ((gone = tidset_iterate(rows, &iterator)) != NULL)
+	{
+		Entry *entry = tidset_lookup(set, gone->key);
+
+		if (entry != NULL)
+			entry->rows &= ~gone->rows;
+	}
 }
 
 bool

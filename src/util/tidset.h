@@ -13,7 +13,7 @@ extern KnnTidSet *knn_tidset_create(MemoryContext context);
 
 /* False if the row was there already. */
 extern bool knn_tidset_add(KnnTidSet *set, ItemPointerData tid);
-extern void knn_tidset_remove(KnnTidSet *set, ItemPointerData tid);
+extern void knn_tidset_subtract(KnnTidSet *set, KnnTidSet *rows);
 extern bool knn_tidset_has(KnnTidSet *set, ItemPointerData tid);
 
 #endif

@@ -1,0 +1,213 @@
+/*
+ * cost.c
+ *	  The part of amcostestimate that all methods share.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "access/sysattr.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/selfuncs.h"
+#include "utils/spccache.h"
+
+#include "index/settings.h"
+#include "compat.h"
+#include "planner/cost/cost.h"
+
+/* Far above what disabling a plan adds, and still finite when multiplied by rows. */
+#define NEVER 1.0e50
+
+/* Sorting a row among the candidates, in each pass that finds it, and queueing it. */
+#define ORDERING_OPERATORS 60
+
+/*
+ * The executor, when it reorders an index's rows, takes two NULL distances as a tie without
+ * looking at later keys.  So the index promises one key, and an incremental sort does the rest.
+ */
+static void
+keep_first_ordering(IndexPath *path)
+{
+	if (list_length(path->indexorderbys) <= 1)
+		return;
+	path->indexorderbys = list_make1(linitial(path->indexorderbys));
+	path->indexorderbycols = list_make1_int(linitial_int(path->indexorderbycols));
+	path->path.pathkeys = list_make1(linitial(path->path.pathkeys));
+}
+
+/* An aggregate does, and so does a sort that follows a step which wants another order. */
+static bool
+reads_every_row(const PlannerInfo *root)
+{
+	List *earlier = root->group_pathkeys != NIL	   ? root->group_pathkeys
+					: root->window_pathkeys != NIL ? root->window_pathkeys
+												   : root->distinct_pathkeys;
+
+	return (root->parse->hasAggs && root->parse->groupClause == NIL) ||
+		   (earlier != NIL && root->sort_pathkeys != NIL &&
+			linitial(earlier) != linitial(root->sort_pathkeys));
+}
+
+/* Whether a LIMIT, here or in an enclosing query, will stop the scan early. */
+static bool
+is_limited(const PlannerInfo *root)
+{
+	if (root->tuple_fraction <= 0 || reads_every_row(root))
+		return false;
+	for (; root != NULL; root = root->parent_root)
+	{
+		Node *count = root->parse->limitCount;
+
+		if (count != NULL && !(IsA(count, Const) && ((Const *) count)->constisnull))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * Only under a LIMIT can an approximate search keep its order.  Without one, a radius is searched
+ * and its rows are sorted, and any other order takes exact passes over the whole index.
+ */
+static bool
+is_searched_exactly(PlannerInfo *root, IndexPath *path)
+{
+	if (knn_target_recall == 1 && knn_search_width == 0)
+		return true;
+	if (path->indexorderbys == NIL || is_limited(root))
+		return false;
+	if (path->indexclauses == NIL)
+		return true;
+	path->indexorderbys = path->indexorderbycols = path->path.pathkeys = NIL;
+	return false;
+}
+
+static bool
+has_hidden_rows(PlannerInfo *root, Index table)
+{
+	while (root->simple_rte_array[table]->securityQuals == NIL)
+	{
+		if (root->append_rel_array == NULL || root->append_rel_array[table] == NULL)
+			return false;
+		table = root->append_rel_array[table]->parent_relid;
+	}
+	return true;
+}
+
+/*
+ * An ordered scan measures rows before row-level security has seen them.  The planner minds that
+ * for conditions alone, but a user's function could tell what it was given.
+ */
+static bool
+would_leak(PlannerInfo *root, IndexPath *path)
+{
+	const KnnColumn *column = knn_column_of(path->indexinfo, 0);
+
+	if (path->indexorderbys == NIL || !has_hidden_rows(root, path->indexinfo->rel->relid))
+		return false;
+	return column == NULL || knn_column_can_leak(column);
+}
+
+bool
+knn_path_is_forbidden(PlannerInfo *root, IndexPath *path)
+{
+	/* The planner offers an index-only scan that needs no column, as for count(*). */
+	return path->path.pathtype == T_IndexOnlyScan || would_leak(root, path);
+}
+
+/* Whether an ordinary index begins with a column that the table's conditions name. */
+static bool
+has_index_for_filter(RelOptInfo *rel)
+{
+	Bitmapset *named = NULL;
+	ListCell *cell;
+
+	foreach (cell, rel->baserestrictinfo)
+		pull_varattnos((Node *) lfirst_node(RestrictInfo, cell)->clause, rel->relid, &named);
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+		int first = index->indexkeys[0];
+
+		if (!index->amcanorderbyop &&
+			(first == 0 || bms_is_member(first - FirstLowInvalidHeapAttributeNumber, named)))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * The planner charges a LIMIT its share of the whole scan, in which most rows are on pages that
+ * were read before.  But the first rows each have a page to themselves.  If a bitmap scan could do
+ * without the rows that a filter drops, their pages must cost as much as that scan's.
+ */
+static Cost
+cost_of_dropped_rows(const KnnDemand *demand, IndexPath *path)
+{
+	RelOptInfo *rel = path->path.parent;
+	double all = clamp_row_est(demand->selectivity * rel->tuples);
+	double dropped = demand->rows * (1 - path->path.rows / all);
+	double table_pages = Max(rel->pages, 1);
+	double share = 1 - exp(-dropped / table_pages);
+	double random_cost;
+	double sequential_cost;
+
+	if (!demand->ordered || dropped < 1)
+		return 0;
+	get_tablespace_page_costs(rel->reltablespace, &random_cost, &sequential_cost);
+	return (1 - demand->rows / all) * share * table_pages *
+		   (has_index_for_filter(rel) ? random_cost - (random_cost - sequential_cost) * sqrt(share)
+									  : KNN_CACHED_PAGE_OPERATORS * cpu_operator_cost);
+}
+
+KnnPathCost
+knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model)
+{
+	KnnPathCost cost = {.startup = model.search + cost_of_dropped_rows(demand, path)};
+	QualCost measuring;
+
+	/* The executor computes the distance of most rows, to put them in their exact order. */
+	cost_qual_eval(&measuring, path->indexorderbys, demand->root);
+	if (demand->ordered)
+		model.per_row += measuring.per_tuple / 2 + ORDERING_OPERATORS * cpu_operator_cost;
+	cost.total = cost.startup +
+				 model.per_row * clamp_row_est(demand->selectivity * path->path.parent->tuples);
+	return cost;
+}
+
+void
+knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,
+				  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
+{
+	List *conditions = get_quals_from_indexclauses(path->indexclauses);
+	KnnDemand demand;
+	KnnPathCost cost;
+	bool reads_all;
+
+	keep_first_ordering(path);
+	reads_all = model.approximate && is_searched_exactly(root, path);
+	demand = knn_demand_of(root, path, 0);
+	*selectivity = demand.selectivity;
+	*correlation = 0;
+	*pages = path->indexinfo->pages;
+	if ((conditions == NIL && path->indexorderbys == NIL) || knn_path_is_forbidden(root, path))
+	{
+		*startup = *total = NEVER;
+		knn_disable_path(&path->path, 100);
+		return;
+	}
+	if (reads_all)
+		model.search = demand.among * knn_call_cost(&demand, 1.0 / sizeof(float));
+
+	/* To sort all the rows, such a pass gains nothing on any other scan. */
+	if (reads_all && conditions == NIL && (root->tuple_fraction <= 0 || reads_every_row(root)))
+	{
+		knn_disable_path(&path->path, 1);
+		model.search += disable_cost * 1.5;
+	}
+	model.search += index_other_operands_eval_cost(root, conditions) +
+					index_other_operands_eval_cost(root, path->indexorderbys);
+	cost = knn_path_cost(&demand, path, model);
+	*startup = cost.startup;
+	*total = cost.total;
+}

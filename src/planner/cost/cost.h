@@ -1,0 +1,27 @@
+/*
+ * cost.h
+ *	  The costs that our access methods share with GiST and SP-GiST.
+ */
+#ifndef KNN_COST_H
+#define KNN_COST_H
+
+#include "planner/planner.h"
+
+/* Pinning and locking a page that is in shared buffers. */
+#define KNN_CACHED_PAGE_OPERATORS 100
+
+typedef struct KnnPathCost
+{
+	Cost startup;
+	Cost total;
+} KnnPathCost;
+
+extern KnnPathCost knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model);
+
+/* For a path of one of our access methods.  Its cost keeps it from displacing another. */
+extern bool knn_path_is_forbidden(PlannerInfo *root, IndexPath *path);
+
+/* Has the table's GiST and SP-GiST indexes count the work of our operator classes. */
+extern void knn_adopt_framework_costs(RelOptInfo *rel);
+
+#endif

@@ -1,0 +1,50 @@
+/*
+ * distance.h
+ *	  What the planner knows of an operator family that has one of our distances.
+ */
+#ifndef KNN_DISTANCE_H
+#define KNN_DISTANCE_H
+
+#include "nodes/pathnodes.h"
+
+/* A function that a query may call in place of the operator. */
+typedef struct KnnSpelling
+{
+	Oid function; /* or InvalidOid */
+	bool falls;	  /* the distance is `origin` less its result, rather than the result */
+	double origin;
+} KnnSpelling;
+
+#define KNN_SPELLINGS 2
+
+typedef struct KnnDistance
+{
+	Oid family;
+	Oid type;
+	Oid ordering; /* operator */
+	Oid within;	  /* operator */
+
+	/* The operator's own function, and one from whose result it computes the distance. */
+	KnnSpelling spellings[KNN_SPELLINGS];
+	Oid function;	 /* that the index calls */
+	bool registered; /* that is a user's */
+
+	/* Of the access method. */
+	bool native; /* it is ours, so it can put rows without a distance anywhere */
+	bool approximate;
+
+	/* As its space declares. */
+	bool has_nan;	   /* a distance can be NaN */
+	bool has_width;	   /* values of different widths have no distance but an error */
+	bool is_squared;   /* it is the square of a metric, or half that */
+	bool is_opaque;	   /* an index can only hand values to a function */
+	int element_bytes; /* of a vector's dimension, or 0 */
+} KnnDistance;
+
+/* NULL unless the column's family has our pair of operators.  It lasts for the transaction. */
+extern const KnnDistance *knn_distance_of(const IndexOptInfo *index, int position);
+
+/* A C function of the extension, by its name and its first argument, or InvalidOid. */
+extern Oid knn_find_function(const char *name, Oid first_type);
+
+#endif

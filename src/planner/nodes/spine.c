@@ -1,0 +1,292 @@
+/*
+ * spine.c
+ *	  Finds the searches in a plan that is being run, and shares its rows out among them.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "miscadmin.h"
+#include "nodes/extensible.h"
+#include "utils/rel.h"
+
+#define KNN_NEEDS_EXPLAIN
+#include "compat.h"
+#include "index/method.h"
+#include "planner/nodes/spine.h"
+#include "search/request.h"
+
+/*
+ * How far to trust an estimate that rows will be dropped.  A search that was told too few goes on,
+ * at a small factor of the cost; one that was told too many has wasted any amount.
+ */
+#define MOST_ROWS_PER_ROW 32
+#define MOST_WALKED_PER_ROW 4
+
+/* A partition's share of the nearest rows is only a mean. */
+#define SHARE_MARGIN 1.5
+#define SPARE_ROWS 4
+
+typedef struct SpineScan
+{
+	PlanState *node;
+	Oid index;
+	double share;	/* of the top's rows that come from it */
+	double per_row; /* the rows that it reads for each of those */
+	KnnGoal goal;
+} SpineScan;
+
+static IndexScanDesc
+descriptor_of(const SpineScan *scan)
+{
+	return IsA(scan->node, IndexScanState) ? ((IndexScanState *) scan->node)->iss_ScanDesc
+										   : ((BitmapIndexScanState *) scan->node)->biss_ScanDesc;
+}
+
+/* EXPLAIN alone neither opens nor locks a scan's index. */
+static bool
+is_ours(Oid index, Relation opened)
+{
+	Relation relation = opened != NULL ? opened : index_open(index, AccessShareLock);
+	bool ours = knn_method_of(relation) != NULL;
+
+	if (opened == NULL)
+		index_close(relation, NoLock);
+	return ours;
+}
+
+static void
+add_scan(KnnSpine *spine, PlanState *node, Oid index, Relation opened, double share, double per_row)
+{
+	SpineScan *scan;
+
+	if (!is_ours(index, opened))
+		return;
+	if (opened != NULL && node->plan->qual != NIL)
+		per_row *= Max(1, opened->rd_rel->reltuples / Max(node->plan->plan_rows, 1));
+	scan = palloc(sizeof(SpineScan));
+	*scan = (SpineScan){.node = node, .index = index, .share = share, .per_row = per_row};
+	spine->scans = lappend(spine->scans, scan);
+}
+
+/* The input whose order a node keeps, if it has just one such. */
+static PlanState *
+ordered_input(KnnSpine *spine, PlanState *node)
+{
+	switch (nodeTag(node))
+	{
+		case T_AggState:
+			if (((Agg *) node->plan)->aggstrategy != AGG_SORTED)
+				return NULL;
+			/* FALLTHROUGH */
+		case T_UniqueState:
+		case T_GroupState:
+		case T_WindowAggState:
+			spine->needs_order = true;
+			/* FALLTHROUGH */
+		case T_IncrementalSortState:
+			spine->looks_ahead = true;
+			/* FALLTHROUGH */
+		case T_ResultState:
+		case T_ProjectSetState:
+		case T_NestLoopState:
+		case T_BitmapHeapScanState:
+			return outerPlanState(node);
+		case T_SubqueryScanState:
+			return ((SubqueryScanState *) node)->subplan;
+		case T_CustomScanState:
+			if (strncmp(((CustomScanState *) node)->methods->CustomName, "knn ", 4) != 0)
+				return NULL;
+			spine->looks_ahead = true;
+			return linitial(((CustomScanState *) node)->custom_ps);
+		default:
+			return NULL;
+	}
+}
+
+static void descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double per_row);
+
+static void
+descend_members(KnnSpine *spine, PlanState **members, int count, bool any_scan, double share,
+				double per_row)
+{
+	double rows = 0;
+
+	for (int i = 0; i < count; i++)
+		rows += members[i]->plan->plan_rows;
+	for (int i = 0; i < count; i++)
+		descend(spine, members[i], any_scan, share * members[i]->plan->plan_rows / Max(rows, 1),
+				per_row);
+}
+
+static void
+descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double per_row)
+{
+	PlanState *input = ordered_input(spine, node);
+
+	check_stack_depth();
+	if (input != NULL)
+		descend(spine, input, any_scan, share,
+				per_row * Max(1, input->plan->plan_rows / Max(node->plan->plan_rows, 1)));
+	else if (IsA(node, IndexScanState) &&
+			 (any_scan || ((IndexScan *) node->plan)->indexorderby != NIL))
+		add_scan(spine, node, ((IndexScan *) node->plan)->indexid,
+				 ((IndexScanState *) node)->iss_RelationDesc, share, per_row);
+	else if (IsA(node, BitmapIndexScanState) && any_scan)
+		add_scan(spine, node, ((BitmapIndexScan *) node->plan)->indexid,
+				 ((BitmapIndexScanState *) node)->biss_RelationDesc, share, per_row);
+	else if (IsA(node, MergeAppendState))
+		descend_members(spine, ((MergeAppendState *) node)->mergeplans,
+						((MergeAppendState *) node)->ms_nplans, any_scan, share, per_row);
+	else if (IsA(node, AppendState))
+		for (int i = 0; i < ((AppendState *) node)->as_nplans; i++)
+			descend(spine, ((AppendState *) node)->appendplans[i], any_scan, share, per_row);
+	else if (IsA(node, BitmapAndState))
+		descend_members(spine, ((BitmapAndState *) node)->bitmapplans,
+						((BitmapAndState *) node)->nplans, any_scan, share, per_row);
+	else if (IsA(node, BitmapOrState))
+		descend_members(spine, ((BitmapOrState *) node)->bitmapplans,
+						((BitmapOrState *) node)->nplans, any_scan, share, per_row);
+}
+
+KnnSpine
+knn_spine_of(PlanState *top, bool any_scan)
+{
+	KnnSpine spine = {0};
+
+	descend(&spine, top, any_scan, 1, 1);
+	return spine;
+}
+
+static int64
+whole_rows(double rows)
+{
+	return (int64) Max(1, Min(rint(rows), PG_INT32_MAX));
+}
+
+bool
+knn_spine_aim(KnnSpine *spine, int64 rows, int64 page)
+{
+	bool approximate = false;
+	ListCell *cell;
+
+	foreach (cell, spine->scans)
+	{
+		SpineScan *scan = lfirst(cell);
+		IndexScanState *node = (IndexScanState *) scan->node;
+		double share = Min(1, SHARE_MARGIN * scan->share);
+		double expected = (double) rows * share * Min(scan->per_row, MOST_ROWS_PER_ROW);
+		bool is_estimate = scan->share < 1 || node->ss.ps.qual != NULL || scan->per_row > 1;
+
+		if (scan->per_row > SHARE_MARGIN)
+			expected *= SHARE_MARGIN;
+		scan->goal = (KnnGoal){
+			.rows = whole_rows(expected + (is_estimate ? SPARE_ROWS : 0) + spine->looks_ahead)};
+		if (page > 0 && !knn_effort_of(node->iss_RelationDesc).exact)
+		{
+			scan->goal.first_rows =
+				whole_rows((double) page * share * Min(scan->per_row, MOST_WALKED_PER_ROW));
+			approximate = true;
+		}
+		knn_goal_attach(node->iss_OrderByKeys, &scan->goal);
+
+		/* A scan that was rescanned before it first had a goal has its own copy of the key. */
+		if (node->iss_ScanDesc != NULL)
+			knn_goal_attach(node->iss_ScanDesc->orderByData, &scan->goal);
+	}
+	return approximate;
+}
+
+void
+knn_spine_ask_for_skipped(KnnSpine *spine, bool asking)
+{
+	ListCell *cell;
+
+	foreach (cell, spine->scans)
+		((SpineScan *) lfirst(cell))->goal.only_skipped = asking;
+}
+
+KnnReport
+knn_spine_report(const KnnSpine *spine)
+{
+	KnnReport sum = {0};
+	ListCell *cell;
+
+	foreach (cell, spine->scans)
+	{
+		IndexScanDesc descriptor = descriptor_of(lfirst(cell));
+		const KnnReport *report;
+
+		if (descriptor == NULL)
+			continue;
+		report = knn_search_report(descriptor);
+		sum.ended |= report->ended && report->skipped;
+		sum.skipped |= report->skipped;
+		sum.unfit |= report->unfit;
+		sum.concealed |= report->concealed;
+		sum.walks += report->walks;
+		sum.passes += report->passes;
+		sum.distances += report->distances;
+		sum.pages += report->pages;
+		sum.rows += report->rows;
+	}
+	return sum;
+}
+
+/* Partitions may differ, and then the least is shown. */
+static KnnEffort
+least_effort(const KnnSpine *spine)
+{
+	KnnEffort least = {.exact = true};
+	ListCell *cell;
+
+	foreach (cell, spine->scans)
+	{
+		Relation index = index_open(((SpineScan *) lfirst(cell))->index, NoLock);
+		KnnEffort effort = knn_effort_of(index);
+
+		index_close(index, NoLock);
+		if (!effort.exact && (least.exact || effort.recall < least.recall))
+			least = effort;
+	}
+	return least;
+}
+
+static void
+explain_work(const KnnSpine *spine, bool sorted, ExplainState *output)
+{
+	KnnReport report = knn_spine_report(spine);
+	List *ways = NIL;
+
+	if (report.walks > 0)
+		ways = lappend(ways, "walk");
+	if (report.passes > 0)
+		ways = lappend(ways, "exact pass");
+	if (sorted)
+		ways = lappend(ways, "sort");
+	if (ways != NIL)
+		ExplainPropertyList("Ways", ways, output);
+	if (report.concealed || report.walks + report.passes == 0)
+		return;
+	if (report.walks > 0)
+		ExplainPropertyInteger("Walks", NULL, report.walks, output);
+	if (report.passes > 0)
+		ExplainPropertyInteger("Exact Passes", NULL, report.passes, output);
+	ExplainPropertyInteger("Distances Computed", NULL, report.distances, output);
+	ExplainPropertyInteger("Index Pages Read", NULL, report.pages, output);
+	ExplainPropertyInteger("Rows Found", NULL, report.rows, output);
+}
+
+void
+knn_spine_explain(const KnnSpine *spine, bool may_miss, bool sorted, ExplainState *output)
+{
+	KnnEffort effort = may_miss ? least_effort(spine) : (KnnEffort){.exact = true};
+
+	ExplainPropertyText("Search", effort.exact ? "exact" : "approximate", output);
+	if (!effort.exact && effort.width > 0)
+		ExplainPropertyInteger("Search Width", NULL, effort.width, output);
+	else if (!effort.exact)
+		ExplainPropertyFloat("Target Recall", NULL, effort.recall, 3, output);
+	if (output->analyze)
+		explain_work(spine, sorted, output);
+}

@@ -1,0 +1,124 @@
+/*
+ * rank.c
+ *	  Merges the rows that can be taken on their bounds with those that had to be measured.
+ */
+#include "postgres.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "miscadmin.h"
+#include "utils/rel.h"
+
+#include "search/rank.h"
+
+/*
+ * pgvector's sums can overflow to infinity or NaN.  Finite numbers stand for those here, far beyond
+ * any true distance between vectors.
+ */
+#define INFINITE_RANK (DBL_MAX / 2)
+
+/* Whether the rows that pass are those within the radius, and after them those with a NaN. */
+static bool
+has_nans_after_radius(const KnnRequest *request)
+{
+	return request->last_kind >= KNN_VALUE_NAN && !request->leads[KNN_VALUE_NAN] &&
+		   request->query.space->longest > 0 && request->radius < INFINITY;
+}
+
+double
+knn_rank_radius(const KnnRequest *request)
+{
+	return has_nans_after_radius(request) ? nextafter(request->radius, INFINITY) : request->radius;
+}
+
+static double
+rank_of(const KnnRequest *request, double distance)
+{
+	if (!isnan(distance))
+		return Max(-INFINITE_RANK, Min(INFINITE_RANK, distance));
+	if (request->leads[KNN_VALUE_NAN])
+		return -DBL_MAX;
+	return has_nans_after_radius(request) ? knn_rank_radius(request) : DBL_MAX;
+}
+
+bool
+knn_rank_measure(KnnRanker *ranker, KnnCandidate *row)
+{
+	IndexScanDesc scan = ranker->scan;
+	double distance;
+
+	if (row->lower == row->upper)
+		return true;
+	CHECK_FOR_INTERRUPTS();
+	knn_check_row_address(scan->indexRelation, row->tid);
+	if (ranker->heap == NULL)
+	{
+		MemoryContext before = MemoryContextSwitchTo(ranker->context);
+
+		ranker->heap =
+			knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
+		MemoryContextSwitchTo(before);
+	}
+	if (!knn_heap_values_distance(ranker->heap, row->tid, scan->orderByData[0].sk_argument,
+								  &distance) ||
+		(isnan(distance) && ranker->request->last_kind == KNN_VALUE_POINT))
+		return false;
+	row->lower = row->upper = rank_of(ranker->request, distance);
+	return true;
+}
+
+void
+knn_rank_begin(KnnRanker *ranker, KnnBatch *batch)
+{
+	ranker->batch = batch;
+	ranker->position = 0;
+	ranker->waiting = knn_measured_rows_create(Min(batch->count, 64));
+}
+
+/* No row from the current position on, and none that the batch lacks, is nearer than this. */
+static inline double
+frontier(const KnnRanker *ranker)
+{
+	const KnnBatch *batch = ranker->batch;
+
+	if (ranker->position < batch->count)
+		return batch->rows[ranker->position].lower;
+	return batch->partial ? batch->limit : INFINITY;
+}
+
+const KnnCandidate *
+knn_rank_next(KnnRanker *ranker)
+{
+	KnnBatch *batch = ranker->batch;
+	KnnMeasuredRows *waiting = &ranker->waiting;
+	KnnCandidate *row;
+
+	for (;;)
+	{
+		double first_waiting = waiting->count > 0 ? waiting->items[0]->lower : INFINITY;
+
+		if (waiting->count > 0 && first_waiting <= frontier(ranker))
+		{
+			row = knn_measured_rows_pop(waiting);
+			break;
+		}
+		if (ranker->position == batch->count)
+			return NULL;
+		row = &batch->rows[ranker->position++];
+		if (row->lower >= batch->floor && row->upper <= Min(first_waiting, frontier(ranker)))
+			break;
+		if (batch->measure(batch->context, row))
+			knn_measured_rows_push(waiting, row);
+	}
+	row->done = true;
+	return row;
+}
+
+void
+knn_rank_end(KnnRanker *ranker)
+{
+	if (ranker->heap != NULL)
+		knn_heap_values_end(ranker->heap);
+	ranker->heap = NULL;
+}
