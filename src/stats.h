@@ -27,4 +27,14 @@ extern bool knn_stats_may_count(Relation index);
 /* Runs `work` so that knn_stats() shows nothing of it, then or later, even if it fails. */
 extern void knn_stats_conceal(void (*work)(void *argument), void *argument);
 
+/* Runs `work`, and conceals it unless `may_count`. */
+static inline void
+knn_stats_run(bool may_count, void (*work)(void *argument), void *argument)
+{
+	if (may_count)
+		work(argument);
+	else
+		knn_stats_conceal(work, argument);
+}
+
 #endif

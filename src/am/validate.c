@@ -18,7 +18,7 @@
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
-#include "index/method.h"
+#include "am/am.h"
 #include "space/space.h"
 
 static bool

@@ -1,14 +1,11 @@
 /*
  * build.c
- *	  CREATE INDEX: loads the rows into loose slots, links them, and logs the finished pages.
+ *	  CREATE INDEX: loads the rows into loose slots, links them, and calibrates the graph.
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
-#include "access/xloginsert.h"
 #include "commands/progress.h"
 #include "miscadmin.h"
-#include "nodes/execnodes.h"
 #include "pgstat.h"
 #include "utils/memutils.h"
 
@@ -23,10 +20,7 @@
 typedef struct Loader
 {
 	Relation index;
-	const KnnSpace *space;
-	MemoryContext row_context;
 	int dims;
-	uint64 entries;
 	uint64 points;
 
 	/* The first points wait here until the codec has been trained on them. */
@@ -95,19 +89,12 @@ load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 }
 
 static void
-load_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *argument)
+add_row(const KnnBuild *build, const KnnRow *row)
 {
-	Loader *loader = argument;
-	MemoryContext before = MemoryContextSwitchTo(loader->row_context);
-	KnnPoint point = knn_point_from_datum(loader->space, values[0], isnull[0]);
-
-	MemoryContextSwitchTo(before);
-	if (point.kind != KNN_VALUE_NULL)
-		load_value(loader, *tid, &point);
-	if (point.kind != KNN_VALUE_POINT)
-		knn_null_list_add(index, *tid, point.kind, true);
-	MemoryContextReset(loader->row_context);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) ++loader->entries);
+	if (row->point.kind != KNN_VALUE_NULL)
+		load_value(build->state, row->tid, &row->point);
+	if (row->point.kind != KNN_VALUE_POINT)
+		knn_null_list_add(build->index.relation, row->tid, row->point.kind, true);
 }
 
 static void
@@ -140,58 +127,50 @@ next_phase(GraphPhase phase)
 }
 
 static void
-make_edges(Loader *loader, Relation heap, bool concurrent)
+make_edges(const KnnBuild *build, Loader *loader)
 {
 	Graph *graph = loader->graph;
-	MemoryContext before = MemoryContextSwitchTo(loader->row_context);
+	MemoryContext before = MemoryContextSwitchTo(build->row_context);
 	const void *medoid = graph_medoid(graph);
 
 	graph_add_entries(graph, medoid != NULL ? medoid : loader->object);
 	graph_write_meta(graph);
 	next_phase(GRAPH_PHASE_LINK);
-	link_rows(graph, heap, concurrent, loader->points);
+	link_rows(graph, build->heap, build->concurrent, loader->points);
 	next_phase(GRAPH_PHASE_CONNECT);
 	graph_connect(graph);
 	next_phase(GRAPH_PHASE_CALIBRATE);
 	graph_calibrate(graph);
 	graph_write_meta(graph);
-	next_phase(GRAPH_PHASE_WRITE);
 	MemoryContextSwitchTo(before);
 }
 
-IndexBuildResult *
-graph_build(Relation heap, Relation index, IndexInfo *info)
+static void *
+begin(const KnnBuild *build)
 {
-	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "knn build", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext before = MemoryContextSwitchTo(context);
 	Loader *loader = palloc0(sizeof(Loader));
 
-	loader->index = index;
-	loader->space = knn_space_of(index);
-	loader->row_context = AllocSetContextCreate(context, "knn row", ALLOCSET_DEFAULT_SIZES);
+	loader->index = build->index.relation;
 	loader->waiting_context =
-		AllocSetContextCreate(context, "knn first rows", ALLOCSET_DEFAULT_SIZES);
-	graph_create(index, MAIN_FORKNUM);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, GRAPH_PHASE_READ);
-	result->heap_tuples =
-		table_index_build_scan(heap, index, info, false, true, load_row, loader, NULL);
-	result->index_tuples = (double) loader->entries;
+		AllocSetContextCreate(CurrentMemoryContext, "knn first rows", ALLOCSET_DEFAULT_SIZES);
+	return loader;
+}
+
+static void
+finish(const KnnBuild *build)
+{
+	Loader *loader = build->state;
 
 	if (loader->graph == NULL && loader->dims > 0)
 		found_graph(loader);
 	if (loader->graph != NULL)
-		make_edges(loader, heap, info->ii_Concurrent);
-	if (RelationNeedsWAL(index))
-		log_newpage_range(index, MAIN_FORKNUM, 0, RelationGetNumberOfBlocks(index), true);
-	MemoryContextSwitchTo(before);
-	MemoryContextDelete(context);
-	return result;
+		make_edges(build, loader);
 }
 
-void
-graph_build_empty(Relation index)
-{
-	graph_create(index, INIT_FORKNUM);
-}
+const KnnBuilder graph_builder = {
+	.begin = begin,
+	.add = add_row,
+	.finish = finish,
+	.skips_wal = true,
+	.phases = (const char *const[]){"linking rows", "connecting graph", "calibrating width", NULL},
+};

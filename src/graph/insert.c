@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "nodes/execnodes.h"
 #include "utils/memutils.h"
 
 #include "index/null_list.h"
@@ -19,7 +18,6 @@
 /* Lasts for a statement.  What it uses of the metapage never changes. */
 typedef struct Inserter
 {
-	MemoryContext row_context;
 	GraphLinker *linker;
 	void *object;
 	uint32 width; /* of opaque objects, as space/ruler.h counts it */
@@ -113,29 +111,13 @@ insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnP
 	graph_link_row(inserter->linker, graph_add_loose(graph, object, tid, 0, 0), tid, object);
 }
 
-bool
-graph_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-			 IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
+static void
+insert(const KnnIndex *index, const KnnRow *row, void *state)
 {
-	Inserter *inserter = info->ii_AmCache;
-	MemoryContext before;
-	KnnPoint point;
-
-	if (inserter == NULL)
-	{
-		inserter = MemoryContextAllocZero(info->ii_Context, sizeof(Inserter));
-		inserter->row_context =
-			AllocSetContextCreate(info->ii_Context, "knn insert", ALLOCSET_DEFAULT_SIZES);
-		info->ii_AmCache = inserter;
-	}
-	before = MemoryContextSwitchTo(inserter->row_context);
-	point = knn_point_from_datum(knn_space_of(index), values[0], isnull[0]);
-	if (point.kind != KNN_VALUE_NULL)
-		insert_value(inserter, index, *tid, &point);
-	if (point.kind != KNN_VALUE_POINT)
-		knn_null_list_add(index, *tid, point.kind, false);
-	MemoryContextSwitchTo(before);
-	MemoryContextReset(inserter->row_context);
-	knn_entry_added(index);
-	return false;
+	if (row->point.kind != KNN_VALUE_NULL)
+		insert_value(state, index->relation, row->tid, &row->point);
+	if (row->point.kind != KNN_VALUE_POINT)
+		knn_null_list_add(index->relation, row->tid, row->point.kind, false);
 }
+
+const KnnInserter graph_inserter = {.insert = insert, .state_bytes = sizeof(Inserter)};

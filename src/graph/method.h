@@ -12,6 +12,9 @@
 extern const KnnMethod knn_graph_method;
 extern const KnnSearcher graph_searcher;
 
+/* The default. */
+#define GRAPH_BUILD_WIDTH 60
+
 typedef struct GraphSettings
 {
 	int32 vl_len_;
@@ -24,26 +27,19 @@ typedef struct GraphSettings
 
 extern GraphSettings graph_options(Relation index);
 
-/* The subphases of CREATE INDEX; PostgreSQL has taken 1. */
+/* graph_builder has their names. */
 typedef enum GraphPhase
 {
-	GRAPH_PHASE_READ = 2,
-	GRAPH_PHASE_LINK,
+	GRAPH_PHASE_LINK = KNN_PHASE_OWN,
 	GRAPH_PHASE_CONNECT,
 	GRAPH_PHASE_CALIBRATE,
-	GRAPH_PHASE_WRITE,
 } GraphPhase;
 
-extern IndexBuildResult *graph_build(Relation heap, Relation index, struct IndexInfo *info);
-extern void graph_build_empty(Relation index);
-extern bool graph_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
-						 Relation heap, IndexUniqueCheck unique, bool unchanged,
-						 struct IndexInfo *info);
-extern IndexBulkDeleteResult *graph_bulk_delete(IndexVacuumInfo *info,
-												IndexBulkDeleteResult *result,
-												IndexBulkDeleteCallback is_dead, void *argument);
-extern IndexBulkDeleteResult *graph_vacuum_cleanup(IndexVacuumInfo *info,
-												   IndexBulkDeleteResult *result);
+extern const KnnOptions graph_option_set;
+extern const KnnBuilder graph_builder;
+extern const KnnInserter graph_inserter;
+extern void graph_remove_dead(const KnnVacuum *vacuum);
+extern void graph_clean_up(const KnnVacuum *vacuum);
 extern bool graph_check(Relation index, KnnCheck *check);
 extern bool graph_describe(Relation index, KnnInfo *info);
 

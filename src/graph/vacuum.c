@@ -18,7 +18,6 @@
 #include "graph/repair.h"
 #include "graph/retire.h"
 #include "graph/thread.h"
-#include "page/ring.h"
 
 /* The graph is connected and calibrated again once its rows or nodes change by this factor. */
 #define STALE_GROWTH 1.25
@@ -232,22 +231,16 @@ remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
 	return vacuum.removed;
 }
 
-IndexBulkDeleteResult *
-graph_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
-				  IndexBulkDeleteCallback is_dead, void *argument)
+void
+graph_remove_dead(const KnnVacuum *vacuum)
 {
-	MemoryContext before = knn_ring_begin(info);
-	Graph *graph = graph_open(info->index);
-	int64 removed = knn_null_list_vacuum(info->index, is_dead, argument);
+	Relation index = vacuum->index.relation;
+	Graph *graph = graph_open(index);
+	int64 removed = knn_null_list_vacuum(index, vacuum->is_dead, vacuum->argument);
 
 	if (graph != NULL)
-		removed += remove_dead(graph, is_dead, argument);
-	knn_ring_end(before);
-
-	if (result == NULL)
-		result = palloc0(sizeof(IndexBulkDeleteResult));
-	result->tuples_removed += (double) removed;
-	return result;
+		removed += remove_dead(graph, vacuum->is_dead, vacuum->argument);
+	vacuum->result->tuples_removed += (double) removed;
 }
 
 static bool
@@ -275,27 +268,19 @@ tune(void *graph)
 	graph_write_meta(graph);
 }
 
-IndexBulkDeleteResult *
-graph_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+void
+graph_clean_up(const KnnVacuum *vacuum)
 {
-	MemoryContext before;
+	Relation index = vacuum->index.relation;
+	IndexBulkDeleteResult *result = vacuum->result;
+	Graph *graph = graph_open(index);
 	GraphCensus census;
-	Graph *graph;
 
-	if (info->analyze_only)
-		return result;
-	if (result == NULL)
-		result = palloc0(sizeof(IndexBulkDeleteResult));
-
-	before = knn_ring_begin(info);
-	graph = graph_open(info->index);
 	if (graph != NULL && graph_retire_if_empty(graph))
 		graph = NULL;
 	census = graph_census(graph);
 	if (graph != NULL && needs_calibration(graph, &census))
-		knn_try_measuring(info->index, tune, graph);
-	result->num_index_tuples = (double) (census.rows + knn_null_list_count(info->index).rows);
-	result->num_pages = RelationGetNumberOfBlocks(info->index);
-	knn_ring_end(before);
-	return result;
+		knn_try_measuring(index, tune, graph);
+	result->num_index_tuples = (double) (census.rows + knn_null_list_count(index).rows);
+	result->num_pages = RelationGetNumberOfBlocks(index);
 }

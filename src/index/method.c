@@ -1,76 +1,82 @@
 /*
  * method.c
- *	  The list of our access methods, and their common properties.
+ *	  The list of our access methods, and their options.
  */
 #include "postgres.h"
 
-#include "commands/vacuum.h"
 #include "miscadmin.h"
 #include "postmaster/autovacuum.h"
-#include "storage/predicate.h"
 #include "utils/rel.h"
 
 #include "index/method.h"
 #include "compat.h"
-#include "space/space.h"
 
-#define MAX_METHODS 8
+#define MAX_METHODS 16
 
-static const KnnMethod *methods[MAX_METHODS];
-static int method_count;
+typedef struct Entry
+{
+	const KnnMethod *method;
+	amoptions_function parse;
+	relopt_kind option_kind;
+} Entry;
+
+static Entry entries[MAX_METHODS];
+static int entry_count;
 
 void
-knn_method_register(const KnnMethod *method)
+knn_method_register(const KnnMethod *method, amoptions_function parse)
 {
-	Assert(method_count < MAX_METHODS);
-	methods[method_count++] = method;
-	method->define();
+	Entry *entry;
+
+	if (entry_count == MAX_METHODS)
+		elog(ERROR, "knn has too many access methods");
+	entry = &entries[entry_count++];
+	*entry = (Entry){method, parse, RELOPT_KIND_LOCAL};
+	if (method->options != NULL)
+	{
+		entry->option_kind = add_reloption_kind();
+		method->options->define(entry->option_kind);
+	}
+}
+
+/* No option is of RELOPT_KIND_LOCAL, so a method that has none refuses each by its name. */
+bytea *
+knn_method_parse_options(const KnnMethod *method, Datum options, bool validate)
+{
+	static const KnnOptions none;
+	const KnnOptions *declared = method->options != NULL ? method->options : &none;
+	const Entry *entry = entries;
+	bytea *parsed;
+
+	while (entry->method != method)
+		entry++;
+	parsed = build_reloptions(options, validate, entry->option_kind, declared->bytes,
+							  declared->fields, declared->field_count);
+	if (validate && parsed != NULL && declared->validate != NULL)
+		declared->validate(parsed);
+	return parsed;
+}
+
+const KnnMethod *
+knn_method_at(int position)
+{
+	return position < entry_count ? entries[position].method : NULL;
+}
+
+/* PostgreSQL tells amoptions nothing of the index, so each method has to have its own. */
+const KnnMethod *
+knn_method_of_routine(const IndexAmRoutine *routine)
+{
+	for (int i = 0; i < entry_count; i++)
+		if (routine->amoptions == entries[i].parse)
+			return entries[i].method;
+	return NULL;
 }
 
 const KnnMethod *
 knn_method_of(Relation index)
 {
-	for (int i = 0; i < method_count && index->rd_indam != NULL; i++)
-		if (index->rd_indam->ambuild == methods[i]->build)
-			return methods[i];
-	return NULL;
-}
-
-static bool
-get_property(Oid index, int column, IndexAMProperty property, const char *name, bool *result,
-			 bool *isnull)
-{
-	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
-		return false;
-	*result = true;
-	return true;
-}
-
-IndexAmRoutine *
-knn_method_routine(const KnnMethod *method)
-{
-	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
-
-	routine->amstrategies = KNN_STRATEGIES;
-	routine->amsupport = KNN_PROCS;
-	routine->amcanorderbyop = true;
-	routine->amoptionalkey = true;
-	routine->amusemaintenanceworkmem = true;
-	routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
-	routine->ambuild = method->build;
-	routine->amproperty = get_property;
-	routine->amvalidate = knn_validate;
-	return routine;
-}
-
-/*
- * A serializable search locks the whole index, and PostgreSQL looks for such locks only before an
- * insert.  A search that began since then has not met the row, and is not known to have missed it.
- */
-void
-knn_entry_added(Relation index)
-{
-	CheckForSerializableConflictIn(index, NULL, InvalidBlockNumber);
+	return index->rd_indam != NULL ? knn_method_of_routine(index->rd_indam) : NULL;
 }
 
 size_t

@@ -32,16 +32,15 @@
 		PG_RETURN_POINTER(&type##_##distance);                                                     \
 	}
 
-DEFINE_SPACE(vector, l2, .form = KNN_FORM_L2)
-DEFINE_SPACE(vector, cosine, .form = KNN_FORM_L2, .on_sphere = true, .shortest = SHORTEST,
-			 .longest = LONGEST)
-DEFINE_SPACE(vector, ip, .form = KNN_FORM_DOT, .longest = LONGEST)
-DEFINE_SPACE(vector, l1, .form = KNN_FORM_L1)
+DEFINE_SPACE(vector, l2, KNN_L2_SPACE)
+DEFINE_SPACE(vector, cosine, KNN_COSINE_SPACE, .shortest = SHORTEST, .longest = LONGEST)
+DEFINE_SPACE(vector, ip, KNN_IP_SPACE, .longest = LONGEST)
+DEFINE_SPACE(vector, l1, KNN_L1_SPACE)
 
-DEFINE_SPACE(halfvec, l2, .form = KNN_FORM_L2)
-DEFINE_SPACE(halfvec, cosine, .form = KNN_FORM_L2, .on_sphere = true)
-DEFINE_SPACE(halfvec, ip, .form = KNN_FORM_DOT)
-DEFINE_SPACE(halfvec, l1, .form = KNN_FORM_L1)
+DEFINE_SPACE(halfvec, l2, KNN_L2_SPACE)
+DEFINE_SPACE(halfvec, cosine, KNN_COSINE_SPACE)
+DEFINE_SPACE(halfvec, ip, KNN_IP_SPACE)
+DEFINE_SPACE(halfvec, l1, KNN_L1_SPACE)
 
 /* GiST and SP-GiST have no index to ask for the operator's function, so they go by its symbol. */
 #define DEFINE_METRIC(name, symbol)                                                                \

@@ -4,10 +4,8 @@
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
 #include "commands/progress.h"
 #include "pgstat.h"
-#include "utils/memutils.h"
 
 #include "index/null_list.h"
 #include "pivot/grow.h"
@@ -17,36 +15,33 @@ typedef struct Loader
 {
 	PivotTree *tree;
 	PivotPile *pile;
-	MemoryContext row_context;
 	bool has_width;
 	uint32 width;
-	int64 rows;
 } Loader;
 
 static void
-load_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *argument)
+add_row(const KnnBuild *build, const KnnRow *row)
 {
-	Loader *loader = argument;
-	MemoryContext before = MemoryContextSwitchTo(loader->row_context);
-	KnnPoint point = knn_point_from_datum(loader->tree->space, values[0], isnull[0]);
+	Loader *loader = build->state;
+	Relation index = build->index.relation;
+	const KnnPoint *point = &row->point;
+	MemoryContext before = MemoryContextSwitchTo(build->row_context);
 
-	if (point.kind != KNN_VALUE_NULL)
+	if (point->kind != KNN_VALUE_NULL)
 	{
 		uint32 width;
-		KnnSpan object = pivot_object_of(loader->tree, &point, &width);
+		KnnSpan object = pivot_object_of(loader->tree, point, &width);
 
 		if (loader->has_width)
-			knn_check_width(point.space, index, loader->width, width);
+			knn_check_width(point->space, index, loader->width, width);
 		loader->has_width = true;
 		loader->width = width;
-		if (point.kind == KNN_VALUE_POINT)
-			pivot_pile_add(loader->pile, pivot_make_row(*tid, NULL, object));
+		if (point->kind == KNN_VALUE_POINT)
+			pivot_pile_add(loader->pile, pivot_make_row(row->tid, NULL, object));
 	}
-	if (point.kind != KNN_VALUE_POINT)
-		knn_null_list_add(index, *tid, point.kind, false);
+	if (point->kind != KNN_VALUE_POINT)
+		knn_null_list_add(index, row->tid, point->kind, false);
 	MemoryContextSwitchTo(before);
-	MemoryContextReset(loader->row_context);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++loader->rows);
 }
 
 static void
@@ -65,37 +60,31 @@ grow_tree(Loader *loader)
 	}
 }
 
-IndexBuildResult *
-pivot_build(Relation heap, Relation index, struct IndexInfo *info)
+static void *
+begin(const KnnBuild *build)
 {
-	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
-	MemoryContext work =
-		AllocSetContextCreate(CurrentMemoryContext, "knn build", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext before = MemoryContextSwitchTo(work);
-	Loader loader = {
-		.tree = pivot_open(index, false),
-		.pile = pivot_pile_create(),
-		.row_context = AllocSetContextCreate(work, "knn row", ALLOCSET_DEFAULT_SIZES),
-	};
+	Loader *loader = palloc0(sizeof(Loader));
 
 	/* Refuses a column that a quadratic form does not fit, though it has no rows. */
-	if (loader.tree->space->quadratic != NULL)
-		knn_declared_dims(index);
-	pivot_create(index, MAIN_FORKNUM);
-	pivot_read_meta(loader.tree);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PIVOT_PHASE_READ);
-	result->heap_tuples =
-		table_index_build_scan(heap, index, info, false, true, load_row, &loader, NULL);
-	result->index_tuples = (double) loader.rows;
-	if (loader.pile->load.rows > 0)
-		grow_tree(&loader);
-	MemoryContextSwitchTo(before);
-	MemoryContextDelete(work);
-	return result;
+	knn_declared_dims(build->index.relation);
+	loader->tree = pivot_open(build->index.relation, false);
+	loader->pile = pivot_pile_create();
+	pivot_read_meta(loader->tree);
+	return loader;
 }
 
-void
-pivot_build_empty(Relation index)
+static void
+finish(const KnnBuild *build)
 {
-	pivot_create(index, INIT_FORKNUM);
+	Loader *loader = build->state;
+
+	if (loader->pile->load.rows > 0)
+		grow_tree(loader);
 }
+
+const KnnBuilder pivot_builder = {
+	.begin = begin,
+	.add = add_row,
+	.finish = finish,
+	.phases = (const char *const[]){"dividing rows", "calibrating width", NULL},
+};

@@ -4,9 +4,6 @@
  */
 #include "postgres.h"
 
-#include "nodes/execnodes.h"
-#include "utils/memutils.h"
-
 #include "index/null_list.h"
 #include "index/method.h"
 #include "pivot/balance.h"
@@ -14,16 +11,9 @@
 #include "pivot/watch.h"
 #include "page/index_lock.h"
 
-/* Lasts for a statement. */
-typedef struct Inserter
-{
-	MemoryContext row_context;
-	PivotLoad done;
-} Inserter;
-
 typedef struct Insertion
 {
-	Inserter *inserter;
+	PivotLoad *done; /* by this statement so far */
 	Relation index;
 	ItemPointerData tid;
 	KnnPoint point;
@@ -33,7 +23,7 @@ typedef struct Insertion
 static bool
 add_row(PivotTree *tree, const Insertion *insertion)
 {
-	PivotLoad *done = &insertion->inserter->done;
+	PivotLoad *done = insertion->done;
 	bool rooted;
 	bool reshaping = false;
 	PivotNode root;
@@ -89,7 +79,7 @@ found_tree(PivotTree *tree, const Insertion *insertion)
 }
 
 static void
-insert(void *argument)
+write_row(void *argument)
 {
 	const Insertion *insertion = argument;
 	PivotTree *tree = pivot_open(insertion->index, false);
@@ -107,26 +97,17 @@ insert(void *argument)
 	knn_null_list_add(tree->index, insertion->tid, insertion->point.kind, false);
 }
 
-bool
-pivot_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-			 IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
+static void
+insert(const KnnIndex *index, const KnnRow *row, void *state)
 {
-	Inserter *inserter = info->ii_AmCache;
-	Insertion insertion;
-	MemoryContext before;
+	Insertion insertion = {state, index->relation, row->tid, row->point};
 
-	if (inserter == NULL)
-	{
-		inserter = info->ii_AmCache = MemoryContextAllocZero(info->ii_Context, sizeof(Inserter));
-		inserter->row_context = AllocSetContextCreate(info->ii_Context, "knn insert", 64 * 1024,
-													  64 * 1024, 1024 * 1024);
-	}
-	before = MemoryContextSwitchTo(inserter->row_context);
-	insertion = (Insertion){inserter, index, *tid,
-							knn_point_from_datum(knn_space_of(index), values[0], isnull[0])};
-	pivot_write_alone(index, insert, &insertion);
-	MemoryContextSwitchTo(before);
-	MemoryContextReset(inserter->row_context);
-	knn_entry_added(index);
-	return false;
+	pivot_write_alone(index->relation, write_row, &insertion);
 }
+
+/* Each row takes copies of several pages. */
+const KnnInserter pivot_inserter = {
+	.insert = insert,
+	.state_bytes = sizeof(PivotLoad),
+	.row_bytes = (size_t) 64 * 1024,
+};

@@ -75,22 +75,17 @@ extern PivotSettings pivot_settings_of(Relation index);
 extern PivotCentres pivot_choose_representatives(const PivotTable *table,
 												 const PivotSettings *settings, int most);
 
+/* pivot_builder has their names. */
 typedef enum PivotPhase
 {
-	PIVOT_PHASE_READ = 2,
-	PIVOT_PHASE_DIVIDE,
+	PIVOT_PHASE_DIVIDE = KNN_PHASE_OWN,
 	PIVOT_PHASE_CALIBRATE,
 } PivotPhase;
 
-extern IndexBuildResult *pivot_build(Relation heap, Relation index, struct IndexInfo *info);
-extern void pivot_build_empty(Relation index);
-extern bool pivot_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid,
-						 Relation heap, IndexUniqueCheck unique, bool unchanged,
-						 struct IndexInfo *info);
-extern IndexBulkDeleteResult *pivot_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
-												IndexBulkDeleteCallback is_dead, void *argument);
-extern IndexBulkDeleteResult *pivot_vacuum_cleanup(IndexVacuumInfo *info,
-												   IndexBulkDeleteResult *stats);
+extern const KnnOptions pivot_option_set;
+extern const KnnBuilder pivot_builder;
+extern const KnnInserter pivot_inserter;
+extern void pivot_vacuum(const KnnVacuum *vacuum); /* either step */
 extern bool pivot_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch);
 extern bool pivot_check(Relation index, KnnCheck *check);
 extern bool pivot_describe(Relation index, KnnInfo *info);

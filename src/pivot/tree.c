@@ -44,10 +44,6 @@ pivot_open(Relation index, bool reader)
 		.reader = reader,
 	};
 	tree->metric = knn_metric_of(tree->space);
-	if (tree->policy->exact && !knn_space_is_metric(tree->space))
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-						errmsg("index \"%s\" needs a metric", RelationGetRelationName(index)),
-						errhint("Use knn_graph or knn_simtree.")));
 	return tree;
 }
 

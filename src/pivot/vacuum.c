@@ -254,12 +254,6 @@ calibrate(void *argument)
 	pivot_calibrate(vacuum->tour.tree, vacuum->rows);
 }
 
-typedef struct Job
-{
-	IndexVacuumInfo *info;
-	Vacuum vacuum;
-} Job;
-
 static void
 clean_up(Vacuum *vacuum)
 {
@@ -281,35 +275,24 @@ clean_up(Vacuum *vacuum)
 }
 
 static void
-run_job(void *argument)
+run_step(void *argument)
 {
-	Job *job = argument;
-	MemoryContext before = knn_ring_begin(job->info);
+	const KnnVacuum *step = argument;
+	Relation index = step->index.relation;
+	Vacuum vacuum = {.stats = step->result, .is_dead = step->is_dead, .argument = step->argument};
 
-	job->vacuum.tour.tree = pivot_open(job->info->index, false);
-	knn_lock(job->info->index, PIVOT_LOCK_SHAPE);
-	pivot_read_meta(job->vacuum.tour.tree);
-	if (job->vacuum.is_dead != NULL)
-		remove_rows(&job->vacuum);
+	vacuum.tour.tree = pivot_open(index, false);
+	knn_lock(index, PIVOT_LOCK_SHAPE);
+	pivot_read_meta(vacuum.tour.tree);
+	if (vacuum.is_dead != NULL)
+		remove_rows(&vacuum);
 	else
-		clean_up(&job->vacuum);
-	knn_unlock(job->info->index, PIVOT_LOCK_SHAPE);
-	knn_ring_end(before);
+		clean_up(&vacuum);
+	knn_unlock(index, PIVOT_LOCK_SHAPE);
 }
 
-IndexBulkDeleteResult *
-pivot_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
-				  IndexBulkDeleteCallback is_dead, void *argument)
+void
+pivot_vacuum(const KnnVacuum *vacuum)
 {
-	Job job = {info, {.is_dead = is_dead, .argument = argument}};
-
-	job.vacuum.stats = stats != NULL ? stats : palloc0(sizeof(IndexBulkDeleteResult));
-	pivot_write_alone(info->index, run_job, &job);
-	return job.vacuum.stats;
-}
-
-IndexBulkDeleteResult *
-pivot_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
-{
-	return info->analyze_only ? stats : pivot_bulk_delete(info, stats, NULL, NULL);
+	pivot_write_alone(vacuum->index.relation, run_step, unconstify(KnnVacuum *, vacuum));
 }

@@ -16,31 +16,20 @@
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
+#include "index/method.h"
 #include "registry/registry.h"
 #include "space/space.h"
 
 /* The multiplications that cost as much as the planner's unit. */
 #define PRODUCTS_PER_OPERATOR 64
 
+/* What a user registers, by the kind of its space. */
 typedef enum Kind
 {
-	METRIC = 1,
-	SIMILARITY = 2,
-	FORM = 4,
+	METRIC = KNN_SPACE_METRIC,
+	SIMILARITY = KNN_SPACE_SIMILARITY,
+	FORM = KNN_SPACE_NORM,
 } Kind;
-
-static const struct
-{
-	const char *name;
-	int kinds;
-} methods[] = {
-	{"knn_scan", FORM},
-	{"knn_graph", METRIC | SIMILARITY | FORM},
-	{"knn_vptree", METRIC | FORM},
-	{"knn_mtree", METRIC | FORM},
-	{"knn_simtree", METRIC | SIMILARITY | FORM},
-	{"knn_rtree", FORM},
-};
 
 /* Everything as SQL text, quoted and qualified. */
 typedef struct Definition
@@ -196,10 +185,12 @@ begin_definition(FunctionCallInfo fcinfo, Kind kind)
 static Datum
 finish_definition(const Definition *definition)
 {
+	const KnnMethod *method;
+
 	create_operators(definition);
-	for (size_t i = 0; i < lengthof(methods); i++)
-		if (methods[i].kinds & definition->kind)
-			create_class(definition, methods[i].name);
+	for (int i = 0; (method = knn_method_at(i)) != NULL; i++)
+		if (method->serves & definition->kind)
+			create_class(definition, method->name);
 	SPI_finish();
 	PG_RETURN_VOID();
 }

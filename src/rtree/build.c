@@ -1,47 +1,45 @@
 /*
  * build.c
- *	  CREATE INDEX: piles up the table's points, loads them, and logs the pages at the end.
+ *	  CREATE INDEX: piles up the table's points, and loads them.
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
-#include "access/xloginsert.h"
 #include "commands/progress.h"
 #include "pgstat.h"
-#include "utils/memutils.h"
 
 #include "index/null_list.h"
 #include "rtree/load.h"
 #include "rtree/rtree.h"
 
-typedef struct Build
+typedef struct Loader
 {
 	Rtree tree;
-	const KnnSpace *space;
 	RtreePile pile;
-	int64 rows;
-	MemoryContext row_context;
-} Build;
+} Loader;
+
+static void *
+begin(const KnnBuild *build)
+{
+	Loader *loader = palloc0(sizeof(Loader));
+
+	rtree_open(&loader->tree, build->index.relation);
+	return loader;
+}
 
 static void
-take_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *argument)
+add_row(const KnnBuild *build, const KnnRow *row)
 {
-	Build *build = argument;
-	MemoryContext before = MemoryContextSwitchTo(build->row_context);
-	KnnPoint point = knn_point_from_datum(build->space, values[0], isnull[0]);
-	RtreeEntry row;
+	Loader *loader = build->state;
+	RtreeEntry entry;
 
-	MemoryContextSwitchTo(before);
-	if (point.kind == KNN_VALUE_POINT)
+	if (row->point.kind != KNN_VALUE_POINT)
 	{
-		rtree_admit(&build->tree, &point);
-		rtree_make_row(&point, *tid, &row);
-		rtree_pile_add(&build->tree, &build->pile, &row);
+		knn_null_list_add(build->index.relation, row->tid, row->point.kind, true);
+		return;
 	}
-	else
-		knn_null_list_add(index, *tid, point.kind, true);
-	MemoryContextReset(build->row_context);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->rows);
+	rtree_admit(&loader->tree, &row->point);
+	rtree_make_row(&row->point, row->tid, &entry);
+	rtree_pile_add(&loader->tree, &loader->pile, &entry);
 }
 
 static void
@@ -49,40 +47,25 @@ begin_packing(int64 rows)
 {
 	const int fields[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
 						  PROGRESS_CREATEIDX_TUPLES_DONE};
-	const int64 values[] = {RTREE_PHASE_PACK, rows, 0};
+	const int64 values[] = {KNN_PHASE_OWN, rows, 0};
 
 	pgstat_progress_update_multi_param(lengthof(fields), fields, values);
 }
 
-IndexBuildResult *
-rtree_build(Relation heap, Relation index, struct IndexInfo *info)
+static void
+finish(const KnnBuild *build)
 {
-	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
-	Build build = {.space = knn_space_of(index)};
+	Loader *loader = build->state;
 
-	rtree_create(index, MAIN_FORKNUM);
-	rtree_open(&build.tree, index);
-	build.row_context =
-		AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_SMALL_SIZES);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, RTREE_PHASE_READ);
-	result->heap_tuples =
-		table_index_build_scan(heap, index, info, false, true, take_row, &build, NULL);
-	result->index_tuples = (double) build.rows;
-	MemoryContextDelete(build.row_context);
-
-	begin_packing(build.pile.count);
-	if (build.pile.count > 0)
-		rtree_load(&build.tree, &build.pile);
-	if (RelationNeedsWAL(index))
-	{
-		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, RTREE_PHASE_LOG);
-		log_newpage_range(index, MAIN_FORKNUM, 0, RelationGetNumberOfBlocks(index), true);
-	}
-	return result;
+	begin_packing(loader->pile.count);
+	if (loader->pile.count > 0)
+		rtree_load(&loader->tree, &loader->pile);
 }
 
-void
-rtree_build_empty(Relation index)
-{
-	rtree_create(index, INIT_FORKNUM);
-}
+const KnnBuilder rtree_builder = {
+	.begin = begin,
+	.add = add_row,
+	.finish = finish,
+	.skips_wal = true,
+	.phases = (const char *const[]){"packing nodes", NULL},
+};

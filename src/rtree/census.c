@@ -73,7 +73,7 @@ free_virtual_page(Relation index, BlockNumber block)
 }
 
 RtreeCensus
-rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum)
+rtree_take_census(Rtree *tree, bool vacuum)
 {
 	KnnNullListCount aside = knn_null_list_count(tree->index);
 	RtreeCensus census = {
@@ -85,13 +85,13 @@ rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum)
 		PageUse use = count_page(tree, buffer, &census);
 
 		UnlockReleaseBuffer(buffer);
-		if (use == PAGE_WITHOUT_NODES && vacuum != NULL && free_virtual_page(tree->index, block))
+		if (use == PAGE_WITHOUT_NODES && vacuum && free_virtual_page(tree->index, block))
 		{
 			census.homes--;
 			use = PAGE_FREE;
 		}
 		census.free += use == PAGE_FREE;
-		if (use == PAGE_FREE && vacuum != NULL)
+		if (use == PAGE_FREE && vacuum)
 			knn_free_pages(tree->index, block, 1);
 	}
 	census.rows += census.leaf_rows;
@@ -105,7 +105,7 @@ rtree_describe(Relation index, KnnInfo *info)
 	RtreeCensus census;
 
 	rtree_open(&tree, index);
-	census = rtree_take_census(&tree, NULL);
+	census = rtree_take_census(&tree, false);
 	knn_info_integer(info, "dimensions", tree.dims);
 	knn_info_integer(info, "rows", census.rows);
 	knn_info_integer(info, "cells", tree.meta.cells);

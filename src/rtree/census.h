@@ -5,8 +5,6 @@
 #ifndef KNN_RTREE_CENSUS_H
 #define KNN_RTREE_CENSUS_H
 
-#include "access/genam.h"
-
 #include "rtree/tree.h"
 
 typedef struct RtreeCensus
@@ -26,7 +24,7 @@ typedef struct RtreeCensus
 } RtreeCensus;
 
 /* For a vacuum, it also frees the pages that are out of use and offers them for reuse. */
-extern RtreeCensus rtree_take_census(Rtree *tree, IndexVacuumInfo *vacuum);
+extern RtreeCensus rtree_take_census(Rtree *tree, bool vacuum);
 
 /* Pins and share-locks a page for a reader that goes through the whole file. */
 extern Buffer rtree_sweep_page(const Rtree *tree, BlockNumber block);

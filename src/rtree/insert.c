@@ -6,7 +6,6 @@
 
 #include "common/hashfn.h"
 #include "miscadmin.h"
-#include "utils/memutils.h"
 
 #include "index/null_list.h"
 #include "index/method.h"
@@ -58,26 +57,20 @@ add_point(Relation index, const KnnPoint *point, ItemPointerData tid)
 	rtree_commit_node(&tree, rtree_path_end(&path));
 }
 
-bool
-rtree_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-			 IndexUniqueCheck unique, bool unchanged, struct IndexInfo *info)
+static void
+insert(const KnnIndex *index, const KnnRow *row, void *state)
 {
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "knn insert", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext before = MemoryContextSwitchTo(context);
-	KnnPoint point = knn_point_from_datum(knn_space_of(index), values[0], isnull[0]);
+	Relation relation = index->relation;
 
-	knn_lock(index, RTREE_LOCK_WRITE);
-	if (point.kind == KNN_VALUE_POINT)
-		add_point(index, &point, *tid);
+	knn_lock(relation, RTREE_LOCK_WRITE);
+	if (row->point.kind == KNN_VALUE_POINT)
+		add_point(relation, &row->point, row->tid);
 	else
 	{
-		UnlockReleaseBuffer(knn_meta_lock(index, RTREE_FORMAT, BUFFER_LOCK_SHARE));
-		knn_null_list_add(index, *tid, point.kind, false);
+		UnlockReleaseBuffer(knn_meta_lock(relation, RTREE_FORMAT, BUFFER_LOCK_SHARE));
+		knn_null_list_add(relation, row->tid, row->point.kind, false);
 	}
-	knn_unlock(index, RTREE_LOCK_WRITE);
-	MemoryContextSwitchTo(before);
-	MemoryContextDelete(context);
-	knn_entry_added(index);
-	return false;
+	knn_unlock(relation, RTREE_LOCK_WRITE);
 }
+
+const KnnInserter rtree_inserter = {.insert = insert};

@@ -27,13 +27,8 @@ refuse_too_wide(int dims)
 void
 rtree_create(Relation index, ForkNumber fork)
 {
-	const KnnSpace *space = knn_space_of(index);
 	RtreeMeta meta = {.head = {.root = InvalidBlockNumber, .root_home = InvalidBlockNumber}};
 
-	if (space->opaque != NULL || space->on_sphere || space->form == KNN_FORM_DOT)
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-						errmsg("knn_rtree cannot index this distance"),
-						errdetail("It serves Euclidean, Manhattan and quadratic-form distances.")));
 	refuse_too_wide(knn_declared_dims(index));
 	meta.head.dims = knn_declared_dims(index);
 	meta.head.cells = rtree_option_cells(index);

@@ -11,13 +11,10 @@
 #include "rtree/condense.h"
 #include "rtree/rtree.h"
 #include "page/index_lock.h"
-#include "page/ring.h"
 
 typedef struct Sweep
 {
-	IndexVacuumInfo *info;
-	IndexBulkDeleteCallback is_dead;
-	void *argument;
+	const KnnVacuum *vacuum;
 	Rtree tree;
 	RtreeNode leaf;
 } Sweep;
@@ -39,7 +36,7 @@ thin_copy(Sweep *sweep, Buffer buffer)
 		/* PostgreSQL's callbacks assert that the address is valid. */
 		if (!ItemPointerIsValid(tid))
 			knn_corrupt(sweep->tree.index, sweep->leaf.block, "Entry %d has no row.", i);
-		if (sweep->is_dead(tid, sweep->argument))
+		if (sweep->vacuum->is_dead(tid, sweep->vacuum->argument))
 			rtree_remove(&sweep->leaf, i);
 	}
 	return count > 0 ? count - sweep->leaf.head.count : 0;
@@ -57,7 +54,7 @@ is_as_copied(const Sweep *sweep, Buffer buffer, uint64 stamp, int count)
 static int
 sweep_page(Sweep *sweep, BlockNumber block)
 {
-	Relation index = sweep->info->index;
+	Relation index = sweep->vacuum->index.relation;
 	Buffer buffer = rtree_sweep_page(&sweep->tree, block);
 	uint64 stamp = rtree_stamp(buffer);
 	int removed = thin_copy(sweep, buffer);
@@ -81,7 +78,7 @@ sweep_page(Sweep *sweep, BlockNumber block)
 static BlockNumber
 settled_length(Sweep *sweep)
 {
-	Relation index = sweep->info->index;
+	Relation index = sweep->vacuum->index.relation;
 	BlockNumber length;
 
 	knn_lock(index, RTREE_LOCK_WRITE);
@@ -91,26 +88,22 @@ settled_length(Sweep *sweep)
 	return length;
 }
 
-IndexBulkDeleteResult *
-rtree_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
-				  IndexBulkDeleteCallback is_dead, void *argument)
+void
+rtree_remove_dead(const KnnVacuum *vacuum)
 {
-	Sweep sweep = {.info = info, .is_dead = is_dead, .argument = argument};
+	Relation index = vacuum->index.relation;
+	IndexBulkDeleteResult *result = vacuum->result;
+	Sweep sweep = {.vacuum = vacuum};
 	BlockNumber block = KNN_NULL_LIST_BLOCK + 1;
 	BlockNumber length;
-	MemoryContext before;
 
-	if (result == NULL)
-		result = palloc0(sizeof(*result));
-	before = knn_ring_begin(info);
-	knn_lock(info->index, RTREE_LOCK_SWEEP);
+	knn_lock(index, RTREE_LOCK_SWEEP);
 	while (block < (length = settled_length(&sweep)))
 		for (; block < length; block++)
 			result->tuples_removed += sweep_page(&sweep, block);
-	knn_unlock(info->index, RTREE_LOCK_SWEEP);
-	result->tuples_removed += (double) knn_null_list_vacuum(info->index, is_dead, argument);
-	knn_ring_end(before);
-	return result;
+	knn_unlock(index, RTREE_LOCK_SWEEP);
+	result->tuples_removed +=
+		(double) knn_null_list_vacuum(index, vacuum->is_dead, vacuum->argument);
 }
 
 /* Condensing leaves at most one page of each kind less than half full of virtual nodes. */
@@ -135,7 +128,7 @@ is_left_unfinished(const Rtree *tree, const RtreeCensus *census)
 
 typedef struct Cleanup
 {
-	IndexVacuumInfo *info;
+	Relation index;
 	bool swept;
 	RtreeCensus census;
 } Cleanup;
@@ -144,48 +137,41 @@ static void
 clean_up(void *argument)
 {
 	Cleanup *cleanup = argument;
-	IndexVacuumInfo *info = cleanup->info;
+	Relation index = cleanup->index;
 	Rtree tree;
 
-	rtree_open(&tree, info->index);
+	rtree_open(&tree, index);
 	if (!cleanup->swept)
-		cleanup->census = rtree_take_census(&tree, info);
+		cleanup->census = rtree_take_census(&tree, true);
 	if (cleanup->swept || is_left_unfinished(&tree, &cleanup->census))
 	{
-		rtree_condense(info->index);
-		cleanup->census = rtree_take_census(&tree, info);
+		rtree_condense(index);
+		cleanup->census = rtree_take_census(&tree, true);
 	}
 
 	/* A page can thin out after some of its nodes have had their visits. */
 	if (is_scattered(&tree, &cleanup->census))
 	{
-		rtree_condense(info->index);
-		cleanup->census = rtree_take_census(&tree, info);
+		rtree_condense(index);
+		cleanup->census = rtree_take_census(&tree, true);
 	}
 }
 
-IndexBulkDeleteResult *
-rtree_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+void
+rtree_clean_up(const KnnVacuum *vacuum)
 {
-	Cleanup cleanup = {.info = info, .swept = result != NULL};
-	MemoryContext before;
+	Relation index = vacuum->index.relation;
+	IndexBulkDeleteResult *result = vacuum->result;
+	Cleanup cleanup = {.index = index, .swept = vacuum->has_removed};
 
-	if (info->analyze_only)
-		return result;
-	before = knn_ring_begin(info);
-	if (!knn_try_upkeep(info->index, clean_up, &cleanup))
+	if (!knn_try_upkeep(index, clean_up, &cleanup))
 	{
 		Rtree tree;
 
-		rtree_open(&tree, info->index);
-		cleanup.census = rtree_take_census(&tree, NULL);
+		rtree_open(&tree, index);
+		cleanup.census = rtree_take_census(&tree, false);
 	}
-	knn_ring_end(before);
-
-	if (result == NULL)
-		result = palloc0(sizeof(*result));
 	result->num_pages = cleanup.census.total;
 	result->num_index_tuples = (double) cleanup.census.rows;
 	result->pages_free = result->pages_deleted = cleanup.census.free;
-	return result;
 }

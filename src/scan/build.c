@@ -1,41 +1,33 @@
 /*
  * build.c
- *	  CREATE INDEX: reads the table once, into a temporary file, and organizes that.
+ *	  CREATE INDEX: writes the rows to a temporary file, and organizes that.
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
-#include "commands/progress.h"
 #include "commands/tablespace.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "storage/buffile.h"
-#include "utils/memutils.h"
 
 #include "scan/job.h"
 
 typedef struct Spool
 {
 	ScanSource source;
-	const KnnSpace *space;
 	int dims;
 	BufFile *file;
-	MemoryContext row_context;
 } Spool;
 
 static void
-spool_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *argument)
+add_row(const KnnBuild *build, const KnnRow *added)
 {
-	Spool *spool = argument;
-	MemoryContext before = MemoryContextSwitchTo(spool->row_context);
-	KnnPoint point = knn_point_from_datum(spool->space, values[0], isnull[0]);
-	ScanRow row = {*tid, point.kind, 0, knn_point_error(spool->space)};
+	Spool *spool = build->state;
+	const KnnPoint *point = &added->point;
+	ScanRow row = {added->tid, point->kind, 0, knn_point_error(point->space)};
 
-	MemoryContextSwitchTo(before);
-	if (point.kind != KNN_VALUE_NULL)
+	if (point->kind != KNN_VALUE_NULL)
 	{
-		spool->dims = spool->dims > 0 ? spool->dims : point.dims;
-		knn_check_index_dims(index, spool->dims, point.dims);
+		spool->dims = spool->dims > 0 ? spool->dims : point->dims;
+		knn_check_index_dims(build->index.relation, spool->dims, point->dims);
 	}
 	if (spool->file == NULL)
 	{
@@ -43,10 +35,9 @@ spool_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool ali
 		spool->file = BufFileCreateTemp(false);
 	}
 	BufFileWrite(spool->file, &row, sizeof(row));
-	if (point.kind == KNN_VALUE_POINT)
-		BufFileWrite(spool->file, point.values, sizeof(float) * point.dims);
-	MemoryContextReset(spool->row_context);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) ++spool->source.rows);
+	if (point->kind == KNN_VALUE_POINT)
+		BufFileWrite(spool->file, point->values, sizeof(float) * point->dims);
+	spool->source.rows++;
 }
 
 static void
@@ -91,39 +82,32 @@ organize_spool(Relation index, Spool *spool)
 	scan_job_commit(job, NULL, 0);
 }
 
-IndexBuildResult *
-scan_build(Relation heap, Relation index, struct IndexInfo *info)
+static void *
+begin(const KnnBuild *build)
 {
-	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
-	Spool spool = {
+	Spool *spool = palloc(sizeof(Spool));
+
+	*spool = (Spool){
 		.source = {0, rewind_spool, next_from_spool},
-		.space = knn_space_of(index),
-		.dims = knn_declared_dims(index),
-		.row_context =
-			AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES),
+		.dims = knn_declared_dims(build->index.relation),
 	};
-
-	if (spool.space->opaque != NULL)
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-						errmsg("knn_scan cannot index a distance that is only a function"),
-						errhint("Use knn_graph.")));
-	scan_meta_create(index, MAIN_FORKNUM);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, SCAN_PHASE_READ);
-	result->heap_tuples =
-		table_index_build_scan(heap, index, info, false, true, spool_row, &spool, NULL);
-	result->index_tuples = (double) spool.source.rows;
-	MemoryContextDelete(spool.row_context);
-
-	if (spool.file != NULL)
-	{
-		organize_spool(index, &spool);
-		BufFileClose(spool.file);
-	}
-	return result;
+	return spool;
 }
 
-void
-scan_build_empty(Relation index)
+static void
+finish(const KnnBuild *build)
 {
-	scan_meta_create(index, INIT_FORKNUM);
+	Spool *spool = build->state;
+
+	if (spool->file == NULL)
+		return;
+	organize_spool(build->index.relation, spool);
+	BufFileClose(spool->file);
 }
+
+const KnnBuilder scan_builder = {
+	.begin = begin,
+	.add = add_row,
+	.finish = finish,
+	.phases = (const char *const[]){"finding axes", "clustering rows", "writing segments", NULL},
+};

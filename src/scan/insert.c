@@ -4,9 +4,6 @@
  */
 #include "postgres.h"
 
-#include "nodes/execnodes.h"
-#include "utils/memutils.h"
-
 #include "index/catch.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
@@ -16,13 +13,12 @@
 typedef struct Inserter
 {
 	Relation index;
-	MemoryContext row_context;
 	uint64 rows;
 } Inserter;
 
 /* Returns whether the list should now be sealed. */
 static bool
-append(Inserter *inserter, ItemPointer tid, const KnnPoint *point)
+append(Inserter *inserter, ItemPointerData tid, const KnnPoint *point)
 {
 	Relation index = inserter->index;
 	KnnAllocator allocator = scan_allocator(index);
@@ -32,7 +28,7 @@ append(Inserter *inserter, ItemPointer tid, const KnnPoint *point)
 	KnnChain chain;
 	Buffer buffer;
 
-	*row = (ScanPendingRow){*tid, point->kind};
+	*row = (ScanPendingRow){tid, point->kind};
 	if (value_bytes > 0)
 		memcpy(row + 1, point->values, value_bytes);
 
@@ -70,27 +66,14 @@ tidy(void *argument)
 	knn_unlock(index, SCAN_LOCK_MERGE);
 }
 
-bool
-scan_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-			IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
+static void
+insert(const KnnIndex *index, const KnnRow *row, void *state)
 {
-	Inserter *inserter = info->ii_AmCache;
-	MemoryContext before;
-	KnnPoint point;
+	Inserter *inserter = state;
 
-	if (inserter == NULL)
-	{
-		inserter = info->ii_AmCache = MemoryContextAllocZero(info->ii_Context, sizeof(Inserter));
-		inserter->row_context =
-			AllocSetContextCreate(info->ii_Context, "knn insert", ALLOCSET_DEFAULT_SIZES);
-	}
-	inserter->index = index;
-	before = MemoryContextSwitchTo(inserter->row_context);
-	point = knn_point_from_datum(knn_space_of(index), values[0], isnull[0]);
-	if (append(inserter, tid, &point))
-		knn_try_upkeep(index, tidy, inserter);
-	MemoryContextSwitchTo(before);
-	MemoryContextReset(inserter->row_context);
-	knn_entry_added(index);
-	return false;
+	inserter->index = index->relation;
+	if (append(inserter, row->tid, &row->point))
+		knn_try_upkeep(index->relation, tidy, inserter);
 }
+
+const KnnInserter scan_inserter = {.insert = insert, .state_bytes = sizeof(Inserter)};

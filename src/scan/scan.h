@@ -22,23 +22,19 @@ typedef struct ScanSettings
 extern ScanSettings scan_options(Relation index);
 extern const char *scan_transform_name(int transform);
 
-/* The subphases of CREATE INDEX; PostgreSQL has taken 1. */
+/* scan_builder has their names. */
 typedef enum ScanPhase
 {
-	SCAN_PHASE_READ = 2,
-	SCAN_PHASE_TRAIN,
+	SCAN_PHASE_TRAIN = KNN_PHASE_OWN,
 	SCAN_PHASE_SORT,
 	SCAN_PHASE_WRITE,
 } ScanPhase;
 
-extern IndexBuildResult *scan_build(Relation heap, Relation index, struct IndexInfo *info);
-extern void scan_build_empty(Relation index);
-extern bool scan_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-						IndexUniqueCheck unique, bool unchanged, struct IndexInfo *info);
-extern IndexBulkDeleteResult *scan_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
-											   IndexBulkDeleteCallback is_dead, void *argument);
-extern IndexBulkDeleteResult *scan_vacuum_cleanup(IndexVacuumInfo *info,
-												  IndexBulkDeleteResult *result);
+extern const KnnOptions scan_option_set;
+extern const KnnBuilder scan_builder;
+extern const KnnInserter scan_inserter;
+extern void scan_remove_dead(const KnnVacuum *vacuum);
+extern void scan_clean_up(const KnnVacuum *vacuum);
 extern bool scan_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch);
 extern bool scan_check(Relation index, KnnCheck *check);
 extern bool scan_describe(Relation index, KnnInfo *info);

@@ -9,7 +9,6 @@
 
 #include "compat.h"
 #include "index/catch.h"
-#include "page/ring.h"
 #include "scan/cursor.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
@@ -19,16 +18,9 @@
 
 #define MARK_BATCH 1024
 
-typedef struct Deletion
-{
-	IndexBulkDeleteResult *result;
-	IndexBulkDeleteCallback is_dead;
-	void *argument;
-} Deletion;
-
 /* Marks the dead rows that a cursor passes, and returns how many it has in all. */
 static uint64
-mark_dead_rows(const Deletion *deletion, ScanCursor *cursor)
+mark_dead_rows(const KnnVacuum *vacuum, ScanCursor *cursor)
 {
 	KnnReader *reader = cursor->directory.reader;
 	uint64 offsets[MARK_BATCH];
@@ -40,19 +32,19 @@ mark_dead_rows(const Deletion *deletion, ScanCursor *cursor)
 		{
 			knn_reader_unlock(reader);
 			knn_vacuum_delay_point();
-			if (deletion->is_dead(&cursor->row.tid, deletion->argument))
+			if (vacuum->is_dead(&cursor->row.tid, vacuum->argument))
 				offsets[count++] = cursor->tid_offset + offsetof(ItemPointerData, ip_posid);
 		}
 		knn_reader_unlock(reader);
 		knn_stream_clear(reader->index, &cursor->directory.stream, offsets, count);
 	}
 	scan_cursor_close(cursor);
-	deletion->result->tuples_removed += (double) marked;
+	vacuum->result->tuples_removed += (double) marked;
 	return cursor->dead + marked;
 }
 
 static void
-delete_from_pending(Relation index, const Deletion *deletion)
+delete_from_pending(Relation index, const KnnVacuum *vacuum)
 {
 	ScanMeta meta;
 	KnnReader reader;
@@ -62,9 +54,9 @@ delete_from_pending(Relation index, const Deletion *deletion)
 	scan_meta_read(index, &meta);
 	knn_reader_begin(&reader, index);
 	scan_cursor_open_pending(&cursor, &reader, &meta.head.sealing, (int) meta.head.dims, false);
-	mark_dead_rows(deletion, &cursor);
+	mark_dead_rows(vacuum, &cursor);
 	scan_cursor_open_pending(&cursor, &reader, &meta.head.pending, (int) meta.head.dims, false);
-	mark_dead_rows(deletion, &cursor);
+	mark_dead_rows(vacuum, &cursor);
 	scan_reader_end(&reader);
 	knn_unlock(index, SCAN_LOCK_SEAL);
 }
@@ -82,7 +74,7 @@ record_dead_count(Relation index, uint64 owner, uint64 dead)
 }
 
 static void
-delete_from_segments(Relation index, const Deletion *deletion)
+delete_from_segments(Relation index, const KnnVacuum *vacuum)
 {
 	ScanMeta meta;
 
@@ -96,7 +88,7 @@ delete_from_segments(Relation index, const Deletion *deletion)
 
 		knn_reader_begin(&reader, index);
 		scan_cursor_open_segment(&cursor, &reader, segment, (int) meta.head.dims, false);
-		dead = mark_dead_rows(deletion, &cursor);
+		dead = mark_dead_rows(vacuum, &cursor);
 		scan_reader_end(&reader);
 		if (dead != segment->dead)
 			record_dead_count(index, segment->run.owner, dead);
@@ -117,20 +109,16 @@ count_rows_and_pages(Relation index, IndexBulkDeleteResult *result)
  * Rows move only from the pending list to a segment, and, under the lock held here, from one
  * segment to another.  So visiting the list before reading which segments there are misses none.
  */
-IndexBulkDeleteResult *
-scan_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
-				 IndexBulkDeleteCallback is_dead, void *argument)
+void
+scan_remove_dead(const KnnVacuum *vacuum)
 {
-	Deletion deletion = {result ? result : palloc0(sizeof(*result)), is_dead, argument};
-	MemoryContext before = knn_ring_begin(info);
+	Relation index = vacuum->index.relation;
 
-	knn_lock(info->index, SCAN_LOCK_MERGE);
-	delete_from_pending(info->index, &deletion);
-	delete_from_segments(info->index, &deletion);
-	knn_unlock(info->index, SCAN_LOCK_MERGE);
-	count_rows_and_pages(info->index, deletion.result);
-	knn_ring_end(before);
-	return deletion.result;
+	knn_lock(index, SCAN_LOCK_MERGE);
+	delete_from_pending(index, vacuum);
+	delete_from_segments(index, vacuum);
+	knn_unlock(index, SCAN_LOCK_MERGE);
+	count_rows_and_pages(index, vacuum->result);
 }
 
 /* Drops the claims of failed jobs, and the limit that they put on inserts. */
@@ -209,19 +197,13 @@ merge(void *index)
 	scan_merge_for_vacuum(index);
 }
 
-IndexBulkDeleteResult *
-scan_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
+void
+scan_clean_up(const KnnVacuum *vacuum)
 {
-	Relation index = info->index;
+	Relation index = vacuum->index.relation;
+	IndexBulkDeleteResult *result = vacuum->result;
 	Cleanup cleanup = {index, 0};
-	MemoryContext before;
 
-	if (info->analyze_only)
-		return result;
-	if (result == NULL)
-		result = palloc0(sizeof(*result));
-
-	before = knn_ring_begin(info);
 	knn_lock(index, SCAN_LOCK_MERGE);
 	forget_failures(index);
 
@@ -237,6 +219,4 @@ scan_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *result)
 	knn_unlock(index, SCAN_LOCK_MERGE);
 	result->pages_free = result->pages_deleted = cleanup.free_pages;
 	count_rows_and_pages(index, result);
-	knn_ring_end(before);
-	return result;
 }

@@ -27,7 +27,8 @@ VECTOR_METRIC(l1)
 		static KnnOpaque opaque = {.length = (its_length),                                         \
 								   .by_value = (its_length) > 0 && FLOAT8PASSBYVAL,                \
 								   .metric = &(its_metric)};                                       \
-		static const KnnSpace space = {.name = #label, .opaque = &opaque};                         \
+		static const KnnSpace space = {                                                            \
+			.name = #label, .kind = KNN_SPACE_METRIC, .opaque = &opaque};                          \
                                                                                                    \
 		return (KnnBuiltin){&space, NULL};                                                         \
 	}

@@ -30,6 +30,7 @@ describe(FunctionCallInfo fcinfo, const char *name, const KnnMetric *metric, boo
 		OpaqueSpace *space = MemoryContextAllocZero(self->fn_mcxt, sizeof(OpaqueSpace));
 
 		space->space.name = name;
+		space->space.kind = similarity ? KNN_SPACE_SIMILARITY : KNN_SPACE_METRIC;
 		space->space.opaque = &space->opaque;
 		if (index != NULL)
 			knn_opaque_init(&space->opaque, index, similarity, self->fn_mcxt);

@@ -17,12 +17,6 @@
 /* Allows for a function that sums in float4. */
 #define USER_SLACK 1.0e-5
 
-bool
-knn_space_is_metric(const KnnSpace *space)
-{
-	return space->opaque != NULL ? !space->opaque->similarity : space->form != KNN_FORM_DOT;
-}
-
 void
 knn_check_width(const KnnSpace *space, Relation index, uint32 expected, uint32 width)
 {

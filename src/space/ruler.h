@@ -66,9 +66,6 @@ knn_metric_of(const KnnSpace *space)
 	return space->opaque != NULL ? space->opaque->metric : &knn_vector_metric;
 }
 
-/* Whether the ruler's distances obey the triangle inequality, and bound the operator's. */
-extern bool knn_space_is_metric(const KnnSpace *space);
-
 /* Raises an error unless a row or a query has the width of the index, which may be NULL. */
 extern void knn_check_width(const KnnSpace *space, Relation index, uint32 expected, uint32 width);
 

@@ -27,9 +27,24 @@
 #define KNN_PROC_FACTOR 3 /* () returns float8[], only for a quadratic form; see form.h */
 #define KNN_PROCS 3
 
+/* What an engine can rely on in a space.  Each is a bit, so that a method can list several. */
+typedef enum KnnSpaceKind
+{
+	KNN_SPACE_NORM = 1 << 0,	   /* vectors, and the length of their difference */
+	KNN_SPACE_ANGLE = 1 << 1,	   /* vectors, and the cosine distance */
+	KNN_SPACE_PRODUCT = 1 << 2,	   /* vectors, and their negated inner product */
+	KNN_SPACE_METRIC = 1 << 3,	   /* other values, and the triangle inequality */
+	KNN_SPACE_SIMILARITY = 1 << 4, /* other values, and nothing more */
+} KnnSpaceKind;
+
+#define KNN_VECTOR_SPACES (KNN_SPACE_NORM | KNN_SPACE_ANGLE | KNN_SPACE_PRODUCT)
+#define KNN_METRIC_SPACES (KNN_SPACE_NORM | KNN_SPACE_ANGLE | KNN_SPACE_METRIC)
+#define KNN_ALL_SPACES (KNN_VECTOR_SPACES | KNN_SPACE_METRIC | KNN_SPACE_SIMILARITY)
+
 typedef struct KnnSpace
 {
 	const char *name;
+	KnnSpaceKind kind;
 	KnnForm form;
 	bool on_sphere; /* points are unit vectors, and the operator gives half their squared gap */
 
@@ -44,6 +59,12 @@ typedef struct KnnSpace
 	double shortest;
 	double longest;
 } KnnSpace;
+
+/* The fields that a distance between vectors has, whatever their type. */
+#define KNN_L2_SPACE .kind = KNN_SPACE_NORM, .form = KNN_FORM_L2
+#define KNN_L1_SPACE .kind = KNN_SPACE_NORM, .form = KNN_FORM_L1
+#define KNN_IP_SPACE .kind = KNN_SPACE_PRODUCT, .form = KNN_FORM_DOT
+#define KNN_COSINE_SPACE .kind = KNN_SPACE_ANGLE, .form = KNN_FORM_L2, .on_sphere = true
 
 /* The first three are in the order in which they sort.  Stored on disk. */
 typedef enum KnnValueKind

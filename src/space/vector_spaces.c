@@ -27,10 +27,10 @@
 		PG_RETURN_POINTER(&space);                                                                 \
 	}
 
-DEFINE_SPACE(l2, knn_l2_distance, .form = KNN_FORM_L2)
-DEFINE_SPACE(cosine, knn_cosine_distance, .form = KNN_FORM_L2, .on_sphere = true)
-DEFINE_SPACE(ip, knn_negative_inner_product, .form = KNN_FORM_DOT)
-DEFINE_SPACE(l1, knn_l1_distance, .form = KNN_FORM_L1)
+DEFINE_SPACE(l2, knn_l2_distance, KNN_L2_SPACE)
+DEFINE_SPACE(cosine, knn_cosine_distance, KNN_COSINE_SPACE)
+DEFINE_SPACE(ip, knn_negative_inner_product, KNN_IP_SPACE)
+DEFINE_SPACE(l1, knn_l1_distance, KNN_L1_SPACE)
 
 /* The space lasts as long as the index's entry in the relation cache. */
 PG_FUNCTION_INFO_V1(knn_form_space);
@@ -46,7 +46,7 @@ knn_form_space(PG_FUNCTION_ARGS)
 
 		*space = (KnnSpace){
 			.name = "quadratic",
-			.form = KNN_FORM_L2,
+			KNN_L2_SPACE,
 			.unpack = knn_vector_unpack,
 			.element_bytes = sizeof(float),
 			.quadratic = knn_form_of(index_getprocid(index, 1, KNN_PROC_DISTANCE), self->fn_mcxt),

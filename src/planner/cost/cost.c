@@ -1,17 +1,19 @@
 /*
  * cost.c
- *	  The part of amcostestimate that all methods share.
+ *	  amcostestimate: prices the work that an engine foretells, and the executor's after it.
  */
 #include "postgres.h"
 
 #include <math.h>
 
+#include "access/genam.h"
 #include "access/sysattr.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
 
+#include "index/method.h"
 #include "index/settings.h"
 #include "compat.h"
 #include "planner/cost/cost.h"
@@ -21,6 +23,9 @@
 
 /* Sorting a row among the candidates, in each pass that finds it, and queueing it. */
 #define ORDERING_OPERATORS 60
+
+/* Returning a row, beyond cpu_index_tuple_cost. */
+#define RETURNING_OPERATORS 20
 
 /*
  * The executor, when it reorders an index's rows, takes two NULL distances as a tie without
@@ -175,10 +180,51 @@ knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model)
 	return cost;
 }
 
-void
-knn_estimate_cost(PlannerInfo *root, IndexPath *path, KnnCostModel model, Cost *startup,
-				  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
+/* `index` is NULL if it is hypothetical. */
+static KnnCostModel
+price_engine(const KnnMethod *method, const KnnIndex *index, PlannerInfo *root, IndexPath *path)
 {
+	KnnDemand demand = knn_demand_of(root, path, 0);
+	double group_rows = method->estimator.group_rows;
+	KnnForecast forecast = {
+		.rows = demand.rows,
+		.among = demand.among,
+		.reached = group_rows > 0 ? knn_rows_reached(&demand, group_rows) : demand.among,
+		.value_bytes = knn_value_bytes(&demand),
+		.index_rows = path->indexinfo->tuples,
+		.index_pages = Max(path->indexinfo->pages, 1),
+	};
+	KnnEstimate work = method->estimator.estimate(index, &forecast);
+
+	return (KnnCostModel){
+		.search = work.distances * knn_call_cost(&demand, work.stored_share) +
+				  work.operators * cpu_operator_cost,
+		.per_row = cpu_index_tuple_cost + RETURNING_OPERATORS * cpu_operator_cost,
+		.approximate = method->approximate,
+	};
+}
+
+static KnnCostModel
+model_of(PlannerInfo *root, IndexPath *path)
+{
+	const IndexOptInfo *info = path->indexinfo;
+	KnnCostModel model;
+	KnnIndex index;
+
+	if (info->hypothetical)
+		return price_engine(knn_method_of_routine(GetIndexAmRoutineByAmId(info->relam, false)),
+							NULL, root, path);
+	index = knn_index_open(index_open(info->indexoid, NoLock));
+	model = price_engine(index.method, &index, root, path);
+	index_close(index.relation, NoLock);
+	return model;
+}
+
+void
+knn_estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, Cost *total,
+				  Selectivity *selectivity, double *correlation, double *pages)
+{
+	KnnCostModel model = model_of(root, path);
 	List *conditions = get_quals_from_indexclauses(path->indexclauses);
 	KnnDemand demand;
 	KnnPathCost cost;

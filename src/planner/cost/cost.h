@@ -5,10 +5,19 @@
 #ifndef KNN_COST_H
 #define KNN_COST_H
 
+#include "planner/cost/demand.h"
 #include "planner/planner.h"
 
 /* Pinning and locking a page that is in shared buffers. */
 #define KNN_CACHED_PAGE_OPERATORS 100
+
+/* The work inside an index. */
+typedef struct KnnCostModel
+{
+	Cost search;  /* for the rows of the path's KnnDemand */
+	Cost per_row; /* for each row returned */
+	bool approximate;
+} KnnCostModel;
 
 typedef struct KnnPathCost
 {

@@ -1,0 +1,42 @@
+/*
+ * method.c
+ *	  What knn_scan is, and the work of its search.
+ */
+#include "postgres.h"
+
+#include "scan/meta.h"
+#include "scan/scan.h"
+#include "search/search.h"
+
+/* Ruling a row out reads a small part of its code, and a few rows need all of theirs. */
+#define FILTER_OPERATORS 0.4
+#define FILTERED_BYTES_PER_OPERATOR 250
+#define MEASURES_PER_ROW 10
+#define USUAL_CLUSTER_ROWS 256
+
+static KnnEstimate
+estimate(const KnnIndex *index, const KnnForecast *forecast)
+{
+	return (KnnEstimate){
+		.distances = Min(forecast->among, forecast->rows * MEASURES_PER_ROW),
+		.stored_share = 1.0 / sizeof(float),
+		.operators = forecast->reached *
+					 (FILTER_OPERATORS + forecast->value_bytes / FILTERED_BYTES_PER_OPERATOR),
+	};
+}
+
+const KnnMethod knn_scan_method = {
+	.name = "knn_scan",
+	.format = {SCAN_MAGIC, SCAN_VERSION, SCAN_OLDEST_VERSION},
+	.serves = KNN_VECTOR_SPACES,
+	.options = &scan_option_set,
+	.create = scan_meta_create,
+	.builder = &scan_builder,
+	.inserter = &scan_inserter,
+	.remove = scan_remove_dead,
+	.clean_up = scan_clean_up,
+	.searcher = &(const KnnSearcher){scan_search, NULL},
+	.estimator = {estimate, USUAL_CLUSTER_ROWS},
+	.check = scan_check,
+	.describe = scan_describe,
+};
