@@ -6,7 +6,7 @@
  * queue comes out with an invalid ctid.  FOR UPDATE then fails, and a search for the ctid finds
  * nothing.  The tuple itself still has it.  Only the scan's filter runs between the queue and the
  * projection, so that is where it is restored.  This relies on ExecScan() reading the filter from
- *the node for each row; sql/row_identity.sql fails if that changes.
+ * the node for each row; sql/row_identity.sql fails if that changes.
  */
 #include "postgres.h"
 

@@ -4,9 +4,10 @@
  *
  * An approximate search keeps its order by skipping any row that it finds too late.  That is only a
  * loss of recall, unless the rows run out before the LIMIT is full.  So the node holds its rows
- *back until it has enough.  If it has not, and some were skipped, it has the searches give those,
- *and sorts them into the page.  Pages by OFFSET are thus cut from one series: the rows in order,
- *then the skipped ones.  Where a node below relies on the order, the search is made again, exactly.
+ * back until it has enough.  If it has not, and some were skipped, it has the searches give those,
+ * and sorts them into the page.  Pages by OFFSET are thus cut from one series: the rows in order,
+ * then the skipped ones.  Where a node below relies on the order, the search is made again,
+ *exactly.
  */
 #include "postgres.h"
 
@@ -144,6 +145,20 @@ can_sort_skipped_rows(const SearchState *state)
 	return !state->spine.needs_order && state->keys != NIL;
 }
 
+/*
+ * Nobody knows how many rows SKIP LOCKED will drop, so no page can be held for it.  Other locks
+ * drop only rows that have just been changed, after which PostgreSQL does not promise the order
+ * either.
+ */
+static bool
+may_skip_rows(const SearchState *state)
+{
+	if (state->count == NULL || (state->flags & KNN_SEARCH_SKIPS_LOCKED))
+		return false;
+	return can_sort_skipped_rows(state) ||
+		   !(state->flags & (KNN_SEARCH_RUNS_ONCE | KNN_SEARCH_LOCKS_ROWS));
+}
+
 static void
 fill_page(SearchState *state, int64 offset, int64 rows)
 {
@@ -220,6 +235,10 @@ sorting_child(SearchState *state)
 	state->sorting = ExecInitNode(lsecond(((CustomScan *) node->ss.ps.plan)->custom_plans),
 								  executor, state->executor_flags);
 	node->custom_ps = lappend(node->custom_ps, state->sorting);
+
+	/* It has missed any rescans, and shares with the first child what those made stale, as a CTE.
+	 */
+	UpdateChangedParamSet(state->sorting, state->sorting->plan->extParam);
 	MemoryContextSwitchTo(before);
 	return state->sorting;
 }
@@ -241,6 +260,7 @@ start(SearchState *state)
 	if (state->sort_from > 0 &&
 		(state->flags & KNN_SEARCH_APPROXIMATE ? 0 : offset) + count >= state->sort_from)
 		state->source = sorting_child(state);
+	knn_wrapper_show_address(&state->base, state->source);
 
 	/* As the Limit would, if this node were not in its way. */
 	if (!(state->flags & (KNN_SEARCH_LOCKS_ROWS | KNN_SEARCH_LOOKS_AHEAD)))
@@ -248,8 +268,7 @@ start(SearchState *state)
 	if (state->source != state->searching)
 		return;
 
-	may_miss = count < ALL_ROWS &&
-			   (can_sort_skipped_rows(state) || !(state->flags & KNN_SEARCH_RUNS_ONCE));
+	may_miss = count < ALL_ROWS && may_skip_rows(state);
 	if (knn_spine_aim(&state->spine, offset + count, may_miss ? page_size(offset, count) : 0))
 		fill_page(state, offset, offset + count);
 }
@@ -301,7 +320,7 @@ begin(CustomScanState *node, EState *executor, int flags)
 										: ExecInitNode(child, executor, flags);
 	node->custom_ps = list_make1(state->searching);
 	knn_wrapper_adopt(&state->base, state->flags & KNN_SEARCH_OF_FRAMEWORK);
-	knn_wrapper_show_address(&state->base);
+	knn_wrapper_show_address(&state->base, state->searching);
 
 	if (state->count != NULL)
 		state->spine = knn_spine_of(state->searching, false);
@@ -338,7 +357,7 @@ explain(CustomScanState *node, List *ancestors, ExplainState *output)
 	bool of_scan = (state->flags & KNN_SEARCH_OF_SCAN) != 0;
 	KnnSpine spine = knn_spine_of(state->searching, of_scan);
 
-	knn_spine_explain(&spine, of_scan || state->count != NULL, state->sorting != NULL, output);
+	knn_spine_explain(&spine, of_scan || may_skip_rows(state), state->sorting != NULL, output);
 	if (state->sort_from > 0 && output->costs)
 		ExplainPropertyInteger("Sorts From", "rows", state->sort_from, output);
 }

@@ -3,7 +3,7 @@
  *	  "Custom Scan (knn search)", between its planning and its execution.
  *
  * Below a LIMIT it tells the searches how many rows are wanted, and sees to it that approximate
- *ones fill the LIMIT in order.  Elsewhere it passes rows on, and is there for EXPLAIN.
+ * ones fill the LIMIT in order.  Elsewhere it passes rows on, and is there for EXPLAIN.
  */
 #ifndef KNN_SEARCH_NODE_H
 #define KNN_SEARCH_NODE_H
@@ -26,12 +26,13 @@ typedef enum KnnSearchNumber
 	KNN_SEARCH_SORT_FROM, /* from so many rows on it runs its second child instead; or 0 */
 } KnnSearchNumber;
 
-#define KNN_SEARCH_OF_SCAN 1	  /* its child is one table's scan, which may have no order */
-#define KNN_SEARCH_OF_FRAMEWORK 2 /* that reads GiST or SP-GiST */
-#define KNN_SEARCH_LOCKS_ROWS 4	  /* a row lock above may drop rows, and ask for more */
-#define KNN_SEARCH_LOOKS_AHEAD 8  /* WITH TIES or a window above reads further rows */
-#define KNN_SEARCH_APPROXIMATE 16 /* an index is, unless the settings say otherwise */
-#define KNN_SEARCH_RUNS_ONCE 32	  /* the query is volatile, so no row may be computed twice */
+#define KNN_SEARCH_OF_SCAN 1	   /* its child is one table's scan, which may have no order */
+#define KNN_SEARCH_OF_FRAMEWORK 2  /* that reads GiST or SP-GiST */
+#define KNN_SEARCH_LOCKS_ROWS 4	   /* a row lock above may drop rows, and ask for more */
+#define KNN_SEARCH_LOOKS_AHEAD 8   /* WITH TIES or a window above reads further rows */
+#define KNN_SEARCH_APPROXIMATE 16  /* an index is, unless the settings say otherwise */
+#define KNN_SEARCH_RUNS_ONCE 32	   /* the query is volatile, so no row may be computed twice */
+#define KNN_SEARCH_SKIPS_LOCKED 64 /* the row lock is SKIP LOCKED */
 
 extern const CustomScanMethods knn_search_plan_methods;
 

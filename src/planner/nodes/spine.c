@@ -36,6 +36,12 @@ typedef struct SpineScan
 	KnnGoal goal;
 } SpineScan;
 
+typedef struct OtherMember
+{
+	PlanState *node;
+	ExecProcNodeMtd silenced; /* its own function, while it has ours */
+} OtherMember;
+
 static IndexScanDesc
 descriptor_of(const SpineScan *scan)
 {
@@ -67,6 +73,8 @@ add_scan(KnnSpine *spine, PlanState *node, Oid index, Relation opened, double sh
 	scan = palloc(sizeof(SpineScan));
 	*scan = (SpineScan){.node = node, .index = index, .share = share, .per_row = per_row};
 	spine->scans = lappend(spine->scans, scan);
+	if (IsA(node, IndexScanState))
+		spine->filters = lappend(spine->filters, node);
 }
 
 /* The input whose order a node keeps, if it has just one such. */
@@ -107,6 +115,20 @@ ordered_input(KnnSpine *spine, PlanState *node)
 static void descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double per_row);
 
 static void
+descend_member(KnnSpine *spine, PlanState *member, bool any_scan, double share, double per_row)
+{
+	int scans = list_length(spine->scans);
+	OtherMember *other;
+
+	descend(spine, member, any_scan, share, per_row);
+	if (list_length(spine->scans) > scans)
+		return;
+	other = palloc0(sizeof(OtherMember));
+	other->node = member;
+	spine->others = lappend(spine->others, other);
+}
+
+static void
 descend_members(KnnSpine *spine, PlanState **members, int count, bool any_scan, double share,
 				double per_row)
 {
@@ -115,8 +137,8 @@ descend_members(KnnSpine *spine, PlanState **members, int count, bool any_scan, 
 	for (int i = 0; i < count; i++)
 		rows += members[i]->plan->plan_rows;
 	for (int i = 0; i < count; i++)
-		descend(spine, members[i], any_scan, share * members[i]->plan->plan_rows / Max(rows, 1),
-				per_row);
+		descend_member(spine, members[i], any_scan,
+					   share * members[i]->plan->plan_rows / Max(rows, 1), per_row);
 }
 
 static void
@@ -125,6 +147,8 @@ descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double pe
 	PlanState *input = ordered_input(spine, node);
 
 	check_stack_depth();
+	if (IsA(node, BitmapHeapScanState) && any_scan)
+		spine->filters = lappend(spine->filters, node);
 	if (input != NULL)
 		descend(spine, input, any_scan, share,
 				per_row * Max(1, input->plan->plan_rows / Max(node->plan->plan_rows, 1)));
@@ -140,7 +164,7 @@ descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double pe
 						((MergeAppendState *) node)->ms_nplans, any_scan, share, per_row);
 	else if (IsA(node, AppendState))
 		for (int i = 0; i < ((AppendState *) node)->as_nplans; i++)
-			descend(spine, ((AppendState *) node)->appendplans[i], any_scan, share, per_row);
+			descend_member(spine, ((AppendState *) node)->appendplans[i], any_scan, share, per_row);
 	else if (IsA(node, BitmapAndState))
 		descend_members(spine, ((BitmapAndState *) node)->bitmapplans,
 						((BitmapAndState *) node)->nplans, any_scan, share, per_row);
@@ -197,6 +221,33 @@ knn_spine_aim(KnnSpine *spine, int64 rows, int64 page)
 	return approximate;
 }
 
+static TupleTableSlot *
+give_no_row(PlanState *node)
+{
+	return NULL;
+}
+
+/*
+ * A merge cannot be told to leave a member out.  This relies on ExecProcNode() reading the function
+ * from the node for each row; t/047_search_node_corners.pl fails if that changes.
+ */
+static void
+silence(OtherMember *other, bool silent)
+{
+	if (silent == (other->silenced != NULL))
+		return;
+	if (silent)
+	{
+		other->silenced = other->node->ExecProcNode;
+		other->node->ExecProcNode = give_no_row;
+	}
+	else
+	{
+		other->node->ExecProcNode = other->silenced;
+		other->silenced = NULL;
+	}
+}
+
 void
 knn_spine_ask_for_skipped(KnnSpine *spine, bool asking)
 {
@@ -204,6 +255,8 @@ knn_spine_ask_for_skipped(KnnSpine *spine, bool asking)
 
 	foreach (cell, spine->scans)
 		((SpineScan *) lfirst(cell))->goal.only_skipped = asking;
+	foreach (cell, spine->others)
+		silence(lfirst(cell), asking);
 }
 
 KnnReport
@@ -252,6 +305,21 @@ least_effort(const KnnSpine *spine)
 	return least;
 }
 
+static int64
+dropped_rows(const KnnSpine *spine)
+{
+	double rows = 0;
+	ListCell *cell;
+
+	foreach (cell, spine->filters)
+	{
+		const Instrumentation *counts = ((PlanState *) lfirst(cell))->instrument;
+
+		rows += counts != NULL ? counts->nfiltered1 : 0;
+	}
+	return (int64) rows;
+}
+
 static void
 explain_work(const KnnSpine *spine, bool sorted, ExplainState *output)
 {
@@ -275,6 +343,7 @@ explain_work(const KnnSpine *spine, bool sorted, ExplainState *output)
 	ExplainPropertyInteger("Distances Computed", NULL, report.distances, output);
 	ExplainPropertyInteger("Index Pages Read", NULL, report.pages, output);
 	ExplainPropertyInteger("Rows Found", NULL, report.rows, output);
+	ExplainPropertyInteger("Rows Dropped by Filter", NULL, dropped_rows(spine), output);
 }
 
 void

@@ -17,6 +17,8 @@ struct ExplainState;
 typedef struct KnnSpine
 {
 	List *scans;
+	List *others;	  /* the members of a merge that have no search in them */
+	List *filters;	  /* the nodes that fetch the scans' rows from their tables */
 	bool looks_ahead; /* a node reads past a row to see whether the next one ties */
 	bool needs_order; /* a node gives wrong rows if its input is out of order, as Unique does */
 } KnnSpine;
@@ -30,7 +32,7 @@ extern KnnSpine knn_spine_of(PlanState *top, bool any_scan);
  */
 extern bool knn_spine_aim(KnnSpine *spine, int64 rows, int64 page);
 
-/* Whether rescans are to give only the rows that were skipped. */
+/* Whether rescans are to give only the rows that were skipped, and the other members none. */
 extern void knn_spine_ask_for_skipped(KnnSpine *spine, bool asking);
 
 /* The sum of the scans' reports.  `ended` is set if one that skipped rows has ended. */

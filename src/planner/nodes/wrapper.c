@@ -174,14 +174,14 @@ scan_in(PlanState *child)
 
 /* execCurrentOf() looks no deeper than a custom scan, and takes the address from its slot. */
 void
-knn_wrapper_show_address(KnnWrapper *wrapper)
+knn_wrapper_show_address(KnnWrapper *wrapper, PlanState *child)
 {
-	ScanState *scan = scan_in(linitial(wrapper->node.custom_ps));
+	ScanState *scan = scan_in(child);
+	Relation table = scan != NULL ? scan->ss_currentRelation : NULL;
 
-	if (scan == NULL || scan->ss_currentRelation == NULL)
-		return;
-	wrapper->node.ss.ss_currentRelation = scan->ss_currentRelation;
-	wrapper->node.ss.ss_ScanTupleSlot->tts_tableOid = RelationGetRelid(scan->ss_currentRelation);
+	wrapper->node.ss.ss_currentRelation = table;
+	if (table != NULL)
+		wrapper->node.ss.ss_ScanTupleSlot->tts_tableOid = RelationGetRelid(table);
 }
 
 void

@@ -39,10 +39,10 @@ extern void knn_wrapper_store(KnnWrapper *wrapper, TupleTableSlot *row);
 extern TupleTableSlot *knn_wrapper_project(KnnWrapper *wrapper);
 
 /*
- * Lets WHERE CURRENT OF see through the node, if its first child is one table's scan.  The second
- * follows each knn_wrapper_store().
+ * Lets WHERE CURRENT OF see through the node, if the child that it reads is one table's scan.  The
+ * second follows each knn_wrapper_store().
  */
-extern void knn_wrapper_show_address(KnnWrapper *wrapper);
+extern void knn_wrapper_show_address(KnnWrapper *wrapper, PlanState *child);
 extern void knn_wrapper_note_address(KnnWrapper *wrapper, PlanState *child);
 
 #endif

@@ -291,6 +291,50 @@ is_constant(Node *expression)
 	return expression == NULL || IsA(expression, Const);
 }
 
+/* A subquery's paths can be made into a plan only once: create_plan() changes its PlannerInfo. */
+static bool
+can_plan_twice(const PlannerInfo *root)
+{
+	for (int i = 1; i < root->simple_rel_array_size; i++)
+		if (root->simple_rel_array[i] != NULL && root->simple_rel_array[i]->subroot != NULL)
+			return false;
+	return true;
+}
+
+static bool
+skips_locked_rows(const PlannerInfo *root)
+{
+	ListCell *cell;
+
+	foreach (cell, root->rowMarks)
+		if (lfirst_node(PlanRowMark, cell)->waitPolicy == LockWaitSkip)
+			return true;
+	return false;
+}
+
+static bool is_volatile(PlannerInfo *root);
+
+static bool
+has_volatile_subplan(Node *node, void *root)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, SubPlan) && is_volatile(list_nth(((PlannerInfo *) root)->glob->subroots,
+												   ((SubPlan *) node)->plan_id - 1)))
+		return true;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
+	return expression_tree_walker(node, has_volatile_subplan, root);
+}
+
+/* contain_volatile_functions() does not see into a subquery that has become a SubPlan. */
+static bool
+is_volatile(PlannerInfo *root)
+{
+	return contain_volatile_functions((Node *) root->parse) ||
+		   has_volatile_subplan((Node *) root->parse, root);
+}
+
 /* The cheapest way to all the sorted rows that makes no ordered search, or NULL. */
 static Path *
 find_sorting_path(RelOptInfo *input, const Path *searching)
@@ -335,6 +379,8 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 	if (IsA(*place, LockRowsPath))
 	{
 		wrapping.flags |= KNN_SEARCH_LOCKS_ROWS;
+		if (skips_locked_rows(root))
+			wrapping.flags |= KNN_SEARCH_SKIPS_LOCKED;
 		place = &((LockRowsPath *) *place)->subpath;
 	}
 	wrapping.searches = searches_of(*place);
@@ -347,7 +393,8 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 	if (limit != NULL && limit->limitOption != LIMIT_OPTION_COUNT)
 		wrapping.flags |= KNN_SEARCH_LOOKS_AHEAD;
 	if (wrapping.limit != NULL && root->parse->sortClause != NIL && !root->parse->hasWindowFuncs &&
-		!(is_constant(limit->limitCount) && is_constant(limit->limitOffset)))
+		!(is_constant(limit->limitCount) && is_constant(limit->limitOffset)) &&
+		can_plan_twice(root))
 		sorting = find_sorting_path(input, *place);
 
 	/* EXPLAIN could not show a window function as a column of this node. */
@@ -369,7 +416,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 		return;
 	if (wrapping.searches.approximate)
 		wrapping.flags |= KNN_SEARCH_APPROXIMATE;
-	if (wrapping.searches.approximate && contain_volatile_functions((Node *) root->parse))
+	if (wrapping.searches.approximate && is_volatile(root))
 		wrapping.flags |= KNN_SEARCH_RUNS_ONCE;
 	if (sorting != NULL)
 		wrapping.sort_from = rows_worth_sorting(*place, sorting);
