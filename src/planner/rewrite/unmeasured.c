@@ -25,11 +25,14 @@ knn_make_null_test(Expr *value)
 	return (Expr *) test;
 }
 
+/* A row of another width goes with the NaNs, and so fails only if the statement keeps it. */
 static Expr *
 make_nan_test(const KnnMeasure *measure)
 {
-	KnnRadius radius = {
-		.measure = *measure, .radius = knn_make_float8(-INFINITY), .takes_nan = true};
+	KnnRadius radius = {.measure = *measure,
+						.radius = knn_make_float8(-INFINITY),
+						.takes_nan = true,
+						.takes_unfit = !knn_column_takes_width_of(measure->column, measure->query)};
 
 	return knn_make_ball_clause(&radius);
 }
