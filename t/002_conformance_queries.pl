@@ -184,6 +184,33 @@ sub rescan_checks
 		[ 'LATERAL radius', "verdict(t) FROM try_radius(\$q\$$within\$q\$) t" ]);
 }
 
+# Also where every other plan is disabled, and for a plan that was made before the setting.
+sub exact_setting_checks
+{
+	my $r = radius_at($to_p, 40);
+	my %queries = (
+		ordered => "SELECT id FROM items ORDER BY $to_p LIMIT 10",
+		map { $_ => "SELECT id FROM items WHERE $to_p <= '$r'" } qw(index bitmap));
+
+	return map {
+		my ($plan, $query) = ($_, $queries{$_});
+		my $is = sub {
+			my ($name, $operator, $statement) = @_;
+
+			return [ "$plan scan: $name", "expect(p $operator 'items_index', p) FROM plan_of(\$q\$$statement\$q\$) p" ];
+		};
+
+		(   'BEGIN',
+			"SELECT force_plan('$plan')",
+			"PREPARE early_$plan AS $query",
+			$is->('a prepared statement uses the index', '~', "EXECUTE early_$plan"),
+			'SET LOCAL knn.exact = on',
+			$is->('knn.exact keeps the index out', '!~', $query),
+			$is->('and out of the prepared statement', '!~', "EXECUTE early_$plan"),
+			'ROLLBACK')
+	} sort keys %queries;
+}
+
 sub planner_checks
 {
 	my $sorted = "SELECT id, $to_p FROM items ORDER BY 2";
@@ -203,12 +230,7 @@ sub planner_checks
 			'sorting the whole table is exact',
 			"expect(plan !~ 'Index', plan) FROM plan_of(\$q\$$sorted\$q\$) plan"
 		],
-		'SET knn.exact = on',
-		[
-			'knn.exact keeps the index out',
-			"expect(plan !~ 'Index', plan) FROM plan_of(\$q\$$sorted LIMIT 10\$q\$) plan"
-		],
-		'RESET knn.exact',
+		exact_setting_checks(),
 		'SET knn.search_width = 1',
 		'SET test.recall = 0',
 		order_check('the narrowest search', "SELECT id, $to_p FROM items WHERE id % 50 = 7 ORDER BY 2"));

@@ -15,7 +15,8 @@ $node->safe_psql(
 	'postgres', q{
 	CREATE EXTENSION btree_gist;
 	CALL load('pool', 'knn_vector', 'mixture', 6, 6000, 4);
-	CREATE TABLE items AS SELECT id, id % 7 AS tenant, v FROM pool;
+	-- Without a declared width, a filter would test the radius again, after the tenant.
+	CREATE TABLE items AS SELECT id, id % 7 AS tenant, v::knn_vector(6) FROM pool;
 	CREATE FUNCTION relpages(index regclass) RETURNS int8 RETURN pg_relation_size(index) / 8192;
 	CREATE FUNCTION pages_of(query text) RETURNS int LANGUAGE plpgsql AS $$
 	DECLARE
@@ -63,6 +64,18 @@ for my $tail ('ORDER BY 2, 1', 'WHERE v <=> q < 0.1 ORDER BY 1')
 	is_deeply([ map { (split /\|/)[1] } @{ $answers[0] } ], [ map { (split /\|/)[1] } @{ $answers[1] } ], "$tail: in order");
 	is_deeply([ sort @{ $answers[0] } ], [ sort @{ $answers[1] } ], "$tail: the same rows");
 	cmp_ok(scalar @{ $answers[0] }, '>', 10, "$tail: some rows");
+}
+
+# A key's distance is only a bound, which an index-only scan could not correct.
+for my $pair (grep { $_->{method} =~ /gist/ } pairs($node))
+{
+	run_steps(
+		$node, $pair,
+		"CALL load('covered', '$pair->{type}', 'mixture', $pair->{width}, 500, 2)",
+		"CREATE INDEX ON covered USING $pair->{method} (v $pair->{class}) INCLUDE (id, v)",
+		'VACUUM ANALYZE covered',
+		[ 'its own column in INCLUDE', "searches('covered')" ],
+		'DROP TABLE covered, covered_probes');
 }
 
 for my $case ([ $gist, 576, 2304 ], [ $spgist, 1728, 6912 ])

@@ -73,6 +73,41 @@ as_reader(
 	'knn_scan ((ARRAY[n]::knn_vector)) WHERE by_sql(n, 0) > 3',
 	"WHERE by_sql(n, 0) > 3 ORDER BY ARRAY[n]::knn_vector <-> ARRAY[7]", @INSPECTIONS);
 
+# The planner finds the index for a call that PostgreSQL has inlined.  It must not get there by the
+# client's text, which may name any function in a statement that follows.
+$node->safe_psql(
+	'postgres', q{
+	CREATE FUNCTION inlined(a int, b int) RETURNS float8 IMMUTABLE RETURN abs(abs(a) - abs(b));
+	SELECT knn_create_distance('inlined', 'inlined(int, int)', '<@@@@>');
+	CREATE FUNCTION plan_for(query int) RETURNS text SECURITY DEFINER SET search_path = pg_catalog, public, pg_temp
+		RETURN plan_of(format('SELECT n FROM numbers ORDER BY inlined(n, %s) LIMIT 1', query));
+	CREATE FUNCTION closest(query int) RETURNS int SECURITY DEFINER LANGUAGE plpgsql
+		SET search_path = pg_catalog, public, pg_temp
+		AS 'BEGIN RETURN (SELECT n FROM numbers ORDER BY inlined(n, query) LIMIT 1); END';
+	CREATE FUNCTION own.witness() RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$
+	BEGIN
+		IF current_user <> session_user THEN
+			RAISE WARNING 'the reader''s function ran as %', current_user;
+		END IF;
+		RETURN 1;
+	END $$});
+for my $method (qw(knn_graph knn_vptree knn_mtree knn_simtree))
+{
+	# psql sends statements that are joined by a backslash as one text.
+	my $next = '\\; SELECT WHERE false AND inlined(own.witness(), NULL) > 0';
+
+	$node->safe_psql('postgres', "CREATE INDEX numbers_index ON numbers USING $method (n inlined_ops)");
+
+	# Each is the statement that loads the library, whose tree is gone by then.
+	run_steps(
+		$node, { name => "$method, the client's text", operator => '<->', recall => 1 },
+		'SET SESSION AUTHORIZATION reader',
+		'SET enable_seqscan = off', $_)
+	  for [ 'the owner searches the index', "expect(p ~ 'numbers_index', p) FROM plan_for(7) p $next" ],
+	  [ 'and finds the row', "expect(n = 7, n) FROM closest(7) n $next" ];
+	$node->safe_psql('postgres', 'DROP INDEX numbers_index');
+}
+
 # A call with two arrays would not reach this function, but one that anybody can put beside it.
 like(
 	(   $node->psql(

@@ -78,6 +78,24 @@ plan_steps(
 	],
 	'DROP INDEX exact');
 
+# pg_upgrade and a restore of statistics keep only PostgreSQL's own kinds.  The slots go as they do there.
+plan_steps(
+	$node, 'without the sample',
+	'CREATE INDEX exact ON points USING knn_scan (v)',
+	'BEGIN',
+	"CREATE TEMP VIEW slots AS SELECT ARRAY[stakind1, stakind2, stakind3, stakind4, stakind5] AS kinds
+	FROM pg_statistic WHERE starelid IN ('points'::regclass, 'wide'::regclass)",
+	[ 'both tables have one', 'expect(count(*) = 2, count(*)) FROM slots WHERE 99 < ANY (kinds)' ],
+	(map { "UPDATE pg_statistic SET stakind$_ = 0, stavalues$_ = NULL, stanumbers$_ = NULL WHERE stakind$_ > 99" } 1 .. 5),
+	estimated(2, "SELECT FROM points WHERE v <-> $q < 0.3"),
+	estimated(1.5, "SELECT FROM points WHERE v <-> $q < 0.6"),
+	(map { estimated(2, "SELECT FROM wide WHERE v <-> $wide_q < $_") } 0.4, 0.7),
+	planned("SELECT id FROM points WHERE v <-> $q < 0.05", 'Index Cond'),
+	planned("SELECT id FROM points WHERE v <-> $q < 5", 'Seq Scan'),
+	planned("SELECT id FROM points ORDER BY v <-> $q LIMIT 10", 'Order By'),
+	'ROLLBACK',
+	'DROP INDEX exact');
+
 for my $predicate ('id < 2000', 'id BETWEEN 100 AND 5000', 'id < 1000 OR id > 17000', 'id IS NOT NULL')
 {
 	plan_steps(
