@@ -61,6 +61,9 @@ our %PARTS = (
 		('LIMIT {int8:{count}} OFFSET {int8:{skipped}}') x 4,
 		'OFFSET {skipped} FETCH FIRST {count} ROWS ONLY',
 		'LIMIT {int8:{odd_count}}',
+		'LIMIT {int8:{count}} OFFSET {int8:NULL}',
+		'LIMIT (SELECT count(*) FROM groups) + {int8:{count}}',
+		'LIMIT {count} + (0 * random())::int',
 	],
 	odd_count => [ 0, 'NULL', 'NULL', 700, 100000, 9223372036854775807 ],
 
@@ -104,6 +107,7 @@ our %PARTS = (
 	top => ['{rows} ORDER BY {total_order} {limit}'],
 	nearest => ['SELECT {key} AS key, t.id {rows} ORDER BY {order} {limit}'],
 	sorted => ['SELECT {key}, t.id {rows} ORDER BY {total_order}'],
+	joined => ['SELECT {key}, t.id, g.name FROM {source} t {join} WHERE {filter} ORDER BY {total_order}'],
 	each_probe => ['(SELECT * FROM probes WHERE id IN (1, 3, 6, {probe}) ORDER BY id OFFSET 0) p'],
 
 	# Conditions that keep the model whose vectors have the query's width.
@@ -136,6 +140,11 @@ our %KINDS = (
 		pool => '{sorted}',
 		unsorted => 1
 	],
+	'pages of a join' => [
+		join('; ', map { "{joined} LIMIT {count} OFFSET $_ * {count}" } 0 .. 3),
+		pool => '{joined}',
+		unsorted => 1
+	],
 	'page by key' => [
 		'SELECT {distance}, t.id {rows} AND ({distance}, t.id) > ({radius}, 600) ORDER BY 1, 2 {limit}'],
 
@@ -163,6 +172,18 @@ our %KINDS = (
 		cut => 'LIMIT (p.id * 7) % 5 * {count}',
 		pool => 'SELECT p.id, n.* FROM {each_probe}, LATERAL ({sorted} LIMIT 100000 + p.id) n'
 	],
+	'lateral offset' => [
+		'SELECT p.id, n.* FROM {each_probe}, LATERAL (SELECT {key}, t.id {top}) n',
+		query => 'p.v',
+		cut => 'LIMIT {count} OFFSET p.id % 3 * {count}',
+		pool => 'SELECT p.id, n.* FROM {each_probe}, LATERAL ({sorted} LIMIT 100000 + p.id) n',
+		unordered => 1
+	],
+	'lateral lock' => [
+		'SELECT p.id, n.* FROM {each_probe}, LATERAL (SELECT {key}, t.id {top} {lock}) n',
+		query => 'p.v',
+		source => '{table}'
+	],
 	'outer lateral' => [
 		'SELECT g.grp, n.* FROM groups g LEFT JOIN LATERAL (SELECT {key}, t.id {top}) n ON true',
 		filter => 't.grp = g.grp',
@@ -178,6 +199,7 @@ our %KINDS = (
 	'limit outside' => ['SELECT * FROM (SELECT {key}, t.id {rows} ORDER BY {order}) n {limit}'],
 	'correlated array' =>
 	  [ 'SELECT p.id, unnest(ARRAY(SELECT t.id {top})) FROM {each_probe}', query => 'p.v' ],
+	'two limits' => [ 'SELECT * FROM ({sorted} LIMIT {int8:200} + {count2}) n {limit}', pool => '{sorted}' ],
 	'cte' => ['WITH n AS {materialized} ({nearest}) SELECT * FROM n'],
 	'union' => [ '(SELECT 1, t.id {top}) UNION ALL (SELECT 2, t.id {top2})', unordered => 1 ],
 	'set-returning function' =>
@@ -232,6 +254,10 @@ our %KINDS = (
 		FETCH 8 FROM c; FETCH BACKWARD 3 FROM c; FETCH ABSOLUTE 2 FROM c; MOVE ABSOLUTE 0 IN c; FETCH 20 FROM c',
 		exact_only => 1
 	],
+	'cursor that starts again' => [
+		'DECLARE c SCROLL CURSOR FOR {nearest}; MOVE {count2} IN c; MOVE ABSOLUTE 0 IN c; FETCH ALL FROM c'],
+	'cursor with a lock' =>
+	  [ 'DECLARE c CURSOR FOR {nearest} {lock}; FETCH 2 FROM c; FETCH ALL FROM c', source => '{table}' ],
 	'current of, in order' => [
 		'DO $$ DECLARE c CURSOR FOR SELECT t.id {top} FOR UPDATE;
 		BEGIN FOR r IN c LOOP UPDATE {table} SET mark = r.id WHERE CURRENT OF c; END LOOP; END $$;

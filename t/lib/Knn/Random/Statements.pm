@@ -135,8 +135,12 @@ sub statement
 		$exact = rand() < ($traits{exact_only} ? 0.6 : 0.2);
 
 		# A narrow search misses rows even in a small table.
-		push @settings, 'knn.search_width = ' . pick(1, 4) if rand() < 0.5;
-		push @settings, 'knn.exact = on' if $exact;
+		my $narrow = rand() < 0.5;
+
+		push @settings, 'knn.search_width = ' . pick(1, 4) if $narrow;
+
+		# The first keeps the index out of the plan.  The second has it searched exactly, but yields to a width.
+		push @settings, $narrow ? 'knn.exact = on' : 'knn.target_recall = 1' if $exact;
 	}
 
 	return {
