@@ -6,17 +6,25 @@
 
 #include "am/am.h"
 #include "page/ring.h"
+#include "search/tuning.h"
 #include "stats.h"
 
 static void
 call_engine(void *argument)
 {
 	const KnnVacuum *vacuum = argument;
+	const KnnMethod *method = vacuum->index.method;
+	double before = vacuum->result->tuples_removed;
 
-	if (vacuum->is_dead != NULL)
-		vacuum->index.method->remove(vacuum);
-	else
-		vacuum->index.method->clean_up(vacuum);
+	if (vacuum->is_dead == NULL)
+	{
+		method->clean_up(vacuum);
+		return;
+	}
+	method->remove(vacuum);
+	if (method->approximate)
+		knn_tuning_note_removed(vacuum->index.relation, method->format,
+								(int64) (vacuum->result->tuples_removed - before));
 }
 
 /* `result` is NULL unless an earlier step of this VACUUM returned it. */

@@ -141,7 +141,6 @@ make_edges(const KnnBuild *build, Loader *loader)
 	graph_connect(graph);
 	next_phase(GRAPH_PHASE_CALIBRATE);
 	graph_calibrate(graph);
-	graph_write_meta(graph);
 	MemoryContextSwitchTo(before);
 }
 

@@ -37,7 +37,7 @@ extern void graph_link_in_shards(Graph *graph, GraphCrew *crew, uint64 rows);
 /* Gives an edge to each node that edges do not lead to from the entry.  connect.c */
 extern void graph_connect(Graph *graph);
 
-/* Measures the width that reaches target_recall, into graph->meta.  calibrate.c */
+/* Measures and stores the width and the slack that reach target_recall.  calibrate.c */
 extern void graph_calibrate(Graph *graph);
 
 #endif

@@ -1,83 +1,51 @@
 /*
  * calibrate.c
- *	  Finds the width at which searches reach target_recall, with some of the rows as queries.
- *
- * A query's own row is hidden from its walk, which could otherwise just follow that row's edges.
+ *	  The graph's trials: search/calibrate.h finds the width from them.
  */
 #include "postgres.h"
 
-#include <math.h>
+#include "common/pg_prng.h"
 
-#include "commands/vacuum.h"
-#include "miscadmin.h"
-
-#include "graph/build.h"
 #include "graph/census.h"
 #include "graph/method.h"
-#include "graph/walk.h"
+#include "graph/slack.h"
+#include "search/calibrate.h"
 
-#define NEIGHBOURS 10
-#define FEWEST_QUERIES 16
 #define MOST_QUERIES 500
-
-/* One query in so many goes first, if that leaves enough. */
-#define PILOT_STRIDE 4
-#define FEWEST_PILOTS 100
-
-/* Widths are tried in steps of a tenth. */
-#define STEPS 96
-
-/* Past this width a target is taken to be out of reach. */
 #define MOST_WIDTH 10000
 
-typedef struct Trial
+typedef struct Calibrator
 {
-	GraphId id;
-	ItemPointerData tid;
-	const void *object;
-	KnnGauge gauge;
-	GraphQueue truth; /* a heap of reversed entries */
-} Trial;
-
-typedef struct Score
-{
-	double sum;
-	double squares;
-} Score;
-
-static void
-aim(KnnGauge *gauge, const void *object)
-{
-	knn_gauge_from_object(gauge, object);
-	knn_gauge_as_query(gauge);
-}
-
-static inline void
-note_node(Trial *trial, GraphId id, double measure)
-{
-	GraphEntry entry = graph_reversed(graph_entry(measure, id));
-
-	if (id == trial->id)
-		return;
-	if (trial->truth.count < NEIGHBOURS)
-		graph_heap_push(&trial->truth, entry);
-	else if (entry.rank > trial->truth.items[0].rank)
-		graph_heap_replace(&trial->truth, entry);
-}
+	KnnCalibrator base;
+	GraphSample sample;
+	GraphWalk *walk;
+	KnnSlack slack;
+	KnnTop *truths; /* the least measures of each trial */
+} Calibrator;
 
 /*
  * A page at a time, so that both sides stay in the nearest cache.  Objects that may be in pieces
  * go one at a time, since each is gathered where the last one was.
  */
 static void
-find_truth(Graph *graph, Trial *trials, int count)
+find_truth(KnnCalibrator *base, int first, int count)
 {
+	const Calibrator *calibrator = (Calibrator *) base;
+	Graph *graph = calibrator->walk->graph;
 	GraphSweep *sweep = graph_sweep_begin(graph);
 	int most = graph->has_pieces ? 1 : (int) graph->per_page;
 	const void **objects = palloc(sizeof(void *) * most);
 	double *measures = palloc(sizeof(double) * most);
 	GraphId *ids = palloc(sizeof(GraphId) * most);
+	KnnGauge *gauges = palloc(sizeof(KnnGauge) * count);
 
+	for (int i = 0; i < count; i++)
+	{
+		calibrator->truths[first + i] = knn_top_create(KNN_NEIGHBOURS);
+		knn_gauge_create(&gauges[i], &graph->codec);
+		knn_gauge_from_object(&gauges[i], calibrator->sample.objects[first + i]);
+		knn_gauge_as_query(&gauges[i]);
+	}
 	for (bool more = graph_sweep_page(sweep); more;)
 	{
 		const GraphSlot *slot = NULL;
@@ -87,115 +55,89 @@ find_truth(Graph *graph, Trial *trials, int count)
 			if (graph_is_node(slot, 0) &&
 				(objects[nodes] = graph_object(graph, sweep->id, slot)) != NULL)
 				ids[nodes++] = sweep->id;
-		for (Trial *trial = trials; trial < trials + count; trial++)
+		for (int i = 0; i < count; i++)
 		{
-			knn_gauge_measure_many(&trial->gauge, objects, nodes, measures);
-			for (int i = 0; i < nodes; i++)
-				note_node(trial, ids[i], measures[i]);
+			knn_gauge_measure_many(&gauges[i], objects, nodes, measures);
+			for (int j = 0; j < nodes; j++)
+				if (ids[j] != calibrator->sample.ids[first + i])
+					knn_top_add(&calibrator->truths[first + i], measures[j]);
 		}
 		more = slot != NULL || graph_sweep_page(sweep);
 	}
 }
 
-static int
-wider(int width)
-{
-	return Min(width + Max(1, width / 10), MOST_WIDTH);
-}
-
-/* Adds the query's recall at each step up to `last`. */
+/* Widens in steps of a tenth. */
 static void
-run_trial(GraphWalk *walk, const Trial *trial, int last, Score *scores)
+run_trial(KnnCalibrator *base, int number, uint32 most, KnnTrial *trial)
 {
-	uint64 farthest = ~trial->truth.items[0].rank;
-	int width = GRAPH_LEAST_WIDTH;
-	size_t hits = 0;
+	const Calibrator *calibrator = (Calibrator *) base;
+	const KnnTop *truth = &calibrator->truths[number];
+	GraphWalk *walk = calibrator->walk;
+	GraphQueue *found = &walk->found;
+	uint32 width = base->least_width;
+	uint64 farthest;
 
-	knn_vacuum_delay_point();
-	walk->hidden = trial->tid;
-	aim(&walk->gauge, trial->object);
-	graph_walk_start(walk, 0, width);
-	for (int step = 0; step <= last; step++)
+	if ((trial->neighbours = (int) truth->least.count) == 0)
+		return;
+	farthest = graph_entry(knn_top_last(truth), 0).rank;
+	graph_aim_from_sample(walk, &calibrator->sample, number);
+	graph_slack_start(walk, calibrator->slack, (int) width);
+	for (;;)
 	{
-		GraphQueue *found = &walk->found;
-		double recall;
-
-		if (step > 0 && hits < trial->truth.count && width < MOST_WIDTH)
-			graph_walk_widen(walk, width = wider(width));
-		while (found->count > 0 && found->items[0].rank <= farthest)
-			hits += graph_heap_pop(found).id != trial->id;
-		recall = (double) Min(hits, trial->truth.count) / (double) trial->truth.count;
-		scores[step].sum += recall;
-		scores[step].squares += recall * recall;
+		while (trial->hits < trial->neighbours && found->count > 0 &&
+			   found->items[0].rank <= farthest)
+			if (graph_heap_pop(found).id != calibrator->sample.ids[number])
+				trial->widths[trial->hits++] = width;
+		if (trial->hits == trial->neighbours || (width += Max(1, width / 10)) > most)
+			break;
+		graph_slack_widen(walk, calibrator->slack, (int) width, KNN_NEIGHBOURS);
 	}
 }
 
+/* A sample that took few rows more than it wanted is nearly in the pages' order. */
 static void
-run_trials(GraphWalk *walk, const Trial *trials, int count, int last, Score *scores)
+shuffle(GraphSample *sample)
 {
-	memset(scores, 0, sizeof(Score) * STEPS);
-	for (int i = 0; i < count; i++)
-		run_trial(walk, &trials[i], last, scores);
-}
+	pg_prng_state random;
 
-/* The mean recall, less so many standard errors. */
-static double
-sure_recall(Score score, int count, double errors)
-{
-	double mean = score.sum / count;
-
-	return mean - errors * sqrt(Max(0, score.squares / count - mean * mean) / count);
-}
-
-/* The first step whose recall reaches the target with a standard error to spare. */
-static int
-find_step(GraphWalk *walk, const Trial *trials, int count, double target, Score *scores)
-{
-	int step;
-
-	/* A few hard queries would run to the greatest width, so the steps are tried in stages. */
-	for (int last = STEPS / 6 - 1; last < STEPS; last += STEPS / 6)
+	pg_prng_seed(&random, 1);
+	for (int i = sample->count - 1; i > 0; i--)
 	{
-		run_trials(walk, trials, count, last, scores);
-		for (step = 0; step <= last; step++)
-			if (sure_recall(scores[step], count, 1) >= target)
-				return step;
-	}
+		int other = (int) pg_prng_uint64_range(&random, 0, i);
+		GraphId id = sample->ids[i];
+		ItemPointerData tid = sample->tids[i];
+		char *object = sample->objects[i];
 
-	/* Out of reach: the least width that does as well as any. */
-	for (step = STEPS - 1; step > 0 && scores[step - 1].sum == scores[step].sum;)
-		step--;
-	return step;
+		sample->ids[i] = sample->ids[other];
+		sample->tids[i] = sample->tids[other];
+		sample->objects[i] = sample->objects[other];
+		sample->ids[other] = id;
+		sample->tids[other] = tid;
+		sample->objects[other] = object;
+	}
 }
 
-/* If so, the other queries' true neighbours, which are most of the work, could change nothing. */
-static bool
-least_width_is_ample(GraphWalk *walk, const Trial *pilots, int count, double target, Score *scores)
+/*
+ * First the width of a plain beam, then the slack that costs a little more, and last the width
+ * again, should the slack have lost recall.
+ */
+static KnnCalibration
+measure_width(Calibrator *calibrator, double target)
 {
-	run_trials(walk, pilots, count, 0, scores);
-	return sure_recall(scores[0], count, 2) - 1.0 / count >= target;
-}
+	KnnCalibration plain = knn_calibrate(&calibrator->base, target);
+	KnnCalibration result;
 
-/* The pilots come first. */
-static Trial *
-prepare_trials(Graph *graph, const GraphSample *sample)
-{
-	Trial *trials = palloc(sizeof(Trial) * sample->count);
-	Trial *trial = trials;
-
-	for (int first = 0; first < PILOT_STRIDE; first++)
-	{
-		for (int i = first; i < sample->count; i += PILOT_STRIDE, trial++)
-		{
-			*trial = (Trial){.id = sample->ids[i],
-							 .tid = sample->tids[i],
-							 .object = sample->objects[i],
-							 .truth = graph_queue_create(NEIGHBOURS)};
-			knn_gauge_create(&trial->gauge, &graph->codec);
-			aim(&trial->gauge, trial->object);
-		}
-	}
-	return trials;
+	calibrator->slack =
+		graph_measure_slack(calibrator->walk, &calibrator->sample, (int) plain.width);
+	if (calibrator->slack.slope == 0)
+		return plain;
+	calibrator->base.least_width = plain.width;
+	calibrator->base.most_width = Min(plain.width + plain.width / 2, MOST_WIDTH);
+	result = knn_calibrate(&calibrator->base, target);
+	if (result.recall >= Min(target, plain.recall))
+		return result;
+	calibrator->slack.slope = 0;
+	return plain;
 }
 
 void
@@ -203,33 +145,24 @@ graph_calibrate(Graph *graph)
 {
 	GraphCensus census = graph_census(graph);
 	uint64 rows = census.rows;
-	double target = graph_options(graph->index).target_recall;
 	size_t query_bytes =
 		graph->meta.coding.bytes + 2 * sizeof(int16) * graph->meta.coding.dims + 1024;
 	size_t wanted = Min(Min(MOST_QUERIES, rows / 8), knn_maintenance_memory() / 3 / query_bytes);
-	GraphSample sample = graph_sample(graph, GRAPH_NODE, (int) Max(wanted, FEWEST_QUERIES));
-	GraphCalibration *result = &graph->meta.calibration;
-	GraphWalk *walk = graph_walk_create(graph);
-	Score scores[STEPS];
-	Trial *trials;
-	int count = sample.count / PILOT_STRIDE;
-	int step = 0;
+	GraphSample sample = graph_sample(graph, GRAPH_NODE, (int) Max(wanted, KNN_FEWEST_TRIALS));
+	Calibrator calibrator = {
+		.base = {sample.count, GRAPH_LEAST_WIDTH, MOST_WIDTH, find_truth, run_trial, 0},
+		.sample = sample,
+		.walk = graph_walk_create(graph),
+		.slack = {.state = KNN_SLACK_MEASURED},
+		.truths = palloc(sizeof(KnnTop) * sample.count),
+	};
+	KnnCalibration result = {.target = graph_options(graph->index).target_recall};
 
-	*result = (GraphCalibration){.rows = rows, .target = (float) target, .nodes = census.nodes};
-	if (sample.count < FEWEST_QUERIES)
-		return;
-	trials = prepare_trials(graph, &sample);
-	if (count < FEWEST_PILOTS)
-		count = 0;
-	else
-		find_truth(graph, trials, count);
-	if (count == 0 || !least_width_is_ample(walk, trials, count, target, scores))
-	{
-		find_truth(graph, trials + count, sample.count - count);
-		count = sample.count;
-		step = find_step(walk, trials, count, target, scores);
-	}
-	result->recall = (float) (scores[step].sum / count);
-	for (result->width = GRAPH_LEAST_WIDTH; step > 0; step--)
-		result->width = wider((int) result->width);
+	shuffle(&sample);
+	if (sample.count >= KNN_FEWEST_TRIALS)
+		result = measure_width(&calibrator, result.target);
+	graph->meta.calibration = (GraphCalibration){rows, result.width, (float) result.target,
+												 (float) result.recall, census.nodes};
+	graph_write_meta(graph);
+	knn_tuning_reset(graph->index, GRAPH_FORMAT, calibrator.slack);
 }

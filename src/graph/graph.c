@@ -12,6 +12,7 @@
 #include "graph/graph.h"
 #include "graph/method.h"
 #include "page/unpinned.h"
+#include "search/calibrate.h"
 
 /* Until a build or a vacuum has measured one. */
 #define UNCALIBRATED_WIDTH 128
@@ -216,17 +217,24 @@ graph_found(Relation index, KnnCodec codec, bool building)
 }
 
 int
+graph_width_for(const GraphMeta *meta, KnnEffort effort)
+{
+	const GraphCalibration *last = &meta->calibration;
+
+	if (last->width == 0)
+		return knn_width_for(
+			(KnnCalibration){UNCALIBRATED_WIDTH, KNN_TARGET_RECALL, KNN_TARGET_RECALL}, effort);
+	return knn_width_for((KnnCalibration){last->width, last->target, last->recall}, effort);
+}
+
+int
 graph_own_width(Relation index, const GraphMeta *meta)
 {
-	int width = graph_options(index).search_width;
-
-	if (width > 0)
-		return width;
-	return meta->calibration.width > 0 ? (int) meta->calibration.width : UNCALIBRATED_WIDTH;
+	return graph_width_for(meta, graph_searcher.walker->own_effort(index));
 }
 
 int
 graph_search_width(Relation index, const GraphMeta *meta)
 {
-	return knn_search_width > 0 ? knn_search_width : graph_own_width(index, meta);
+	return graph_width_for(meta, knn_effort_of(index));
 }

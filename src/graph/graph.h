@@ -8,6 +8,7 @@
 #include "storage/lwlock.h"
 
 #include "graph/format.h"
+#include "search/request.h"
 
 /* During a build, copies of the first blocks that stand in for their buffers. */
 typedef struct GraphArena
@@ -55,7 +56,8 @@ extern Graph *graph_open(Relation index);
 /* Lays an empty index out for a codec.  It takes effect once the caller writes the metapage. */
 extern Graph *graph_found(Relation index, KnnCodec codec, bool building);
 
-/* The width that searches start with; the second takes no notice of knn.search_width. */
+/* The width for ten rows: of an effort, by the settings and options, and by the options alone. */
+extern int graph_width_for(const GraphMeta *meta, KnnEffort effort);
 extern int graph_search_width(Relation index, const GraphMeta *meta);
 extern int graph_own_width(Relation index, const GraphMeta *meta);
 

@@ -12,8 +12,9 @@
 #include "miscadmin.h"
 
 #include "graph/method.h"
-#include "graph/walk.h"
+#include "graph/slack.h"
 #include "index/null_list.h"
+#include "space/ruler.h"
 #include "stats.h"
 
 /* A walk wider than this share of the slots takes longer than reading them all. */
@@ -39,12 +40,36 @@ typedef struct Search
 	const KnnRequest *request;
 	GraphWalk *walk;
 	int first_width;
+	KnnSlack slack;
+	int64 rows; /* that the walk has been widened for */
 
 	Ready *ready;
 	size_t ready_count;
 	size_t ready_capacity;
 	double spread; /* the most that any bounds reached either side of their centre */
 } Search;
+
+static uint32
+width_of(const KnnPoint *point)
+{
+	uint32 width;
+
+	knn_metric_of(point->space)->span_of(point, &width);
+	return width;
+}
+
+/* Blobs and bit strings have their width in the entry, which a retired graph may have lost. */
+static bool
+fits(Graph *graph, const KnnPoint *query)
+{
+	KnnPoint entry = {.space = query->space, .kind = KNN_VALUE_POINT, .dims = 1};
+
+	if (graph->meta.coding.kind != KNN_OBJECT_OPAQUE)
+		return (int) graph->meta.coding.dims == query->dims;
+	if (graph_read(graph, graph->meta.entry[0], graph->copy))
+		entry.packed = (void *) graph_object(graph, graph->meta.entry[0], graph->copy);
+	return entry.packed == NULL || width_of(&entry) == width_of(query);
+}
 
 static bool
 search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch)
@@ -54,9 +79,11 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 	GraphSweep *sweep;
 	KnnGauge gauge;
 
-	if (graph != NULL && query->kind != KNN_VALUE_NULL &&
-		!knn_batch_fits(batch, graph->meta.coding.dims, query->dims))
+	if (graph != NULL && query->kind != KNN_VALUE_NULL && !fits(graph, query))
+	{
+		batch->unfit = true;
 		return true;
+	}
 	if (kind != KNN_VALUE_POINT)
 		knn_null_list_offer(index, kind, batch);
 	if (kind != KNN_VALUE_POINT || graph == NULL)
@@ -99,9 +126,9 @@ begin(Relation index, const KnnRequest *request)
 	Search *search;
 	int width;
 
-	if (graph == NULL || (int) graph->meta.coding.dims != request->query.dims)
+	if (graph == NULL || !fits(graph, &request->query))
 		return NULL;
-	width = Max(graph_search_width(index, &graph->meta), GRAPH_LEAST_WIDTH);
+	width = Max(graph_width_for(&graph->meta, request->effort), GRAPH_LEAST_WIDTH);
 	if ((uint64) width >= graph_slot_count(graph))
 		return NULL;
 	search = palloc(sizeof(Search));
@@ -109,11 +136,13 @@ begin(Relation index, const KnnRequest *request)
 					   .request = request,
 					   .walk = graph_walk_create(graph),
 					   .first_width = width,
+					   .slack = request->effort.width > 0 ? (KnnSlack){0} : graph_slack_of(graph),
+					   .rows = KNN_NEIGHBOURS,
 					   .ready = palloc(sizeof(Ready) * FIRST_CAPACITY),
 					   .ready_capacity = FIRST_CAPACITY};
 	search->walk->hidden = request->goal.hidden;
 	knn_gauge_from_query(&search->walk->gauge, &request->query);
-	graph_walk_start(search->walk, 0, width);
+	graph_slack_start(search->walk, search->slack, width);
 	return search;
 }
 
@@ -193,19 +222,21 @@ offer_new_nodes(Search *search, KnnBatch *batch)
 	return true;
 }
 
+/* False if an exact pass would be quicker, or the walk would outgrow work_mem. */
 static bool
-widen(Search *search, int64 count)
+widen(Search *search, int64 rows)
 {
-	GraphWalk *walk = search->walk;
-	double width =
-		Max(search->first_width * sqrt(Max(1, count / 28.0)), count > 10 ? 1.5 * count : 0);
+	double width = graph_width_for_rows(search->first_width, rows);
 
-	if ((size_t) width <= walk->width)
+	if (rows <= search->rows)
 		return true;
 	if (width * MOST_WIDTH_SHARE > (double) graph_slot_count(search->graph) ||
-		graph_walk_memory(walk) + sizeof(Ready) * search->ready_capacity > (size_t) work_mem * 1024)
+		width * GRAPH_BYTES_PER_STEP > work_mem * 1024.0 ||
+		graph_walk_memory(search->walk) + sizeof(Ready) * search->ready_capacity >
+			(size_t) work_mem * 1024)
 		return false;
-	graph_walk_widen(walk, (int) width);
+	search->rows = rows;
+	graph_slack_widen(search->walk, search->slack, (int) width, (int) rows);
 	return true;
 }
 
@@ -217,7 +248,7 @@ advance(void *state, int64 count, KnnBatch *batch)
 	for (size_t i = 0; i < search->ready_count; i++)
 		if (!offer_node(search, &search->ready[i], batch))
 			return false;
-	for (int64 n = batch->radius < INFINITY ? 10 : count;; n += n / 2)
+	for (int64 n = batch->radius < INFINITY ? KNN_NEIGHBOURS : count;; n += n / 2)
 	{
 		if (!widen(search, Min(n, count)) || !offer_new_nodes(search, batch))
 			return false;

@@ -18,6 +18,7 @@
 #include "graph/repair.h"
 #include "graph/retire.h"
 #include "graph/thread.h"
+#include "search/tuning.h"
 
 /* The graph is connected and calibrated again once its rows or nodes change by this factor. */
 #define STALE_GROWTH 1.25
@@ -255,8 +256,10 @@ static bool
 needs_calibration(const Graph *graph, const GraphCensus *census)
 {
 	const GraphCalibration *last = &graph->meta.calibration;
+	KnnTuning tuning = knn_tuning_read(graph->index, GRAPH_FORMAT);
 
 	return last->target != (float) graph_options(graph->index).target_recall ||
+		   tuning.slack.state != KNN_SLACK_MEASURED || knn_tuning_is_stale(tuning, last->rows) ||
 		   is_stale(last->rows, census->rows) || is_stale(last->nodes, census->nodes);
 }
 
@@ -265,7 +268,6 @@ tune(void *graph)
 {
 	graph_connect(graph);
 	graph_calibrate(graph);
-	graph_write_meta(graph);
 }
 
 void

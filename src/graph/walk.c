@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
 
 #include "graph/walk.h"
@@ -20,6 +22,9 @@
 
 /* Of each object.  The processor fetches the rest of a long one by itself. */
 #define MOST_PREFETCHED_BYTES 512
+
+/* The most that a query's height, against the typical one, multiplies or divides its slack by. */
+#define MOST_HARDNESS 2.0
 
 GraphWalk *
 graph_walk_create(Graph *graph)
@@ -48,16 +53,59 @@ graph_walk_memory(const GraphWalk *walk)
 				walk->evicted.capacity + walk->reserve.capacity);
 }
 
+/* Undoes graph_entry(). */
+static inline double
+measure_of_rank(uint64 rank)
+{
+	uint64 bits = rank ^ ((uint64) ((int64) ~rank >> 63) | UINT64CONST(1) << 63);
+	double measure;
+
+	memcpy(&measure, &bits, sizeof(measure));
+	return measure;
+}
+
+double
+graph_walk_last_measure(const GraphWalk *walk)
+{
+	return measure_of_rank(walk->beam_bound);
+}
+
+static pg_noinline void
+add_slack(GraphWalk *walk)
+{
+	const GraphSlack *slack = &walk->slack;
+	double last = graph_walk_last_measure(walk);
+	double height = last - slack->zero;
+	double hardness = Max(1 / MOST_HARDNESS, Min(height / slack->typical, MOST_HARDNESS));
+
+	if (height > 0)
+		walk->bound =
+			Max(walk->bound, graph_entry(last + height * slack->share * hardness, 0).rank);
+}
+
+static inline void
+set_bound(GraphWalk *walk)
+{
+	walk->bound = walk->beam_bound = ~walk->beam.items[0].rank;
+	if (walk->slack.share > 0)
+		add_slack(walk);
+}
+
 static inline void
 enter_beam(GraphWalk *walk, GraphEntry entry)
 {
+	if (entry.rank >= walk->beam_bound)
+	{
+		graph_queue_append(&walk->evicted, entry);
+		return;
+	}
 	if (walk->beam.count < walk->width)
 		graph_heap_push(&walk->beam, graph_reversed(entry));
 	else
 		graph_queue_append(&walk->evicted,
 						   graph_reversed(graph_heap_replace(&walk->beam, graph_reversed(entry))));
 	if (walk->beam.count == walk->width)
-		walk->bound = ~walk->beam.items[0].rank;
+		set_bound(walk);
 }
 
 /* A node with twins stands for other rows too. */
@@ -221,6 +269,9 @@ converge(GraphWalk *walk)
 	{
 		GraphEntry entry = walk->frontier.items[0];
 
+		if (entry.rank > walk->beam_bound &&
+			walk->steps - walk->first_step >= walk->slack.most_steps)
+			break;
 		CHECK_FOR_INTERRUPTS();
 		prefetch_links(walk->graph, entry.id);
 		graph_heap_pop(&walk->frontier);
@@ -234,7 +285,9 @@ set_width(GraphWalk *walk, int width)
 {
 	walk->width = width;
 	walk->patience = (size_t) width * PATIENCE_PER_WIDTH;
-	walk->bound = PG_UINT64_MAX;
+	walk->bound = walk->beam_bound = PG_UINT64_MAX;
+	if (walk->beam.count == walk->width)
+		set_bound(walk);
 }
 
 /* Starts a level from its entry, and from below the nearest routers of the level above. */
@@ -251,6 +304,7 @@ search_level(GraphWalk *walk, int level, int width)
 	walk->found.count = walk->beam.count = walk->frontier.count = 0;
 	walk->evicted.count = walk->reserve.count = 0;
 	walk->level = level;
+	walk->first_step = walk->steps;
 	set_width(walk, width);
 
 	for (int i = 0; i < count; i++)
@@ -286,7 +340,7 @@ has_routers(Graph *graph, int level)
 }
 
 void
-graph_walk_start(GraphWalk *walk, int level, int width)
+graph_walk_descend(GraphWalk *walk, int level, int width, int beam)
 {
 	int least = walk->gauge.form == KNN_FORM_DOT ? LEAST_PRODUCT_DESCENT_WIDTH : 1;
 	int descent_width = Max(least, Min(width / 16, MOST_DESCENT_WIDTH));
@@ -294,11 +348,18 @@ graph_walk_start(GraphWalk *walk, int level, int width)
 
 	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * GRAPH_MEASURES_PER_WIDTH);
 	walk->found.count = 0;
+	walk->slack.share = 0;
 	while (top > level && !has_routers(walk->graph, top))
 		top--;
 	for (; top > level; top--)
 		search_level(walk, top, descent_width);
-	search_level(walk, level, width);
+	search_level(walk, level, beam);
+}
+
+void
+graph_walk_start(GraphWalk *walk, int level, int width)
+{
+	graph_walk_descend(walk, level, width, width);
 }
 
 void
@@ -307,20 +368,13 @@ graph_walk_widen(GraphWalk *walk, int width)
 	size_t evicted = walk->evicted.count;
 	size_t reserved = walk->reserve.count;
 
-	Assert((size_t) width > walk->width);
+	Assert((size_t) width >= walk->width);
 	set_width(walk, width);
 
 	/* Each entry taken out adds at most one, so both arrays are refilled in place. */
 	walk->evicted.count = walk->reserve.count = 0;
 	for (size_t i = 0; i < evicted; i++)
-	{
-		GraphEntry entry = walk->evicted.items[i];
-
-		if (entry.rank < walk->bound)
-			enter_beam(walk, entry);
-		else
-			graph_queue_append(&walk->evicted, entry);
-	}
+		enter_beam(walk, walk->evicted.items[i]);
 	for (size_t i = 0; i < reserved; i++)
 	{
 		GraphEntry entry = walk->reserve.items[i];

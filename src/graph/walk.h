@@ -19,6 +19,21 @@
 /* About how many nodes a walk measures for each unit of width. */
 #define GRAPH_MEASURES_PER_WIDTH 24
 
+/* About what a wide walk holds for each node whose edges it has followed. */
+#define GRAPH_BYTES_PER_STEP 320
+
+/*
+ * How far past the beam's last measure a walk goes on: by a share of that measure's height above
+ * `zero`.  A height above the typical one earns a greater share.
+ */
+typedef struct GraphSlack
+{
+	double share; /* 0 for none */
+	double zero;
+	double typical;
+	uint32 most_steps;
+} GraphSlack;
+
 typedef struct GraphWalk
 {
 	Graph *graph;
@@ -32,19 +47,29 @@ typedef struct GraphWalk
 	size_t width;
 	size_t patience; /* how many more doomed nodes may pass without taking room in the beam */
 	uint32 steps;
+	uint32 first_step; /* of this level */
+	GraphSlack slack;  /* for the caller to set before it widens */
 	GraphIdSet seen;
-	uint64 bound;		 /* only a lower rank can enter the beam */
+	uint64 beam_bound;	 /* only a lower rank can enter the beam */
+	uint64 bound;		 /* that with the slack: only a lower rank can enter the frontier */
 	GraphQueue beam;	 /* a heap of reversed entries */
 	GraphQueue frontier; /* a heap of those whose edges are still to follow */
-	GraphQueue evicted;	 /* from the beam */
-	GraphQueue reserve;	 /* never in it */
+	GraphQueue evicted;	 /* from the beam, or only ever in the frontier */
+	GraphQueue reserve;	 /* never in either */
 } GraphWalk;
 
 extern GraphWalk *graph_walk_create(Graph *graph);
 
 /* Comes down from the top to a level, and searches that. */
 extern void graph_walk_start(GraphWalk *walk, int level, int width);
+
+/* The same, but it searches that level with a beam of another width. */
+extern void graph_walk_descend(GraphWalk *walk, int level, int width, int beam);
+
 extern void graph_walk_widen(GraphWalk *walk, int width);
+
+/* The greatest measure in the beam, or NaN if that is not full. */
+extern double graph_walk_last_measure(const GraphWalk *walk);
 
 extern size_t graph_walk_memory(const GraphWalk *walk);
 

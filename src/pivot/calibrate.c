@@ -1,6 +1,6 @@
 /*
  * calibrate.c
- *	  Finds the width at which walks reach target_recall, with some of the rows as queries.
+ *	  The similarity tree's trials: search/calibrate.h finds the width from them.
  */
 #include "postgres.h"
 
@@ -10,29 +10,37 @@
 #include "index/settings.h"
 #include "pivot/tour.h"
 #include "pivot/walk.h"
+#include "search/calibrate.h"
+#include "search/tuning.h"
 
-#define FEWEST_QUERIES 16
 #define MOST_QUERIES 200
 
 typedef struct Trial
 {
 	PivotWalk walk; /* from a row, which it hides */
 	KnnSpan origin;
-	int count;
-	double nearest[PIVOT_NEIGHBOURS]; /* the true distances, ascending */
-	int hits;
-	uint32 widths[PIVOT_NEIGHBOURS]; /* at which the walk found them */
+	KnnTop truth;
+	KnnTrial *result;
 } Trial;
 
 typedef struct Calibration
 {
 	PivotTour tour;
+	KnnCalibrator calibrator;
 	pg_prng_state random;
 	double chance; /* of a row to be a query */
 	size_t room;
 	Trial trials[MOST_QUERIES];
 	int count;
+	Trial *first; /* of those whose truth the tour finds */
+	Trial *end;
 } Calibration;
+
+static inline Calibration *
+calibration_of(KnnCalibrator *calibrator)
+{
+	return (Calibration *) ((char *) calibrator - offsetof(Calibration, calibrator));
+}
 
 static void
 add_trial(Calibration *calibration, ItemPointerData tid, KnnSpan object)
@@ -43,6 +51,7 @@ add_trial(Calibration *calibration, ItemPointerData tid, KnnSpan object)
 
 	calibration->room -= Min(calibration->room, 2 * (size_t) object.bytes);
 	trial->origin = pivot_copy_object(object);
+	trial->truth = knn_top_create(KNN_NEIGHBOURS);
 	if (tree->space->opaque == NULL)
 	{
 		query.dims = (int) tree->meta.width;
@@ -69,21 +78,8 @@ pick_queries(PivotTour *tour, PivotStop *stop)
 	return true;
 }
 
-static void
-note_distance(Trial *trial, double distance)
-{
-	int at = trial->count;
-
-	if (at == PIVOT_NEIGHBOURS && distance >= trial->nearest[--at])
-		return;
-	trial->count = at + 1;
-	for (; at > 0 && trial->nearest[at - 1] > distance; at--)
-		trial->nearest[at] = trial->nearest[at - 1];
-	trial->nearest[at] = distance;
-}
-
 static bool
-find_truth(PivotTour *tour, PivotStop *stop)
+measure_leaf(PivotTour *tour, PivotStop *stop)
 {
 	Calibration *calibration = (Calibration *) tour;
 	PivotCursor cursor = pivot_cursor(tour->tree, stop->node.branch->link, false);
@@ -93,40 +89,54 @@ find_truth(PivotTour *tour, PivotStop *stop)
 	while (stop->node.branch->kind == PIVOT_LEAF && (entry = pivot_next_row(&cursor)) != NULL &&
 		   pivot_row_value(&cursor, &object))
 	{
-		for (Trial *trial = calibration->trials; trial < calibration->trials + calibration->count;
-			 trial++)
+		for (Trial *trial = calibration->first; trial < calibration->end; trial++)
 		{
 			PivotWalk *walk = &trial->walk;
 
 			if (memcmp(&entry->tid, &walk->hidden, sizeof(ItemPointerData)) != 0)
-				note_distance(trial,
-							  knn_ruler_bounds(&walk->query, object,
-											   knn_ruler_measure(&walk->ruler, object, INFINITY))
-								  .upper);
+				knn_top_add(&trial->truth,
+							knn_ruler_bounds(&walk->query, object,
+											 knn_ruler_measure(&walk->ruler, object, INFINITY))
+								.upper);
 		}
 	}
 	return true;
 }
 
 static void
-note_hit(PivotWalk *walk, ItemPointerData tid, KnnBounds bounds)
+find_truth(KnnCalibrator *calibrator, int first, int count)
 {
-	Trial *trial = (Trial *) walk;
+	Calibration *calibration = calibration_of(calibrator);
 
-	if (trial->hits < trial->count && bounds.lower <= trial->nearest[trial->count - 1])
-		trial->widths[trial->hits++] = (uint32) walk->leaves + 1;
+	calibration->first = calibration->trials + first;
+	calibration->end = calibration->first + count;
+	calibration->tour.enter = measure_leaf;
+	pivot_tour_all(&calibration->tour);
 }
 
 static void
-run_trial(Trial *trial)
+note_hit(PivotWalk *walk, ItemPointerData tid, KnnBounds bounds)
 {
+	const Trial *trial = (Trial *) walk;
+	KnnTrial *result = trial->result;
+
+	if (result->hits < result->neighbours && bounds.lower <= knn_top_last(&trial->truth))
+		result->widths[result->hits++] = (uint32) walk->leaves + 1;
+}
+
+static void
+run_trial(KnnCalibrator *calibrator, int number, uint32 width, KnnTrial *result)
+{
+	Trial *trial = &calibration_of(calibrator)->trials[number];
 	MemoryContext work =
 		AllocSetContextCreate(CurrentMemoryContext, "knn walk", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext before = MemoryContextSwitchTo(work);
 
+	result->neighbours = (int) trial->truth.least.count;
+	trial->result = result;
 	trial->walk.meet = note_hit;
 	pivot_walk_start(&trial->walk, trial->origin);
-	while (trial->hits < trial->count && trial->walk.leaves < KNN_MAX_SEARCH_WIDTH &&
+	while (result->hits < result->neighbours && trial->walk.leaves < width &&
 		   MemoryContextMemAllocated(work, false) < knn_maintenance_memory() / 2)
 		if (!pivot_walk_on(&trial->walk))
 			break;
@@ -134,54 +144,12 @@ run_trial(Trial *trial)
 	MemoryContextDelete(work);
 }
 
-/* The mean recall at a width, and its standard error. */
-static double
-recall_at(const Calibration *calibration, uint32 width, double *error)
-{
-	double count = calibration->count;
-	double sum = 0;
-	double squares = 0;
-
-	for (const Trial *trial = calibration->trials; trial < calibration->trials + calibration->count;
-		 trial++)
-	{
-		int hits = 0;
-		double recall;
-
-		while (hits < trial->hits && trial->widths[hits] <= width)
-			hits++;
-		recall = trial->count > 0 ? (double) hits / trial->count : 1;
-		sum += recall;
-		squares += recall * recall;
-	}
-	*error = sqrt(Max(0, squares / count - sum * sum / count / count) / count);
-	return sum / count;
-}
-
-/* The least that reaches the target with a standard error to spare, or else does as well as any. */
-static void
-choose_width(const Calibration *calibration, PivotCalibration *result)
-{
-	double error;
-	double best = recall_at(calibration, KNN_MAX_SEARCH_WIDTH, &error);
-	double recall;
-
-	for (result->width = 1;; result->width += 1 + result->width / 32)
-	{
-		recall = recall_at(calibration, result->width, &error);
-		if (recall - error >= result->target || recall >= best)
-			break;
-	}
-	result->width = Min(result->width, KNN_MAX_SEARCH_WIDTH);
-	result->recall = (float) recall;
-}
-
 void
 pivot_calibrate(PivotTree *tree, uint64 rows)
 {
 	Calibration *calibration = palloc0(sizeof(Calibration));
-	PivotCalibration result = {rows, RelationGetNumberOfBlocks(tree->index), 0,
-							   (float) tree->settings.target_recall, 0};
+	KnnCalibration result = {.target = tree->settings.target_recall};
+	BlockNumber blocks = RelationGetNumberOfBlocks(tree->index);
 	Buffer buffer;
 
 	calibration->tour = (PivotTour){.tree = tree, .enter = pick_queries};
@@ -190,15 +158,13 @@ pivot_calibrate(PivotTree *tree, uint64 rows)
 	pg_prng_seed(&calibration->random, rows);
 	pivot_tour_all(&calibration->tour);
 
-	if (calibration->count >= FEWEST_QUERIES)
-	{
-		calibration->tour.enter = find_truth;
-		pivot_tour_all(&calibration->tour);
-		for (int i = 0; i < calibration->count; i++)
-			run_trial(&calibration->trials[i]);
-		choose_width(calibration, &result);
-	}
+	calibration->calibrator =
+		(KnnCalibrator){calibration->count, 1, KNN_MAX_SEARCH_WIDTH, find_truth, run_trial, 0};
+	if (calibration->count >= KNN_FEWEST_TRIALS)
+		result = knn_calibrate(&calibration->calibrator, result.target);
 	buffer = pivot_begin_meta_update(tree);
-	tree->meta.calibration = result;
+	tree->meta.calibration = (PivotCalibration){rows, blocks, result.width, (float) result.target,
+												(float) result.recall};
 	pivot_finish_meta_update(tree, buffer);
+	knn_tuning_reset(tree->index, tree->policy->method->format, (KnnSlack){0});
 }

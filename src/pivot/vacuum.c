@@ -16,6 +16,7 @@
 #include "pivot/rebuild.h"
 #include "pivot/tour.h"
 #include "pivot/walk.h"
+#include "search/tuning.h"
 #include "pivot/watch.h"
 #include "page/allocate.h"
 #include "page/index_lock.h"
@@ -243,6 +244,8 @@ needs_calibration(const PivotTree *tree, uint64 rows)
 
 	return !tree->policy->exact && tree->meta.root.owner != 0 &&
 		   (last->target != (float) tree->settings.target_recall ||
+			knn_tuning_is_stale(knn_tuning_read(tree->index, tree->policy->method->format),
+								last->rows) ||
 			fabs((double) rows - (double) last->rows) > (double) last->rows / 4);
 }
 

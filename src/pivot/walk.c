@@ -11,6 +11,7 @@
 #include "pivot/fork.h"
 #include "pivot/leaf.h"
 #include "pivot/walk.h"
+#include "search/calibrate.h"
 
 /*
  * Half of a branch's promise is its regret: by how much, summed down its path, the query would
@@ -214,21 +215,35 @@ pivot_walk_on(PivotWalk *walk)
 
 /* Until the next vacuum, a tree that has grown is searched more widely on a guess. */
 int
-pivot_own_width(const PivotTree *tree)
+pivot_width_for(const PivotTree *tree, KnnEffort effort)
 {
 	const PivotCalibration *last = &tree->meta.calibration;
+	KnnCalibration now = {.target = KNN_TARGET_RECALL, .recall = KNN_TARGET_RECALL};
 	double blocks;
+	double width;
 
-	if (tree->settings.search_width > 0)
-		return tree->settings.search_width;
+	if (effort.width > 0)
+		return effort.width;
 	blocks = RelationGetNumberOfBlocks(tree->index);
-	return (int) Min(KNN_MAX_SEARCH_WIDTH,
-					 last->width > 0 ? last->width * sqrt(Max(1, blocks / Max(last->blocks, 1)))
-									 : UNCALIBRATED_WIDTH + 2 * sqrt(blocks));
+	width = UNCALIBRATED_WIDTH + 2 * sqrt(blocks);
+	if (last->width > 0)
+	{
+		now = (KnnCalibration){.target = last->target, .recall = last->recall};
+		width = last->width * sqrt(Max(1, blocks / Max(last->blocks, 1)));
+	}
+	now.width = (uint32) Min(width, KNN_MAX_SEARCH_WIDTH);
+	return knn_width_for(now, effort);
+}
+
+int
+pivot_own_width(const PivotTree *tree)
+{
+	return pivot_width_for(tree, (KnnEffort){.width = tree->settings.search_width,
+											 .recall = tree->settings.target_recall});
 }
 
 int
 pivot_search_width(const PivotTree *tree)
 {
-	return knn_search_width > 0 ? knn_search_width : pivot_own_width(tree);
+	return pivot_width_for(tree, knn_effort_of(tree->index));
 }

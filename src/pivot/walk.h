@@ -8,9 +8,7 @@
 #include "lib/pairingheap.h"
 
 #include "pivot/tree.h"
-
-/* The rows that a width is calibrated for. */
-#define PIVOT_NEIGHBOURS 10
+#include "search/request.h"
 
 typedef struct PivotWalk
 {
@@ -32,7 +30,8 @@ extern void pivot_walk_start(PivotWalk *walk, KnnSpan origin);
 /* Reads one more leaf.  False if there is none.  A row may be met twice. */
 extern bool pivot_walk_on(PivotWalk *walk);
 
-/* How many leaves a search reads for its first rows: by the index alone, and with the setting. */
+/* The leaves to read for ten rows: for an effort, by the options alone, and with the settings. */
+extern int pivot_width_for(const PivotTree *tree, KnnEffort effort);
 extern int pivot_own_width(const PivotTree *tree);
 extern int pivot_search_width(const PivotTree *tree);
 

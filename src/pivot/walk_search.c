@@ -9,6 +9,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
+#include "index/settings.h"
 #include "pivot/walk.h"
 
 #define FIRST_CAPACITY 256
@@ -18,9 +19,24 @@
 #define FEWEST_BARREN_LEAVES 4
 #define BARREN_SHARE 0.25
 
+/*
+ * A hard query keeps finding nearer rows.  So unless its width was given, a walk goes on until it
+ * has read so many times the leaves that held its best rows, or so many times its width.  The first
+ * figure is for the default target, and follows the target.
+ */
+#define PATIENCE 1.5
+#define MOST_PATIENCE 8
+
 /* A walk keeps copies of the branches that it has passed by, beyond work_mem if it is wide. */
 #define MEMORY_PER_LEAF ((size_t) 32 * 1024)
 #define MOST_LEAVES_ALLOWED_FOR 2048
+
+typedef struct Found
+{
+	KnnBounds bounds;
+	ItemPointerData tid;
+	uint32 leaf; /* counted from 1, in the order of reading */
+} Found;
 
 typedef struct Search
 {
@@ -28,9 +44,15 @@ typedef struct Search
 	double radius;
 	int width;
 	uint64 last_fruitful; /* the number of the last leaf with a row in the radius */
-	KnnCandidate *found;
+	double patience;
+	Found *found;
 	int64 count;
 	int64 capacity;
+
+	/* The best of the first `ranked` rows found, and the last leaf that added to them. */
+	KnnTop best;
+	int64 ranked;
+	uint32 last_improving;
 } Search;
 
 static void
@@ -42,9 +64,8 @@ keep_row(PivotWalk *walk, ItemPointerData tid, KnnBounds bounds)
 		return;
 	search->last_fruitful = walk->leaves + 1;
 	if (search->count == search->capacity)
-		search->found =
-			repalloc_huge(search->found, sizeof(KnnCandidate) * (search->capacity *= 2));
-	search->found[search->count++] = (KnnCandidate){bounds.lower, bounds.upper, tid, false};
+		search->found = repalloc_huge(search->found, sizeof(Found) * (search->capacity *= 2));
+	search->found[search->count++] = (Found){bounds, tid, (uint32) search->last_fruitful};
 }
 
 static KnnEffort
@@ -72,27 +93,47 @@ begin(Relation index, const KnnRequest *request)
 				 .hidden = request->goal.hidden,
 				 .meet = keep_row},
 		.radius = request->radius,
-		.width = pivot_search_width(tree),
-		.found = palloc(sizeof(KnnCandidate) * FIRST_CAPACITY),
+		.width = pivot_width_for(tree, request->effort),
+		.patience =
+			request->effort.width > 0 ? 0 : PATIENCE * request->effort.recall / KNN_TARGET_RECALL,
+		.found = palloc(sizeof(Found) * FIRST_CAPACITY),
 		.capacity = FIRST_CAPACITY,
 	};
 	pivot_walk_start(&search->walk, origin);
 	return search;
 }
 
+static bool
+is_improving(Search *search, int64 count)
+{
+	if (search->best.k != (size_t) count)
+	{
+		search->best = knn_top_create(count);
+		search->ranked = 0;
+	}
+	for (; search->ranked < search->count; search->ranked++)
+		if (knn_top_add(&search->best, search->found[search->ranked].bounds.upper))
+			search->last_improving = search->found[search->ranked].leaf;
+	return (double) search->walk.leaves < search->patience * search->last_improving;
+}
+
 /* For a steady recall, the leaves grow with the root of the rows. */
 static bool
-has_read_enough(const Search *search, int64 count)
+has_read_enough(Search *search, int64 count)
 {
 	double rows = (double) Min(count, search->count + 1);
+	double width = search->width * sqrt(Max(1, rows / KNN_NEIGHBOURS));
 	double leaves = (double) search->walk.leaves;
 	double barren = leaves - (double) search->last_fruitful;
 
 	if (search->count <= count &&
 		(search->radius == INFINITY || barren < FEWEST_BARREN_LEAVES + BARREN_SHARE * leaves))
 		return false;
-	return leaves >= search->width * sqrt(Max(1, rows / KNN_NEIGHBOURS)) &&
-		   (rows <= KNN_NEIGHBOURS || (double) search->walk.rows >= ROWS_MET_PER_ROW * rows);
+	if (leaves < width ||
+		(rows > KNN_NEIGHBOURS && (double) search->walk.rows < ROWS_MET_PER_ROW * rows))
+		return false;
+	return search->patience <= 1 || search->count <= count || leaves >= MOST_PATIENCE * width ||
+		   !is_improving(search, count);
 }
 
 static bool
@@ -107,11 +148,11 @@ advance(void *state, int64 count, KnnBatch *batch)
 		if (MemoryContextMemAllocated(CurrentMemoryContext, false) > memory ||
 			search->walk.tree->rounds > 1)
 			return false;
-	for (const KnnCandidate *row = search->found; row < search->found + search->count; row++)
+	for (const Found *row = search->found; row < search->found + search->count; row++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (row->lower <= batch->limit && knn_batch_wants(batch, row->tid))
-			knn_batch_add(batch, row->tid, (KnnBounds){row->lower, row->upper});
+		if (row->bounds.lower <= batch->limit && knn_batch_wants(batch, row->tid))
+			knn_batch_add(batch, row->tid, row->bounds);
 	}
 	return true;
 }

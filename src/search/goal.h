@@ -4,7 +4,7 @@
  *
  * PostgreSQL has no interface for the first.  This relies on two things in nodeIndexscan.c: it
  * hands iss_OrderByKeys to amrescan unchanged but for the argument and SK_ISNULL, and it never
- *calls an ordering key's sk_func.  t/044_request.pl fails if either changes.
+ * calls an ordering key's sk_func.  t/044_request.pl fails if either changes.
  */
 #ifndef KNN_GOAL_H
 #define KNN_GOAL_H
@@ -32,6 +32,7 @@ typedef struct KnnGoal
 	 */
 	int64 first_rows;
 
+	bool may_be_paged;		/* by key, so that a row which it misses would be on no page */
 	bool only_skipped;		/* a rescan is to give just the rows that the last run skipped */
 	ItemPointerData hidden; /* a row that an approximate search makes no use of, or zeros */
 } KnnGoal;

@@ -26,10 +26,12 @@
 #include "search/search.h"
 #include "stats.h"
 
-/* A first pass that is told no count finds this many rows, and each later one so many times more.
- */
+/* A first pass with no count finds this many rows, and each later one so many times more. */
 #define DEFAULT_NEAREST 16
 #define GROWTH 8
+
+/* A walk whose rows may be paged by key has the effort for so many times its rows. */
+#define PAGING_MARGIN 3
 
 /* NULLs, NaNs and points.  Erratic rows go with the points. */
 #define STAGES 3
@@ -231,20 +233,20 @@ begin_walk(KnnSearch *search)
 }
 
 /*
- * The counts that a walk is given are the same for every search: ten, doubled any number of times.
- * So a search that starts at a higher one has met, by any row, all that another one has.
+ * The counts that a walk is given are the same for every search: these, times a power of ten.  So
+ * a search that starts at a higher one has met, by any row, all that another one has.
  */
 static int64
 next_walked_rows(const KnnSearch *search)
 {
-	int64 rows = KNN_NEIGHBOURS;
+	static const int steps[] = {KNN_NEIGHBOURS, 15, 20, 30, 50, 70};
+	int64 least = Max(Max(search->walked_rows + 1, search->taken), search->request.goal.first_rows);
 
-	if (!search->request.ordered)
-		return PG_INT32_MAX;
-	while (rows < PG_INT32_MAX && (rows <= Max(search->walked_rows, search->taken - 1) ||
-								   rows < search->request.goal.first_rows))
-		rows *= 2;
-	return rows;
+	for (int64 power = 1; search->request.ordered && power < PG_INT32_MAX / 100; power *= 10)
+		for (size_t i = 0; i < lengthof(steps); i++)
+			if (steps[i] * power >= least)
+				return steps[i] * power;
+	return PG_INT32_MAX;
 }
 
 /* False if the walk has given up. */
@@ -253,6 +255,7 @@ run_walk(KnnSearch *search)
 {
 	KnnBatch *batch = &search->batch;
 	MemoryContext before;
+	bool paged = search->request.goal.may_be_paged && search->request.effort.width == 0;
 	bool walking;
 
 	search->walked_rows = next_walked_rows(search);
@@ -264,7 +267,8 @@ run_walk(KnnSearch *search)
 	batch->unbounded = false;
 
 	before = MemoryContextSwitchTo(search->walk_context);
-	walking = search->searcher->walker->advance(search->walk, search->walked_rows, batch);
+	walking = search->searcher->walker->advance(
+		search->walk, search->walked_rows * (paged ? PAGING_MARGIN : 1), batch);
 	MemoryContextSwitchTo(before);
 
 	/* Without a radius, a walk that cannot fill the batch has run out of edges. */

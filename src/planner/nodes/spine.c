@@ -93,6 +93,7 @@ ordered_input(KnnSpine *spine, PlanState *node)
 			spine->needs_order = true;
 			/* FALLTHROUGH */
 		case T_IncrementalSortState:
+			spine->breaks_ties |= IsA(node, IncrementalSortState);
 			spine->looks_ahead = true;
 			/* FALLTHROUGH */
 		case T_ResultState:
@@ -210,6 +211,7 @@ knn_spine_aim(KnnSpine *spine, int64 rows, int64 page)
 		{
 			scan->goal.first_rows =
 				whole_rows((double) page * share * Min(scan->per_row, MOST_WALKED_PER_ROW));
+			scan->goal.may_be_paged = spine->breaks_ties;
 			approximate = true;
 		}
 		knn_goal_attach(node->iss_OrderByKeys, &scan->goal);

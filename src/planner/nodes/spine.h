@@ -20,6 +20,7 @@ typedef struct KnnSpine
 	List *others;	  /* the members of a merge that have no search in them */
 	List *filters;	  /* the nodes that fetch the scans' rows from their tables */
 	bool looks_ahead; /* a node reads past a row to see whether the next one ties */
+	bool breaks_ties; /* by a further sort key, as pages by key must */
 	bool needs_order; /* a node gives wrong rows if its input is out of order, as Unique does */
 } KnnSpine;
 
