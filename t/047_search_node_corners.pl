@@ -141,6 +141,6 @@ $node->safe_psql('postgres',
 rows_of(
 	"$searching SET ROLE reader;",
 	"SELECT id FROM items ORDER BY v <-> $q LIMIT 5",
-	qr/Search: exact\n +-> +Index Scan/);
+	qr/Search: exact\n( +Buffers.*\n)? +-> +Index Scan/);
 
 done_testing;
