@@ -18,12 +18,16 @@
 #define knn_init_buffer_tag(tag, rel, fork, block)                                                 \
 	InitBufferTag(&(tag), &(rel)->rd_locator, fork, block)
 #define knn_abort_buffer_io() ((void) 0) /* the resource owner does it */
+#define knn_tuplesort_getdatum(sort, value, isnull)                                                \
+	tuplesort_getdatum(sort, true, false, value, isnull, NULL)
 #define knn_count_block_hits(rel, n)                                                               \
 	((rel)->pgstat_info->counts.blocks_fetched += (n), (rel)->pgstat_info->counts.blocks_hit += (n))
 #else
 #define knn_relation_locator(rel) ((rel)->rd_node)
 #define knn_init_buffer_tag(tag, rel, fork, block) INIT_BUFFERTAG(tag, (rel)->rd_node, fork, block)
 #define knn_abort_buffer_io() AbortBufferIO()
+#define knn_tuplesort_getdatum(sort, value, isnull)                                                \
+	tuplesort_getdatum(sort, true, value, isnull, NULL)
 #define knn_count_block_hits(rel, n)                                                               \
 	((rel)->pgstat_info->t_counts.t_blocks_fetched += (n),                                         \
 	 (rel)->pgstat_info->t_counts.t_blocks_hit += (n))

@@ -134,6 +134,18 @@ for my $case (
 	like($plan, qr/Rows Dropped by Filter: $removed\n.*$way/s, "EXPLAIN has the rows that were dropped below $way");
 }
 
+# The last page takes the rows that the search skipped.
+for my $query ("SELECT DISTINCT ON (v <-> $q) id FROM walked ORDER BY v <-> $q",
+	"SELECT id FROM (SELECT id FROM walked ORDER BY v <-> $q) z")
+{
+	my @rows = rows_of(
+		$searching,
+		"SELECT id FROM generate_series(0, 3000, 100) o, LATERAL ($query LIMIT 100 OFFSET o) s",
+		qr/knn search/);
+
+	is(counts(@rows), '3000 of 3000', "$query: its pages have each row once");
+}
+
 # No count is shown for a table with hidden rows.
 $node->safe_psql('postgres',
 	'CREATE ROLE reader; GRANT SELECT ON items TO reader;
@@ -142,5 +154,22 @@ rows_of(
 	"$searching SET ROLE reader;",
 	"SELECT id FROM items ORDER BY v <-> $q LIMIT 5",
 	qr/Search: exact\n( +Buffers.*\n)? +-> +Index Scan/);
+
+# A search computes the index's expression before the policy has seen the row.
+$node->safe_psql(
+	'postgres', q{
+	CREATE FUNCTION telling(v knn_vector, id int) RETURNS knn_vector IMMUTABLE LANGUAGE plpgsql AS $$
+	BEGIN
+		ASSERT current_user <> 'reader' OR id % 2 = 0, 'a hidden row';
+		RETURN v;
+	END $$;
+	CREATE INDEX ON items USING knn_scan (telling(v, id));
+	CREATE INDEX ON items USING knn_scan (knn_subvector(v, 1, 2))});
+for my $case ([ "telling(v, id) <-> $q", qr/Seq Scan/ ], [ "knn_subvector(v, 1, 2) <-> '[0,0]'", qr/Index Scan/ ])
+{
+	my @rows = rows_of("$searching SET ROLE reader;", "SELECT id FROM items ORDER BY $case->[0] LIMIT 300", $case->[1]);
+
+	is(counts(@rows), '300 of 300', "$case->[0]: no function of a user's sees a hidden row");
+}
 
 done_testing;

@@ -7,6 +7,8 @@
 #include "access/detoast.h"
 #include "access/htup_details.h"
 #include "catalog/pg_attribute.h"
+#include "catalog/pg_language.h"
+#include "catalog/pg_proc.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
@@ -78,11 +80,39 @@ knn_columns_of(RelOptInfo *rel)
 	return columns;
 }
 
-/* Ours are not LEAKPROOF only for their error about two widths, and an index has just one. */
+/* Only a superuser can install C, and an index's expression has already succeeded on each row. */
+static bool
+function_can_leak(Oid function, void *unused)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	const FormData_pg_proc *row;
+	bool trusted;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", function);
+	row = (Form_pg_proc) GETSTRUCT(tuple);
+	trusted =
+		row->proleakproof || row->prolang == INTERNALlanguageId || row->prolang == ClanguageId;
+	ReleaseSysCache(tuple);
+	return !trusted;
+}
+
+/* A domain's constraints may call any function. */
+static bool
+expression_can_leak(Node *node, void *unused)
+{
+	return node != NULL &&
+		   (IsA(node, CoerceToDomain) || check_functions_in_node(node, function_can_leak, NULL) ||
+			expression_tree_walker(node, expression_can_leak, NULL));
+}
+
+/* Our distances are not LEAKPROOF only for their error about two widths, and an index has just one.
+ */
 bool
 knn_column_can_leak(const KnnColumn *column)
 {
-	return column->distance->registered && !get_func_leakproof(column->distance->function);
+	return (column->distance->registered && !get_func_leakproof(column->distance->function)) ||
+		   expression_can_leak((Node *) column->key, NULL);
 }
 
 static bool

@@ -22,7 +22,8 @@ extern KnnColumn *knn_column_of(IndexOptInfo *index, int position);
 /* Those of all of a table's indexes. */
 extern List *knn_columns_of(RelOptInfo *rel);
 
-/* Whether the distance could tell a user of the values that it is given. */
+/* Whether the distance or the index's expression could tell a user of the values that it is given.
+ */
 extern bool knn_column_can_leak(const KnnColumn *column);
 
 extern bool knn_column_has_nulls(PlannerInfo *root, const KnnColumn *column);

@@ -6,8 +6,7 @@
  * loss of recall, unless the rows run out before the LIMIT is full.  So the node holds its rows
  * back until it has enough.  If it has not, and some were skipped, it has the searches give those,
  * and sorts them into the page.  Pages by OFFSET are thus cut from one series: the rows in order,
- * then the skipped ones.  Where a node below relies on the order, the search is made again,
- *exactly.
+ * then the skipped ones.  Where a node below relies on the order, the search is exact.
  */
 #include "postgres.h"
 
@@ -139,12 +138,6 @@ replay_skipped_rows(SearchState *state)
 	state->replayed = true;
 }
 
-static inline bool
-can_sort_skipped_rows(const SearchState *state)
-{
-	return !state->spine.needs_order && state->keys != NIL;
-}
-
 /*
  * Nobody knows how many rows SKIP LOCKED will drop, so no page can be held for it.  Other locks
  * drop only rows that have just been changed, after which PostgreSQL does not promise the order
@@ -153,36 +146,33 @@ can_sort_skipped_rows(const SearchState *state)
 static bool
 may_skip_rows(const SearchState *state)
 {
-	if (state->count == NULL || (state->flags & KNN_SEARCH_SKIPS_LOCKED))
+	if (state->count == NULL || state->spine.needs_order ||
+		(state->flags & KNN_SEARCH_SKIPS_LOCKED))
 		return false;
-	return can_sort_skipped_rows(state) ||
-		   !(state->flags & (KNN_SEARCH_RUNS_ONCE | KNN_SEARCH_LOCKS_ROWS));
+	return state->keys != NIL || !(state->flags & (KNN_SEARCH_RUNS_ONCE | KNN_SEARCH_LOCKS_ROWS));
 }
 
 static void
 fill_page(SearchState *state, int64 offset, int64 rows)
 {
 	CustomScanState *node = &state->base.node;
-	bool full;
-	KnnReport report;
 
 	if (state->held == NULL)
 		state->held =
 			knn_held_rows_create(node->ss.ps.state, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor);
-	full = hold_rows(state, rows);
-	report = knn_spine_report(&state->spine);
-	if (!can_sort_skipped_rows(state))
+	if (hold_rows(state, rows) || !knn_spine_report(&state->spine).skipped)
+		return;
+
+	/*
+	 * Without keys the ORDER BY is a subquery's, and the node cannot sort.  If even a first page
+	 * would be short, all pages can be exact.  Otherwise the skipped rows just come last.
+	 */
+	if (state->keys == NIL && knn_held_rows_count(state->held) < rows - offset)
 	{
-		/* A window may have read to the end, though the page is full. */
-		if (report.ended)
-		{
-			knn_spine_aim(&state->spine, rows, 0);
-			start_over(state);
-		}
+		knn_spine_aim(&state->spine, rows, 0);
+		start_over(state);
 		return;
 	}
-	if (full || !report.skipped)
-		return;
 	if (state->omits_key)
 	{
 		start_over_with_key(state);
@@ -191,7 +181,8 @@ fill_page(SearchState *state, int64 offset, int64 rows)
 	}
 	replay_skipped_rows(state);
 	hold_rows(state, rows);
-	knn_held_rows_sort(state->held, offset, state->keys);
+	if (state->keys != NIL)
+		knn_held_rows_sort(state->held, offset, state->keys);
 }
 
 /* The Limit above has refused a negative number by now. */
@@ -236,8 +227,7 @@ sorting_child(SearchState *state)
 								  executor, state->executor_flags);
 	node->custom_ps = lappend(node->custom_ps, state->sorting);
 
-	/* It has missed any rescans, and shares with the first child what those made stale, as a CTE.
-	 */
+	/* It has missed any rescans, and may share a stale CTE with the first child. */
 	UpdateChangedParamSet(state->sorting, state->sorting->plan->extParam);
 	MemoryContextSwitchTo(before);
 	return state->sorting;
