@@ -33,3 +33,12 @@ SELECT amvalidate(oid) FROM scan_classes WHERE opcname = 'wrong_order';
 ROLLBACK;
 
 DROP VIEW scan_classes;
+
+-- A class that names a space which its method does not serve makes no index.
+CREATE TABLE unserved (v knn_vector(2));
+CREATE OPERATOR CLASS unserved_ops FOR TYPE knn_vector USING knn_rtree AS
+	FUNCTION 1 knn_cosine_distance(knn_vector, knn_vector),
+	FUNCTION 2 knn_cosine_space(internal);
+CREATE INDEX ON unserved USING knn_rtree (v unserved_ops);
+DROP OPERATOR FAMILY unserved_ops USING knn_rtree;
+DROP TABLE unserved;

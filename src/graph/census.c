@@ -77,7 +77,7 @@ graph_describe(Relation index, KnnInfo *info)
 	KnnNullListCount nulls = knn_null_list_count(index);
 	int64 length = RelationGetNumberOfBlocks(index);
 
-	if (knn_space_of(index)->opaque == NULL)
+	if (knn_space_has_vectors(knn_space_of(index)))
 		knn_info_integer(info, "dimensions",
 						 graph != NULL ? (int) meta.coding.dims : knn_declared_dims(index));
 	knn_info_integer(info, "rows", census.rows + nulls.rows);

@@ -139,11 +139,10 @@ knn_graph_build_worker(dsm_segment *segment, shm_toc *contents)
 static int
 count_workers(const Graph *graph, Relation heap, uint64 rows)
 {
-	const KnnOpaque *opaque = graph->codec.space->opaque;
 	int workers = RelationGetParallelWorkers(heap, -1);
 
 	if (!IsUnderPostmaster || IsInParallelMode() || !ActiveSnapshotSet() ||
-		RelationUsesLocalBuffers(graph->index) || (opaque != NULL && !opaque->parallel_safe))
+		RelationUsesLocalBuffers(graph->index) || !knn_space_is_parallel_safe(graph->codec.space))
 		return 0;
 	if (workers < 0)
 		workers = (int) Min(rows * graph->meta.slot_bytes / BYTES_PER_WORKER,

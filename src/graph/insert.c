@@ -84,7 +84,7 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 
 		graph = open_or_found(index, point);
 		inserter->object = knn_object_room(&graph->codec);
-		if (point->space->opaque != NULL)
+		if (!knn_space_has_vectors(point->space))
 			inserter->width = width_of_entry(graph);
 		inserter->linker = graph_linker_create(graph);
 		MemoryContextSwitchTo(before);
@@ -103,7 +103,7 @@ insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnP
 	void *object;
 
 	knn_check_index_dims(index, (int) graph->meta.coding.dims, point->dims);
-	if (point->space->opaque != NULL)
+	if (!knn_space_has_vectors(point->space))
 		knn_check_width(point->space, index, inserter->width, width_of(point));
 	if (point->kind != KNN_VALUE_POINT)
 		return;

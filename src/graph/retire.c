@@ -56,7 +56,7 @@ graph_retire_if_empty(Graph *graph)
 {
 	bool empty;
 
-	if ((graph->codec.space->opaque == NULL && knn_declared_dims(graph->index) > 0) ||
+	if ((knn_space_has_vectors(graph->codec.space) && knn_declared_dims(graph->index) > 0) ||
 		!is_empty(graph))
 		return false;
 	knn_try_upkeep(graph->index, offer_all_pages, graph);

@@ -141,10 +141,8 @@ is_piece_of_rubbish(Graph *graph, const GraphSlot *slot)
 static bool
 may_have_pieces(const Graph *graph)
 {
-	const KnnOpaque *opaque = graph->codec.space->opaque;
-
 	return graph->meta.coding.bytes > graph->meta.part_bytes ||
-		   (opaque != NULL && opaque->length < 0);
+		   (graph->meta.coding.kind == KNN_OBJECT_OPAQUE && graph->codec.space->length < 0);
 }
 
 /* Among the blocks that a sweep passes over are the inherited ones that no insert has taken yet. */

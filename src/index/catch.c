@@ -79,8 +79,8 @@ is_shortage(const ErrorData *error)
 static ErrorData *
 try_work(Relation index, KnnWork work, void *argument, bool *done)
 {
-	KnnOpaque *opaque = knn_space_of(index)->opaque;
-	const bool *in_call = opaque != NULL && opaque->metric->foreign ? &opaque->in_call : NULL;
+	KnnOpaque *opaque = knn_foreign_function(knn_space_of(index));
+	const bool *in_call = opaque != NULL ? &opaque->in_call : NULL;
 	ErrorData *error;
 
 	if (in_call != NULL)
@@ -114,16 +114,16 @@ knn_try_upkeep(Relation index, KnnWork work, void *argument)
 bool
 knn_try_measuring(Relation index, KnnWork work, void *argument)
 {
-	KnnOpaque *opaque = knn_space_of(index)->opaque;
-	bool foreign = opaque != NULL && opaque->metric->foreign;
+	KnnOpaque *opaque = knn_foreign_function(knn_space_of(index));
 	ErrorData *error;
 	bool done;
 
-	if (foreign && IsInParallelMode() && !opaque->parallel_safe)
+	if (IsInParallelMode() && !knn_space_is_parallel_safe(knn_space_of(index)))
 		return false;
 	if ((error = try_work(index, work, argument, &done)) == NULL)
 		return done;
-	if (!foreign || (!opaque->in_call && error->sqlerrcode != ERRCODE_INVALID_OBJECT_DEFINITION))
+	if (opaque == NULL ||
+		(!opaque->in_call && error->sqlerrcode != ERRCODE_INVALID_OBJECT_DEFINITION))
 		ReThrowError(error);
 	ereport(WARNING, (errcode(error->sqlerrcode),
 					  errmsg("could not compare the values of index \"%s\": %s",

@@ -62,7 +62,7 @@ knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot)
 		.fetch = table_index_fetch_begin(heap),
 		.slot = table_slot_create(heap, NULL),
 	};
-	if (knn_space_of(index)->opaque == NULL)
+	if (knn_space_has_vectors(knn_space_of(index)))
 		values->distance = index_getprocinfo(index, 1, KNN_PROC_DISTANCE);
 	if (index->rd_index->indkey.values[0] == 0)
 		prepare_expression(values);

@@ -265,8 +265,7 @@ clean_up(Vacuum *vacuum)
 	/* First, or each vacuum that fails in its rebuild would leave one more copy behind. */
 	bool swept = knn_try_upkeep(tree->index, sweep, vacuum);
 
-	vacuum->may_measure = swept && !(IsInParallelMode() && tree->metric->foreign &&
-									 !tree->space->opaque->parallel_safe);
+	vacuum->may_measure = swept && (!IsInParallelMode() || knn_space_is_parallel_safe(tree->space));
 	reshape(vacuum);
 	if (swept && vacuum->site_count > 0)
 		knn_try_upkeep(tree->index, sweep, vacuum);

@@ -47,7 +47,8 @@ show(const Trial *trial, int object)
 	int bytes;
 
 	getTypeOutputInfo(opaque->index->rd_opcintype[0], &output, &varies);
-	text = OidOutputFunctionCall(output, knn_opaque_datum(opaque, trial->objects[object].data));
+	text =
+		OidOutputFunctionCall(output, knn_opaque_datum(trial->space, trial->objects[object].data));
 	bytes = pg_mbcharcliplen(text, (int) strlen(text), SHOWN_CHARACTERS);
 	return psprintf("%.*s%s", bytes, text, text[bytes] != '\0' ? "..." : "");
 }

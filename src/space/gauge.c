@@ -25,7 +25,7 @@ knn_gauge_create(KnnGauge *gauge, const KnnCodec *codec)
 	char *memory = palloc0(2 * sizeof(int16) * words + KNN_LINE_BYTES);
 
 	*gauge = (KnnGauge){.codec = codec};
-	if (codec->space->opaque != NULL)
+	if (codec->coding.kind == KNN_OBJECT_OPAQUE)
 		gauge->scratch =
 			AllocSetContextCreate(CurrentMemoryContext, "knn distance", ALLOCSET_SMALL_SIZES);
 	gauge->views[0].words = (int16 *) TYPEALIGN(KNN_LINE_BYTES, memory);
@@ -38,7 +38,7 @@ knn_gauge_from_query(KnnGauge *gauge, const KnnPoint *query)
 	gauge->form = query->space->form;
 	gauge->inverted = 0;
 	gauge->query = query;
-	gauge->object = query->space->opaque != NULL ? query->packed : query->values;
+	gauge->object = knn_space_has_vectors(query->space) ? query->values : query->packed;
 	gauge->views[0].ready = gauge->views[1].ready = false;
 }
 
@@ -186,7 +186,7 @@ measure_code(KnnForm form, const KnnWords *view, const KnnCode *code, int dims)
 static inline double
 measure_opaque(KnnGauge *gauge, const void *object)
 {
-	return knn_opaque_measure(gauge->codec->space->opaque, object, gauge->object, gauge->scratch);
+	return knn_opaque_measure(gauge->codec->space, object, gauge->object, gauge->scratch);
 }
 
 static inline double

@@ -4,8 +4,8 @@
  *
  * A measure orders objects as their distances do, up to the error of their codes.  Between
  * objects it is a power of a metric, unless it is a black box: for inner products, of the Euclidean
- *distance after each point x has been moved to x / |x|^2.  That draws the long vectors, which have
- *the greatest products, into the middle, and keeps neighbours by direction together.
+ * distance after each point x has been moved to x / |x|^2.  That draws the long vectors, which have
+ * the greatest products, into the middle, and keeps neighbours by direction together.
  */
 #ifndef KNN_GAUGE_H
 #define KNN_GAUGE_H
@@ -68,8 +68,9 @@ extern KnnBounds knn_gauge_bounds(KnnGauge *gauge, const void *object);
 static inline double
 knn_measure_factor(const KnnCodec *codec, double factor)
 {
-	return codec->space->opaque != NULL || codec->space->form == KNN_FORM_L1 ? factor
-																			 : factor * factor;
+	return codec->coding.kind == KNN_OBJECT_OPAQUE || codec->space->form == KNN_FORM_L1
+			   ? factor
+			   : factor * factor;
 }
 
 #endif

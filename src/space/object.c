@@ -145,7 +145,7 @@ knn_object_bytes(const KnnCodec *codec, const void *object)
 
 	if (codec->coding.kind != KNN_OBJECT_OPAQUE)
 		return codec->coding.bytes;
-	bytes = knn_opaque_bytes(codec->space->opaque, object);
+	bytes = knn_opaque_bytes(codec->space, object);
 	return bytes <= KNN_MAX_OPAQUE_BYTES ? bytes : 0;
 }
 
@@ -312,7 +312,7 @@ train_opaque(const KnnPoint *points, int count)
 		sizes[i] = Min(knn_point_bytes(&points[i]), KNN_MAX_OPAQUE_BYTES);
 	qsort(sizes, count, sizeof(uint32), compare_sizes);
 	bytes = sizes[count * 9 / 10];
-	if (count < TRIAL_POINTS && points[0].space->opaque->length < 0)
+	if (count < TRIAL_POINTS && points[0].space->length < 0)
 		bytes = Max(bytes, SHORT_STRING_BYTES);
 	return (KnnCodec){points[0].space, {1, KNN_OBJECT_OPAQUE, INTALIGN(bytes), 0}, no_origin};
 }
@@ -326,7 +326,7 @@ knn_codec_train(KnnPrecision precision, const KnnPoint *points, int count)
 		space, {dims, KNN_OBJECT_CODE, vector_bytes(KNN_OBJECT_CODE, dims), WARY_CENTRING}, NULL};
 	bool sampled = count >= TRIAL_POINTS;
 
-	if (space->opaque != NULL)
+	if (!knn_space_has_vectors(space))
 		return train_opaque(points, count);
 	codec.origin = mean_of(points, count);
 
@@ -346,7 +346,7 @@ knn_codec_train(KnnPrecision precision, const KnnPoint *points, int count)
 bool
 knn_coding_is_valid(const KnnSpace *space, KnnCoding coding)
 {
-	if (space->opaque != NULL)
+	if (!knn_space_has_vectors(space))
 		return coding.kind == KNN_OBJECT_OPAQUE && coding.dims == 1 &&
 			   coding.bytes >= sizeof(uint32) && coding.bytes <= KNN_MAX_OPAQUE_BYTES;
 	return coding.kind <= KNN_OBJECT_CODE && coding.dims > 0 && coding.dims <= KNN_MAX_DIMS &&

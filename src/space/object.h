@@ -3,8 +3,7 @@
  *	  The copy of a value that an index compares with, and the comparing.
  *
  * An index that needs only a distance stores objects and looks at none of their bytes.  A
- * vector's object is either its floats or a code of a byte a dimension.
- An opaque value's
+ * vector's object is either its floats or a code of a byte a dimension.  An opaque value's
  * is the value, and only those vary in size.
  *
  * Measuring a vector is safe on any bytes, even while they change, and then merely means nothing.

@@ -37,9 +37,10 @@ look_up(KnnOpaque *opaque, Oid function, MemoryContext parent)
 	opaque->user = GetUserId();
 }
 
-void
-knn_opaque_init(KnnOpaque *opaque, Relation index, bool similarity, MemoryContext context)
+static void
+attach_function(KnnSpace *space, Relation index, MemoryContext context)
 {
+	KnnOpaque *opaque = MemoryContextAllocZero(context, sizeof(KnnOpaque));
 	Oid function = index_getprocid(index, 1, KNN_PROC_DISTANCE);
 	Oid *types;
 	int count;
@@ -50,12 +51,33 @@ knn_opaque_init(KnnOpaque *opaque, Relation index, bool similarity, MemoryContex
 				(errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
 				 errmsg("function %s is no distance or similarity", get_func_name(function))));
 	look_up(opaque, function, context);
-	get_typlenbyval(types[0], &opaque->length, &opaque->by_value);
+	get_typlenbyval(types[0], &space->length, &space->by_value);
 	opaque->index = index;
 	opaque->collation = index->rd_indcollation[0];
-	opaque->similarity = similarity;
+	opaque->similarity = space->kind == KNN_SPACE_SIMILARITY;
 	opaque->parallel_safe = func_parallel(function) == PROPARALLEL_SAFE;
+	space->opaque = opaque;
 	pfree(types);
+}
+
+/* The planner passes no index when it only asks what the space is. */
+Datum
+knn_opaque_space(FunctionCallInfo fcinfo, const KnnSpace *declared)
+{
+	Relation index = (Relation) PG_GETARG_POINTER(0);
+	FmgrInfo *self = fcinfo->flinfo;
+
+	if (index == NULL)
+		PG_RETURN_POINTER(declared);
+	if (self->fn_extra == NULL)
+	{
+		KnnSpace *space = MemoryContextAlloc(self->fn_mcxt, sizeof(KnnSpace));
+
+		*space = *declared;
+		attach_function(space, index, self->fn_mcxt);
+		self->fn_extra = space;
+	}
+	PG_RETURN_POINTER(self->fn_extra);
 }
 
 /*
@@ -153,11 +175,11 @@ knn_opaque_distance(KnnOpaque *opaque, Datum a, Datum b)
 }
 
 double
-knn_opaque_measure(KnnOpaque *opaque, const void *a, const void *b, MemoryContext scratch)
+knn_opaque_measure(const KnnSpace *space, const void *a, const void *b, MemoryContext scratch)
 {
 	MemoryContext before = MemoryContextSwitchTo(scratch);
 	double distance =
-		knn_opaque_distance(opaque, knn_opaque_datum(opaque, a), knn_opaque_datum(opaque, b));
+		knn_opaque_distance(space->opaque, knn_opaque_datum(space, a), knn_opaque_datum(space, b));
 
 	MemoryContextSwitchTo(before);
 	MemoryContextReset(scratch);
@@ -191,30 +213,30 @@ knn_opaque_check_size(size_t bytes)
 }
 
 void *
-knn_opaque_pack(const KnnOpaque *opaque, Datum value)
+knn_opaque_pack(const KnnSpace *space, Datum value)
 {
 	void *packed;
 
-	if (opaque->length < 0)
+	if (space->length < 0)
 		return PG_DETOAST_DATUM_COPY(value);
-	packed = palloc(opaque->length);
-	if (opaque->by_value)
-		store_att_byval(packed, value, opaque->length);
+	packed = palloc(space->length);
+	if (space->by_value)
+		store_att_byval(packed, value, space->length);
 	else
-		memcpy(packed, DatumGetPointer(value), opaque->length);
+		memcpy(packed, DatumGetPointer(value), space->length);
 	return packed;
 }
 
 Datum
-knn_opaque_datum(const KnnOpaque *opaque, const void *packed)
+knn_opaque_datum(const KnnSpace *space, const void *packed)
 {
-	return fetch_att(packed, opaque->by_value, opaque->length);
+	return fetch_att(packed, space->by_value, space->length);
 }
 
 size_t
-knn_opaque_bytes(const KnnOpaque *opaque, const void *packed)
+knn_opaque_bytes(const KnnSpace *space, const void *packed)
 {
-	if (opaque->length > 0)
-		return opaque->length;
+	if (space->length > 0)
+		return space->length;
 	return VARATT_IS_4B_U(packed) && VARSIZE(packed) >= VARHDRSZ ? VARSIZE(packed) : 0;
 }

@@ -53,17 +53,26 @@ typedef struct KnnMetric
 
 #define KNN_SIFT_COUNT (BLCKSZ / 8)
 
-extern const KnnMetric knn_vector_metric;
-extern const KnnMetric knn_user_metric;
-extern const KnnMetric knn_blob_metric;
-extern const KnnMetric knn_int8_metric;
-extern const KnnMetric knn_bit_metric;
-extern const KnnMetric knn_edit_metric;
-
 static inline const KnnMetric *
 knn_metric_of(const KnnSpace *space)
 {
-	return space->opaque != NULL ? space->opaque->metric : &knn_vector_metric;
+	return space->metric;
+}
+
+/* The function of a user's that the space calls, or NULL. */
+static inline KnnOpaque *
+knn_foreign_function(const KnnSpace *space)
+{
+	return space->metric->foreign ? space->opaque : NULL;
+}
+
+/* The bytes of a value of variable length, after its header. */
+extern KnnSpan knn_point_contents(const KnnPoint *point);
+
+static inline bool
+knn_span_is_aligned(KnnSpan object, size_t alignment)
+{
+	return (uintptr_t) object.data % alignment == 0;
 }
 
 /* Raises an error unless a row or a query has the width of the index, which may be NULL. */

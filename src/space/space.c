@@ -67,7 +67,7 @@ knn_hint_at_width(Relation index)
 		return errhint(
 			"An index takes one width.  If no row has the old one any more, REINDEX it.");
 	if (TupleDescAttr(RelationGetDescr(index), 0)->atttypmod > 0 &&
-		knn_space_of(index)->opaque == NULL)
+		knn_space_has_vectors(knn_space_of(index)))
 		return 0;
 	return errhint("An index takes one width.  If no row has the old one any more, run VACUUM "
 				   "(INDEX_CLEANUP ON) on the table, or REINDEX.");
@@ -91,10 +91,10 @@ knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull)
 
 	if (isnull)
 		return point;
-	if (space->opaque != NULL)
+	if (!knn_space_has_vectors(space))
 	{
 		point.dims = 1;
-		point.packed = knn_opaque_pack(space->opaque, value);
+		point.packed = knn_opaque_pack(space, value);
 		return point;
 	}
 	point.values = space->unpack(value, &point.dims);
@@ -123,15 +123,14 @@ knn_point_from_datum(const KnnSpace *space, Datum value, bool isnull)
 static const void *
 point_data(const KnnPoint *point)
 {
-	return point->space->opaque != NULL ? point->packed : point->values;
+	return knn_space_has_vectors(point->space) ? point->values : point->packed;
 }
 
 size_t
 knn_point_bytes(const KnnPoint *point)
 {
-	const KnnOpaque *opaque = point->space->opaque;
-
-	return opaque != NULL ? knn_opaque_bytes(opaque, point->packed) : sizeof(float) * point->dims;
+	return knn_space_has_vectors(point->space) ? sizeof(float) * point->dims
+											   : knn_opaque_bytes(point->space, point->packed);
 }
 
 KnnPoint
@@ -140,10 +139,10 @@ knn_point_copy(const KnnPoint *point)
 	KnnPoint copy = *point;
 	void *data = memcpy(palloc(knn_point_bytes(point)), point_data(point), knn_point_bytes(point));
 
-	if (point->space->opaque != NULL)
-		copy.packed = data;
-	else
+	if (knn_space_has_vectors(point->space))
 		copy.values = data;
+	else
+		copy.packed = data;
 	return copy;
 }
 

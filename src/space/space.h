@@ -6,7 +6,7 @@
  * the column's values into points, and distances between points into bounds on the result of
  * the operator.  Cosine distance, for one, is the Euclidean distance between unit vectors.
  *
- * In an opaque space a point is just the value, and its width counts as 1.
+ * A space of any other values is opaque: a point is just the value, and its width counts as 1.
  */
 #ifndef KNN_SPACE_H
 #define KNN_SPACE_H
@@ -41,30 +41,68 @@ typedef enum KnnSpaceKind
 #define KNN_METRIC_SPACES (KNN_SPACE_NORM | KNN_SPACE_ANGLE | KNN_SPACE_METRIC)
 #define KNN_ALL_SPACES (KNN_VECTOR_SPACES | KNN_SPACE_METRIC | KNN_SPACE_SIMILARITY)
 
+/* All that a distance declares of itself.  Support function 2 of an operator class returns it. */
 typedef struct KnnSpace
 {
 	const char *name;
 	KnnSpaceKind kind;
+	const struct KnnMetric *metric; /* its operations; see ruler.h */
+
+	/* Of the values' type, as in pg_type. */
+	int16 length;
+	bool by_value;
+
+	/* How an index calls the distance's SQL function.  Only an index's opaque space has it. */
+	KnnOpaque *opaque;
+
+	/* The rest is for vectors. */
 	KnnForm form;
 	bool on_sphere; /* points are unit vectors, and the operator gives half their squared gap */
 
 	/* The value's floats, in memory that the caller owns and may change. */
 	float *(*unpack)(Datum value, int *dims);
 	int element_bytes;			   /* that the value has for each of them */
-	KnnOpaque *opaque;			   /* if not NULL, only the name counts besides */
 	const KnnQuadratic *quadratic; /* if not NULL, it maps those floats to the point */
 
-	/* The operator sums in float4, in any order.  If longest > 0, other lengths are erratic. */
+	/*
+	 * The operator sums in float4, in any order, as pgvector's do.  If longest > 0, such a sum may
+	 * overflow or underflow for a vector whose length is outside this range.  That vector is called
+	 * erratic: nothing bounds its distances, so it is always measured.
+	 */
 	bool in_float4;
 	double shortest;
 	double longest;
 } KnnSpace;
 
+extern const struct KnnMetric knn_vector_metric;
+
 /* The fields that a distance between vectors has, whatever their type. */
-#define KNN_L2_SPACE .kind = KNN_SPACE_NORM, .form = KNN_FORM_L2
-#define KNN_L1_SPACE .kind = KNN_SPACE_NORM, .form = KNN_FORM_L1
-#define KNN_IP_SPACE .kind = KNN_SPACE_PRODUCT, .form = KNN_FORM_DOT
-#define KNN_COSINE_SPACE .kind = KNN_SPACE_ANGLE, .form = KNN_FORM_L2, .on_sphere = true
+#define KNN_VECTOR_SPACE(its_kind, its_form)                                                       \
+	.kind = (its_kind), .metric = &knn_vector_metric, .length = -1, .form = (its_form)
+#define KNN_L2_SPACE KNN_VECTOR_SPACE(KNN_SPACE_NORM, KNN_FORM_L2)
+#define KNN_L1_SPACE KNN_VECTOR_SPACE(KNN_SPACE_NORM, KNN_FORM_L1)
+#define KNN_IP_SPACE KNN_VECTOR_SPACE(KNN_SPACE_PRODUCT, KNN_FORM_DOT)
+#define KNN_COSINE_SPACE KNN_VECTOR_SPACE(KNN_SPACE_ANGLE, KNN_FORM_L2), .on_sphere = true
+
+static inline bool
+knn_space_has_vectors(const KnnSpace *space)
+{
+	return (space->kind & KNN_VECTOR_SPACES) != 0;
+}
+
+/* Whether a distance can be NaN. */
+static inline bool
+knn_space_has_nan(const KnnSpace *space)
+{
+	return space->on_sphere || space->longest > 0;
+}
+
+/* Whether values may be compared in a parallel operation. */
+static inline bool
+knn_space_is_parallel_safe(const KnnSpace *space)
+{
+	return space->opaque == NULL || space->opaque->parallel_safe;
+}
 
 /* The first three are in the order in which they sort.  Stored on disk. */
 typedef enum KnnValueKind

@@ -7,30 +7,36 @@
 #include "access/genam.h"
 
 #include "space/ball.h"
-#include "space/space.h"
+#include "space/builtin.h"
 #include "types/vector.h"
 
-#define DEFINE_SPACE(kind, distance, ...)                                                          \
+#define DEFINE_SPACE(label, distance, ...)                                                         \
 	extern PGDLLEXPORT Datum distance(PG_FUNCTION_ARGS);                                           \
-	PG_FUNCTION_INFO_V1(knn_##kind##_within);                                                      \
-	Datum knn_##kind##_within(PG_FUNCTION_ARGS)                                                    \
+	PG_FUNCTION_INFO_V1(knn_##label##_within);                                                     \
+	Datum knn_##label##_within(PG_FUNCTION_ARGS)                                                   \
 	{                                                                                              \
 		return knn_ball_operator(fcinfo, distance);                                                \
 	}                                                                                              \
-	PG_FUNCTION_INFO_V1(knn_##kind##_space);                                                       \
-	Datum knn_##kind##_space(PG_FUNCTION_ARGS)                                                     \
+	static const KnnSpace label##_space = {                                                        \
+		.name = #label, .unpack = knn_vector_unpack, .element_bytes = sizeof(float), __VA_ARGS__}; \
+	PG_FUNCTION_INFO_V1(knn_##label##_space);                                                      \
+	Datum knn_##label##_space(PG_FUNCTION_ARGS)                                                    \
 	{                                                                                              \
-		static const KnnSpace space = {.name = #kind,                                              \
-									   .unpack = knn_vector_unpack,                                \
-									   .element_bytes = sizeof(float),                             \
-									   __VA_ARGS__};                                               \
-		PG_RETURN_POINTER(&space);                                                                 \
+		PG_RETURN_POINTER(&label##_space);                                                         \
 	}
 
-DEFINE_SPACE(l2, knn_l2_distance, KNN_L2_SPACE)
-DEFINE_SPACE(cosine, knn_cosine_distance, KNN_COSINE_SPACE)
+/* A metric serves GiST and SP-GiST too. */
+#define DEFINE_METRIC(label, distance, ...)                                                        \
+	DEFINE_SPACE(label, distance, __VA_ARGS__)                                                     \
+	KnnBuiltin knn_builtin_##label(void)                                                           \
+	{                                                                                              \
+		return (KnnBuiltin){&label##_space, distance};                                             \
+	}
+
+DEFINE_METRIC(l2, knn_l2_distance, KNN_L2_SPACE)
+DEFINE_METRIC(cosine, knn_cosine_distance, KNN_COSINE_SPACE)
 DEFINE_SPACE(ip, knn_negative_inner_product, KNN_IP_SPACE)
-DEFINE_SPACE(l1, knn_l1_distance, KNN_L1_SPACE)
+DEFINE_METRIC(l1, knn_l1_distance, KNN_L1_SPACE)
 
 /* The space lasts as long as the index's entry in the relation cache. */
 PG_FUNCTION_INFO_V1(knn_form_space);

@@ -50,10 +50,9 @@ knn_spgist_config(PG_FUNCTION_ARGS)
 Datum
 knn_spgist_compress(FunctionCallInfo fcinfo, KnnBuiltin metric)
 {
-	const KnnOpaque *opaque = metric.space->opaque;
 	Datum value = PG_GETARG_DATUM(0);
 
-	if (opaque == NULL || opaque->length == -1)
+	if (metric.space->length == -1)
 		value = PointerGetDatum(PG_DETOAST_DATUM(value));
 	sphere_of(metric.space, value, KNN_SPGIST_LIMIT);
 	PG_RETURN_DATUM(value);

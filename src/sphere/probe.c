@@ -62,7 +62,7 @@ aim(SphereProbe *probe, const KnnSpace *space, Datum value)
 {
 	MemoryContext before = MemoryContextSwitchTo(probe->context);
 
-	probe->value = space->opaque == NULL ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
+	probe->value = knn_space_has_vectors(space) ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
 	probe->query = knn_point_from_datum(space, probe->value, false);
 	probe->ruler =
 		knn_ruler_aim(space, knn_metric_of(space)->span_of(&probe->query, &probe->width));
@@ -73,10 +73,8 @@ SphereProbe *
 sphere_probe_value(FmgrInfo *function, int slot, const KnnSpace *space, Datum value)
 {
 	SphereProbe *probe = probe_in(function, slot);
-	const KnnOpaque *opaque = space->opaque;
 
-	if (take_argument(probe, value, opaque != NULL ? opaque->length : -1,
-					  opaque != NULL && opaque->by_value))
+	if (take_argument(probe, value, space->length, space->by_value))
 	{
 		aim(probe, space, probe->argument);
 		probe->known = true;

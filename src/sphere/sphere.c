@@ -13,7 +13,7 @@
 static void
 check_size(const KnnSpace *space, KnnSpan object, KnnSphereLimit limit)
 {
-	bool is_vector = space->opaque == NULL;
+	bool is_vector = knn_space_has_vectors(space);
 	uint32 unit = is_vector ? sizeof(float) : 1;
 
 	if (object.bytes > limit.largest_centre)

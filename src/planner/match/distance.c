@@ -130,10 +130,10 @@ describe(KnnDistance *distance, const KnnSpace *space)
 {
 	Oid own = get_opcode(distance->ordering);
 
-	distance->has_nan = space->on_sphere || space->longest > 0;
+	distance->has_nan = knn_space_has_nan(space);
 	distance->has_width = knn_metric_of(space)->has_width;
 	distance->is_squared = space->on_sphere;
-	distance->is_opaque = space->opaque != NULL;
+	distance->is_opaque = !knn_space_has_vectors(space);
 	distance->element_bytes = space->element_bytes;
 
 	distance->spellings[0].function = distance->function = own;
@@ -142,8 +142,8 @@ describe(KnnDistance *distance, const KnnSpace *space)
 			get_opfamily_proc(distance->family, distance->type, distance->type, KNN_PROC_DISTANCE);
 	distance->registered = OidIsValid(distance->function) && distance->function != own;
 	if (distance->registered)
-		distance->spellings[1] = (KnnSpelling){
-			distance->function, space->opaque != NULL && space->opaque->similarity, 1};
+		distance->spellings[1] =
+			(KnnSpelling){distance->function, space->kind == KNN_SPACE_SIMILARITY, 1};
 	else
 		distance->spellings[1] = find_synonym(symbol_of(own), distance->type);
 }
@@ -170,7 +170,7 @@ read_family(const IndexOptInfo *index, int position)
 	if (!index->hypothetical)
 		method = knn_method_of(relation = index_open(index->indexoid, NoLock));
 	distance.native = method != NULL;
-	distance.approximate = method != NULL && method->searcher->walker != NULL;
+	distance.approximate = method != NULL && method->approximate;
 	space = distance.native ? knn_space_of(relation) : borrow_space(&distance);
 	if (space != NULL)
 		describe(&distance, space);

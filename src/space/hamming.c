@@ -1,30 +1,22 @@
 /*
- * string_metrics.c
- *	  Rulers for the Hamming and edit distances, which work on bare bytes and are safe on any.
+ * hamming.c
+ *	  The Hamming distance on blobs, integers and bit strings.  It is safe on any bytes.
  */
 #include "postgres.h"
 
-#include <limits.h>
 #include <math.h>
 
 #include "utils/varbit.h"
 
 #include "compat.h"
+#include "space/builtin.h"
 #include "space/ruler.h"
-#include "types/edit_distance.h"
-
-static KnnSpan
-contents(const KnnPoint *point)
-{
-	knn_opaque_check_size(VARSIZE(point->packed));
-	return (KnnSpan){VARDATA(point->packed), VARSIZE(point->packed) - VARHDRSZ};
-}
 
 static KnnSpan
 blob_span(const KnnPoint *point, uint32 *width)
 {
-	*width = contents(point).bytes;
-	return contents(point);
+	*width = knn_point_contents(point).bytes;
+	return knn_point_contents(point);
 }
 
 static KnnSpan
@@ -50,7 +42,7 @@ has_bits(const KnnSpace *space, KnnSpan object, uint32 width)
 static KnnSpan
 bit_span(const KnnPoint *point, uint32 *width)
 {
-	KnnSpan all = contents(point);
+	KnnSpan all = knn_point_contents(point);
 	KnnSpan bits = {all.data + VARBITHDRSZ, all.bytes - VARBITHDRSZ};
 
 	if (all.bytes < VARBITHDRSZ || !has_bits(point->space, bits, VARBITLEN(point->packed)))
@@ -111,48 +103,11 @@ sift_hamming(KnnRuler *ruler, const char *objects, int count, double bound, uint
 		.is_valid = (valid), .measure = measure_hamming, .sift = sift_hamming                      \
 	}
 
-const KnnMetric knn_blob_metric = HAMMING_METRIC("blob lengths", true, blob_span, has_bytes);
-const KnnMetric knn_int8_metric = HAMMING_METRIC("widths", false, int8_span, has_bytes);
-const KnnMetric knn_bit_metric = HAMMING_METRIC("bit string lengths", true, bit_span, has_bits);
+static const KnnMetric blob_metric = HAMMING_METRIC("blob lengths", true, blob_span, has_bytes);
+static const KnnMetric int8_metric = HAMMING_METRIC("widths", false, int8_span, has_bytes);
+static const KnnMetric bit_metric = HAMMING_METRIC("bit string lengths", true, bit_span, has_bits);
 
-static KnnSpan
-text_span(const KnnPoint *point, uint32 *width)
-{
-	*width = 0;
-	return contents(point);
-}
-
-static bool
-is_any(const KnnSpace *space, KnnSpan object, uint32 width)
-{
-	return true;
-}
-
-static void
-aim_edit(KnnRuler *ruler)
-{
-	ruler->state = knn_edit_prepare(ruler->origin.data, (int) ruler->origin.bytes);
-}
-
-static void
-release_edit(KnnRuler *ruler)
-{
-	pfree(ruler->state);
-}
-
-static double
-measure_edit(KnnRuler *ruler, KnnSpan object, double bound)
-{
-	return knn_edit_measure(ruler->state, object.data, (int) object.bytes,
-							bound < INT_MAX ? (int) Max(bound, -1) : INT_MAX);
-}
-
-const KnnMetric knn_edit_metric = {
-	.widths = "widths",
-	.whole = true,
-	.span_of = text_span,
-	.is_valid = is_any,
-	.aim = aim_edit,
-	.release = release_edit,
-	.measure = measure_edit,
-};
+KNN_OPAQUE_BUILTIN(hamming, .name = "hamming", .metric = &blob_metric, .length = -1)
+KNN_OPAQUE_BUILTIN(int8_hamming, .name = "hamming", .metric = &int8_metric, .length = sizeof(int64),
+				   .by_value = FLOAT8PASSBYVAL)
+KNN_OPAQUE_BUILTIN(bit_hamming, .name = "hamming", .metric = &bit_metric, .length = -1)

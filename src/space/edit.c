@@ -1,0 +1,55 @@
+/*
+ * edit.c
+ *	  The edit distance on text.  It is safe on any bytes.
+ */
+#include "postgres.h"
+
+#include <limits.h>
+
+#include "space/builtin.h"
+#include "space/ruler.h"
+#include "types/edit_distance.h"
+
+static KnnSpan
+text_span(const KnnPoint *point, uint32 *width)
+{
+	*width = 0;
+	return knn_point_contents(point);
+}
+
+static bool
+is_any(const KnnSpace *space, KnnSpan object, uint32 width)
+{
+	return true;
+}
+
+static void
+aim_edit(KnnRuler *ruler)
+{
+	ruler->state = knn_edit_prepare(ruler->origin.data, (int) ruler->origin.bytes);
+}
+
+static void
+release_edit(KnnRuler *ruler)
+{
+	pfree(ruler->state);
+}
+
+static double
+measure_edit(KnnRuler *ruler, KnnSpan object, double bound)
+{
+	return knn_edit_measure(ruler->state, object.data, (int) object.bytes,
+							bound < INT_MAX ? (int) Max(bound, -1) : INT_MAX);
+}
+
+static const KnnMetric edit_metric = {
+	.widths = "widths",
+	.whole = true,
+	.span_of = text_span,
+	.is_valid = is_any,
+	.aim = aim_edit,
+	.release = release_edit,
+	.measure = measure_edit,
+};
+
+KNN_OPAQUE_BUILTIN(edit, .name = "edit", .metric = &edit_metric, .length = -1)
