@@ -22,8 +22,8 @@ extern Datum knn_spgist_leaf(FunctionCallInfo fcinfo, KnnBuiltin metric);
 
 #define KNN_SPGIST_CLASS(name)                                                                     \
 	KNN_BUILTIN_FUNCTION(name, spgist_compress, knn_spgist_compress)                               \
-	KNN_BUILTIN_FUNCTION(name, spgist_choose, knn_spgist_choose)                                   \
-	KNN_BUILTIN_FUNCTION(name, spgist_picksplit, knn_spgist_picksplit)                             \
+	KNN_BUILTIN_WRITER(name, spgist_choose, knn_spgist_choose)                                     \
+	KNN_BUILTIN_WRITER(name, spgist_picksplit, knn_spgist_picksplit)                               \
 	KNN_BUILTIN_FUNCTION(name, spgist_inner, knn_spgist_inner)                                     \
 	KNN_BUILTIN_FUNCTION(name, spgist_leaf, knn_spgist_leaf)
 
