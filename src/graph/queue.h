@@ -29,74 +29,15 @@ graph_reversed(GraphEntry entry)
 	return (GraphEntry){~entry.rank, entry.id};
 }
 
-typedef struct GraphQueue
-{
-	GraphEntry *items;
-	size_t count;
-	size_t capacity;
-} GraphQueue;
+/* As a heap, it has its least entry first. */
+#define KNN_HEAP_TYPE GraphQueue
+#define KNN_HEAP_PREFIX graph_heap
+#define KNN_HEAP_ITEM GraphEntry
+#define KNN_HEAP_BEFORE(a, b) ((a).rank < (b).rank)
+#include "util/heap.h"
 
-static inline GraphQueue
-graph_queue_create(size_t capacity)
-{
-	return (GraphQueue){palloc(sizeof(GraphEntry) * capacity), 0, capacity};
-}
-
-static inline void
-graph_queue_append(GraphQueue *queue, GraphEntry entry)
-{
-	if (unlikely(queue->count == queue->capacity))
-	{
-		queue->items = repalloc_huge(queue->items, 2 * sizeof(GraphEntry) * queue->capacity);
-		queue->capacity *= 2;
-	}
-	queue->items[queue->count++] = entry;
-}
-
-static inline void
-graph_heap_rise(GraphEntry *items, size_t at, GraphEntry entry)
-{
-	for (; at > 0 && items[(at - 1) / 2].rank > entry.rank; at = (at - 1) / 2)
-		items[at] = items[(at - 1) / 2];
-	items[at] = entry;
-}
-
-/* The rest treat the queue as a heap with its least entry first. */
-static inline void
-graph_heap_push(GraphQueue *heap, GraphEntry entry)
-{
-	graph_queue_append(heap, entry);
-	graph_heap_rise(heap->items, heap->count - 1, entry);
-}
-
-/* Sinks the hole to the bottom first, which needs no branch that the processor could mispredict. */
-static inline GraphEntry
-graph_heap_replace(GraphQueue *heap, GraphEntry entry)
-{
-	GraphEntry *items = heap->items;
-	GraphEntry least = items[0];
-	size_t count = heap->count;
-	size_t at = 0;
-	size_t child = 1;
-
-	for (; child + 1 < count; at = child, child = 2 * at + 1)
-	{
-		child += items[child + 1].rank < items[child].rank;
-		items[at] = items[child];
-	}
-	if (child < count)
-	{
-		items[at] = items[child];
-		at = child;
-	}
-	graph_heap_rise(items, at, entry);
-	return least;
-}
-
-static inline GraphEntry
-graph_heap_pop(GraphQueue *heap)
-{
-	return graph_heap_replace(heap, heap->items[--heap->count]);
-}
+/* As a plain array. */
+#define graph_queue_create graph_heap_create
+#define graph_queue_append graph_heap_append
 
 #endif

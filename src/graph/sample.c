@@ -6,12 +6,12 @@
 
 #include <math.h>
 
-#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "index/method.h"
 #include "graph/build.h"
+#include "util/sample.h"
 
 #define MEDOID_SAMPLE 1000
 #define SAMPLE_PER_CENTRE 100
@@ -27,23 +27,19 @@ graph_sample(Graph *graph, GraphRole role, int wanted)
 	};
 	GraphSweep *sweep = graph_sweep_begin(graph);
 	const GraphSlot *slot;
-	pg_prng_state random;
-	uint64 seen = 0;
+	KnnReservoir reservoir = knn_reservoir_create(wanted, 1);
 
-	pg_prng_seed(&random, 1);
 	while ((slot = graph_sweep_slot(sweep)) != NULL)
 	{
 		const void *object;
-		uint64 place;
+		int place;
 
 		if (slot->role != role || slot->level > 0 || graph_is_dead(slot))
 			continue;
-		place =
-			sample.count < wanted ? (uint64) sample.count : pg_prng_uint64_range(&random, 0, seen);
-		seen++;
-		if (place >= (uint64) wanted || (object = graph_object(graph, sweep->id, slot)) == NULL)
+		place = knn_reservoir_place(&reservoir, sample.count);
+		if (place < 0 || (object = graph_object(graph, sweep->id, slot)) == NULL)
 			continue;
-		if (place == (uint64) sample.count)
+		if (place == sample.count)
 			sample.objects[sample.count++] = knn_object_room(&graph->codec);
 		sample.ids[place] = sweep->id;
 		sample.tids[place] = slot->tid;

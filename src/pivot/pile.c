@@ -4,11 +4,11 @@
  */
 #include "postgres.h"
 
-#include "commands/tablespace.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "pivot/pile.h"
+#include "util/sample.h"
 
 #define ARENA_BLOCK_BYTES ((size_t) 64 * 1024)
 #define CHUNK_HEADER_BYTES 24
@@ -41,8 +41,7 @@ open_file(PivotPile *pile)
 {
 	MemoryContext before = MemoryContextSwitchTo(pile->context);
 
-	PrepareTempTablespaces();
-	pile->file = BufFileCreateTemp(false);
+	pile->file = knn_spool_open();
 	MemoryContextSwitchTo(before);
 }
 
@@ -84,7 +83,7 @@ spill(PivotPile *pile)
 	for (PivotRow *row = pile->first; row != NULL; row = row->next)
 	{
 		CHECK_FOR_INTERRUPTS();
-		BufFileWrite(pile->file, row, PIVOT_ROW_BYTES(row->bytes));
+		knn_spool_write(pile->file, row, PIVOT_ROW_BYTES(row->bytes));
 	}
 	MemoryContextDelete(pile->arena);
 	pile->arena = NULL;
@@ -102,7 +101,7 @@ pivot_pile_add(PivotPile *pile, PivotRow *row)
 	if (pile->arena != NULL && pile->memory > room_for_rows())
 		spill(pile);
 	if (pile->file != NULL)
-		BufFileWrite(pile->file, row, PIVOT_ROW_BYTES(row->bytes));
+		knn_spool_write(pile->file, row, PIVOT_ROW_BYTES(row->bytes));
 	else
 		link_row(pile, row);
 }
@@ -125,15 +124,8 @@ pivot_pile_rewind(PivotPile *pile)
 {
 	pile->upcoming = pile->first;
 	pile->position = 0;
-	if (pile->file != NULL && BufFileSeek(pile->file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not rewind temporary file")));
-}
-
-static void
-read_bytes(BufFile *file, void *into, size_t bytes)
-{
-	if (BufFileRead(file, into, bytes) != bytes)
-		ereport(ERROR, (errcode(ERRCODE_IO_ERROR), errmsg("unexpected end of temporary file")));
+	if (pile->file != NULL)
+		knn_spool_seek(pile->file, 0);
 }
 
 static PivotRow *
@@ -142,12 +134,12 @@ read_row(PivotPile *pile)
 	PivotRow head;
 
 	StaticAssertStmt(sizeof(head) == PIVOT_ROW_BYTES(0), "a row's object must follow at once");
-	read_bytes(pile->file, &head, sizeof(head));
+	knn_spool_read(pile->file, &head, sizeof(head));
 	if (pile->buffer != NULL)
 		pfree(pile->buffer);
 	pile->buffer = MemoryContextAlloc(pile->context, PIVOT_ROW_BYTES(head.bytes));
 	*pile->buffer = head;
-	read_bytes(pile->file, pile->buffer + 1, head.bytes);
+	knn_spool_read(pile->file, pile->buffer + 1, head.bytes);
 	return pile->buffer;
 }
 
@@ -169,7 +161,6 @@ pivot_pile_next(PivotPile *pile)
 	return row;
 }
 
-/* One row from each of as many equal stretches. */
 PivotSample
 pivot_pile_sample(PivotPile *pile, const KnnSpace *space, int wanted, pg_prng_state *random)
 {
@@ -183,7 +174,7 @@ pivot_pile_sample(PivotPile *pile, const KnnSpace *space, int wanted, pg_prng_st
 	pivot_pile_rewind(pile);
 	for (uint64 i = 0; i < count && (used <= room || i < 2); i++)
 	{
-		uint64 place = pg_prng_uint64_range(random, i * rows / count, (i + 1) * rows / count - 1);
+		uint64 place = knn_stratum_place(random, i, count, rows);
 
 		while (pile->position < place)
 			pivot_pile_next(pile);
@@ -197,7 +188,7 @@ void
 pivot_pile_close(PivotPile *pile)
 {
 	if (pile->file != NULL)
-		BufFileClose(pile->file);
+		knn_spool_close(pile->file);
 	if (pile->buffer != NULL)
 		pfree(pile->buffer);
 	pile->file = NULL;

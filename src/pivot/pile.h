@@ -6,9 +6,9 @@
 #define KNN_PIVOT_PILE_H
 
 #include "common/pg_prng.h"
-#include "storage/buffile.h"
 
 #include "pivot/leaf.h"
+#include "util/spool.h"
 
 typedef struct PivotPile
 {
@@ -25,7 +25,7 @@ typedef struct PivotPile
 	MemoryContext arena; /* for rows in memory, unless they are on loan from another pile */
 	PivotRow *first;
 	PivotRow *last;
-	BufFile *file;
+	KnnSpool *file;
 
 	PivotRow *upcoming;
 	PivotRow *buffer;

@@ -6,13 +6,12 @@
  */
 #include "postgres.h"
 
-#include "commands/tablespace.h"
-#include "common/pg_prng.h"
 #include "miscadmin.h"
 
 #include "index/method.h"
 #include "rtree/load.h"
 #include "rtree/pack.h"
+#include "util/sample.h"
 
 /* Half as many rows again then split each leaf at most once, so the index less than doubles. */
 #define LEAF_FILL_PERCENT 80
@@ -59,14 +58,6 @@ allow_interrupts(int64 row)
 		CHECK_FOR_INTERRUPTS();
 }
 
-/* One place from each of `samples` equal stretches, so that no period in the rows can mislead. */
-static int64
-sample_place(Loader *loader, int64 i, int64 samples, int64 count)
-{
-	return (int64) pg_prng_uint64_range(&loader->random, i * count / samples,
-										(i + 1) * count / samples - 1);
-}
-
 static int
 widest_dimension(Loader *loader, const Keyed *items, int64 count)
 {
@@ -80,7 +71,7 @@ widest_dimension(Loader *loader, const Keyed *items, int64 count)
 	for (int64 i = 0; i < samples; i++)
 	{
 		const float *point =
-			point_of(row_of(loader, items[sample_place(loader, i, samples, count)]));
+			point_of(row_of(loader, items[knn_stratum_place(&loader->random, i, samples, count)]));
 
 		for (int dim = 0; dim < dims; dim++)
 		{
@@ -173,30 +164,22 @@ void
 rtree_pile_add(const Rtree *tree, RtreePile *pile, const void *row)
 {
 	if (pile->file == NULL)
-	{
-		PrepareTempTablespaces();
-		pile->file = BufFileCreateTemp(false);
-	}
-	BufFileWrite(pile->file, (void *) row, tree->layouts[0].entry_bytes);
+		pile->file = knn_spool_open();
+	knn_spool_write(pile->file, row, tree->layouts[0].entry_bytes);
 	pile->count++;
 }
 
 static void
-seek_row(const Loader *loader, const RtreePile *pile, int64 row)
+seek_row(const Loader *loader, const RtreePile *pile, uint64 row)
 {
-	int64 offset = row * (int64) loader->row_bytes;
-
-	if (BufFileSeekBlock(pile->file, offset / BLCKSZ) != 0 ||
-		BufFileSeek(pile->file, 0, offset % BLCKSZ, SEEK_CUR) != 0)
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not seek in temporary file")));
+	knn_spool_seek(pile->file, (int64) (row * loader->row_bytes));
 }
 
 static void
 read_row(const Loader *loader, const RtreePile *pile, void *row)
 {
 	CHECK_FOR_INTERRUPTS();
-	if (BufFileRead(pile->file, row, loader->row_bytes) != loader->row_bytes)
-		ereport(ERROR, (errcode(ERRCODE_IO_ERROR), errmsg("unexpected end of temporary file")));
+	knn_spool_read(pile->file, row, loader->row_bytes);
 }
 
 /* Brings so many of a pile's rows into memory: all, or a sample. */
@@ -207,7 +190,7 @@ fetch_rows(Loader *loader, const RtreePile *pile, int64 count)
 	for (int64 i = 0; i < count; i++)
 	{
 		if (count < pile->count)
-			seek_row(loader, pile, sample_place(loader, i, count, pile->count));
+			seek_row(loader, pile, knn_stratum_place(&loader->random, i, count, pile->count));
 		loader->items[i].row = (uint32) i;
 		read_row(loader, pile, row_of(loader, loader->items[i]));
 	}
@@ -248,11 +231,11 @@ load_pile(Loader *loader, RtreePile *pile)
 	if (pile->count <= loader->room)
 	{
 		fetch_rows(loader, pile, pile->count);
-		BufFileClose(pile->file);
+		knn_spool_close(pile->file);
 		return load_items(loader, loader->items, pile->count, (pile->count - 1) / fill + 1);
 	}
 	halve_pile(loader, pile, halves);
-	BufFileClose(pile->file);
+	knn_spool_close(pile->file);
 	left = load_pile(loader, &halves[0]);
 	return rtree_pack_join(&loader->packer, left, load_pile(loader, &halves[1]));
 }

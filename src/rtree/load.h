@@ -5,14 +5,13 @@
 #ifndef KNN_RTREE_LOAD_H
 #define KNN_RTREE_LOAD_H
 
-#include "storage/buffile.h"
-
 #include "rtree/tree.h"
+#include "util/spool.h"
 
 /* Leaves' entries in a temporary file.  It starts zeroed. */
 typedef struct RtreePile
 {
-	BufFile *file;
+	KnnSpool *file;
 	int64 count;
 } RtreePile;
 

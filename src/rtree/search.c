@@ -388,8 +388,8 @@ rtree_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch 
 	search.batch = batch;
 	search.limit = INFINITY;
 	search.offered = NULL;
-	search.nodes = rtree_frontier_create();
-	search.leaves = rtree_frontier_create();
+	search.nodes = rtree_frontier_create(64);
+	search.leaves = rtree_frontier_create(64);
 	if (search.query != NULL && search.tree->dims > 0 &&
 		!knn_batch_fits(batch, search.tree->dims, query->dims))
 	{

@@ -4,17 +4,17 @@
  */
 #include "postgres.h"
 
-#include "commands/tablespace.h"
 #include "miscadmin.h"
-#include "storage/buffile.h"
 
 #include "scan/job.h"
+#include "util/spool.h"
 
 typedef struct Spool
 {
 	ScanSource source;
 	int dims;
-	BufFile *file;
+	KnnSpool *file;
+	uint64 position;
 } Spool;
 
 static void
@@ -30,36 +30,34 @@ add_row(const KnnBuild *build, const KnnRow *added)
 		knn_check_index_dims(build->index.relation, spool->dims, point->dims);
 	}
 	if (spool->file == NULL)
-	{
-		PrepareTempTablespaces();
-		spool->file = BufFileCreateTemp(false);
-	}
-	BufFileWrite(spool->file, &row, sizeof(row));
+		spool->file = knn_spool_open();
+	knn_spool_write(spool->file, &row, sizeof(row));
 	if (point->kind == KNN_VALUE_POINT)
-		BufFileWrite(spool->file, point->values, sizeof(float) * point->dims);
+		knn_spool_write(spool->file, point->values, sizeof(float) * point->dims);
 	spool->source.rows++;
 }
 
 static void
 rewind_spool(ScanSource *source)
 {
-	if (BufFileSeek(((Spool *) source)->file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not rewind temporary file")));
+	Spool *spool = (Spool *) source;
+
+	knn_spool_seek(spool->file, 0);
+	spool->position = 0;
 }
 
 static bool
 next_from_spool(ScanSource *source, ScanRow *row, float *values)
 {
 	Spool *spool = (Spool *) source;
-	size_t got = BufFileRead(spool->file, row, sizeof(ScanRow));
-	size_t bytes = sizeof(float) * spool->dims;
 
 	CHECK_FOR_INTERRUPTS();
-	if (got == 0)
+	if (spool->position == source->rows)
 		return false;
-	if (got != sizeof(ScanRow) ||
-		(row->kind == KNN_VALUE_POINT && BufFileRead(spool->file, values, bytes) != bytes))
-		ereport(ERROR, (errcode(ERRCODE_IO_ERROR), errmsg("unexpected end of temporary file")));
+	spool->position++;
+	knn_spool_read(spool->file, row, sizeof(ScanRow));
+	if (row->kind == KNN_VALUE_POINT)
+		knn_spool_read(spool->file, values, sizeof(float) * spool->dims);
 	return true;
 }
 
@@ -102,7 +100,7 @@ finish(const KnnBuild *build)
 	if (spool->file == NULL)
 		return;
 	organize_spool(build->index.relation, spool);
-	BufFileClose(spool->file);
+	knn_spool_close(spool->file);
 }
 
 const KnnBuilder scan_builder = {

@@ -16,6 +16,20 @@
 
 #define NEAREST_CLUSTERS 48
 
+typedef struct Candidate
+{
+	double guess; /* at the distance of the cluster's rows */
+	ScanVisit *visit;
+} Candidate;
+
+/* The farthest comes out first, and of equals the later. */
+#define KNN_HEAP_TYPE Candidates
+#define KNN_HEAP_PREFIX candidates
+#define KNN_HEAP_ITEM Candidate
+#define KNN_HEAP_BEFORE(a, b)                                                                      \
+	((a).guess > (b).guess || ((a).guess == (b).guess && (a).visit > (b).visit))
+#include "util/heap.h"
+
 typedef struct Search
 {
 	const KnnPoint *query; /* NULL unless it and the rows are points */
@@ -29,9 +43,7 @@ typedef struct Search
 
 	ScanVisit *visits;
 	int64 visit_count;
-	ScanVisit *nearest[NEAREST_CLUSTERS];
-	double nearest_guess[NEAREST_CLUSTERS];
-	int nearest_count;
+	Candidates nearest;
 } Search;
 
 static void
@@ -85,18 +97,12 @@ aim_for(Search *search, const KnnRun *run)
 static inline void
 rank_visit(Search *search, ScanVisit *visit, double guess)
 {
-	int at = search->nearest_count;
+	Candidates *nearest = &search->nearest;
 
-	if (at == NEAREST_CLUSTERS && !(guess < search->nearest_guess[--at]))
-		return;
-	search->nearest_count = at + 1;
-	for (; at > 0 && search->nearest_guess[at - 1] > guess; at--)
-	{
-		search->nearest[at] = search->nearest[at - 1];
-		search->nearest_guess[at] = search->nearest_guess[at - 1];
-	}
-	search->nearest[at] = visit;
-	search->nearest_guess[at] = guess;
+	if (nearest->count < NEAREST_CLUSTERS)
+		candidates_push(nearest, (Candidate){guess, visit});
+	else if (guess < nearest->items[0].guess)
+		candidates_replace(nearest, (Candidate){guess, visit});
 }
 
 static void
@@ -128,18 +134,22 @@ static void
 make_visits(Search *search)
 {
 	ScanVisitor *visitor = scan_visitor_create(&search->reader, search->query, search->batch);
+	ScanVisit *nearest[NEAREST_CLUSTERS];
+	int count = (int) search->nearest.count;
 
-	for (int i = 0; i < search->nearest_count && !search->reader.lost; i++)
+	for (int i = count - 1; i >= 0; i--)
+		nearest[i] = candidates_pop(&search->nearest).visit;
+	for (int i = 0; i < count && !search->reader.lost; i++)
 	{
-		scan_visitor_add(visitor, search->nearest[i]);
+		scan_visitor_add(visitor, nearest[i]);
 
 		/* Until there is a limit, filtering another cluster would rule nothing out. */
 		if (search->batch->limit == INFINITY)
 			scan_visitor_finish(visitor);
 	}
 	scan_visitor_finish(visitor);
-	for (int i = 0; i < search->nearest_count; i++)
-		search->nearest[i]->stream = NULL;
+	for (int i = 0; i < count; i++)
+		nearest[i]->stream = NULL;
 
 	for (int64 i = 0; i < search->visit_count && !search->reader.lost; i++)
 		if (search->visits[i].stream != NULL)
@@ -167,6 +177,7 @@ search_segments(Search *search)
 	}
 	if (count == 0)
 		return;
+	search->nearest = candidates_create(NEAREST_CLUSTERS);
 	search->aims = palloc(sizeof(ScanAim) * count);
 	search->visits = palloc_extended(sizeof(ScanVisit) * clusters, MCXT_ALLOC_HUGE);
 	for (uint32 i = 0; i < count; i++)

@@ -7,11 +7,11 @@
 #include <float.h>
 #include <math.h>
 
-#include "common/pg_prng.h"
 #include "miscadmin.h"
 
 #include "linalg/pca.h"
 #include "scan/basis.h"
+#include "util/sample.h"
 
 /* Level 0 leaves this share of the variance; each later one leaves half as much, down to LAST. */
 #define FIRST_LEFT 0.25
@@ -35,25 +35,23 @@ scan_sample_draw(ScanSource *source, int dims, int most)
 {
 	ScanSample sample = {dims, 0, NULL};
 	float *values;
-	pg_prng_state random;
+	KnnReservoir reservoir;
 	ScanRow row;
 
 	most = (int) Max(1, Min((uint64) most, source->rows));
 	sample.values = palloc(sizeof(float) * dims * (most + 1));
 	values = sample.values + (size_t) dims * most;
-	pg_prng_seed(&random, 1);
+	reservoir = knn_reservoir_create(most, 1);
 	source->rewind(source);
-	for (uint64 seen = 0; source->next(source, &row, values);)
+	while (source->next(source, &row, values))
 	{
-		uint64 slot;
+		int place;
 
-		if (row.kind != KNN_VALUE_POINT || isinf(row.error))
+		if (row.kind != KNN_VALUE_POINT || isinf(row.error) ||
+			(place = knn_reservoir_place(&reservoir, sample.count)) < 0)
 			continue;
-		slot =
-			sample.count < most ? (uint64) sample.count++ : pg_prng_uint64_range(&random, 0, seen);
-		seen++;
-		if (slot < (uint64) most)
-			memcpy(sample.values + slot * dims, values, sizeof(float) * dims);
+		sample.count += place == sample.count;
+		memcpy(sample.values + (size_t) place * dims, values, sizeof(float) * dims);
 	}
 	return sample;
 }

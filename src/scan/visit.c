@@ -12,6 +12,7 @@
 #include "scan/cursor.h"
 #include "scan/visit.h"
 #include "stats.h"
+#include "util/top.h"
 
 #define VISITS_IN_FLIGHT 3
 #define CODES_AHEAD 4
@@ -128,27 +129,19 @@ list_survivors(ScanVisitor *visitor, const Flight *flight)
 static void
 put_likeliest_first(Survivor *rows, int count, int64 wanted)
 {
-	float least[LIKELIEST];
-	int known = 0;
+	double room[LIKELIEST];
+	KnnTop least;
 
 	if (wanted < 1 || wanted > LIKELIEST || count <= 2 * wanted)
 		return;
+	least = knn_top_in(room, wanted);
 	for (int i = 0; i < count; i++)
-	{
-		int at = known;
-
-		if (at == wanted && rows[i].bound >= least[--at])
-			continue;
-		known = at + 1;
-		for (; at > 0 && least[at - 1] > rows[i].bound; at--)
-			least[at] = least[at - 1];
-		least[at] = rows[i].bound;
-	}
-	for (int i = 0, front = 0; i < count && known > 0; i++)
+		knn_top_add(&least, rows[i].bound);
+	for (int i = 0, front = 0; i < count; i++)
 	{
 		Survivor row = rows[i];
 
-		if (row.bound > least[known - 1])
+		if (row.bound > least.bound)
 			continue;
 		memmove(rows + front + 1, rows + front, sizeof(Survivor) * (i - front));
 		rows[front++] = row;

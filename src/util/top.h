@@ -27,6 +27,13 @@ knn_top_create(size_t k)
 	return (KnnTop){knn_max_heap_create(Min(k, 1024)), k, INFINITY};
 }
 
+/* The same in the caller's room for k numbers. */
+static inline KnnTop
+knn_top_in(double *room, size_t k)
+{
+	return (KnnTop){{room, 0, k}, k, INFINITY};
+}
+
 /* Returns whether the number is among the least so far.  Neither NaN nor infinity ever is. */
 static inline bool
 knn_top_add(KnnTop *top, double number)
