@@ -30,13 +30,13 @@ run_steps($node, $pair, "CALL load('items', 'knn_vector', 'mixture', 100, 16000,
 my $WORKERS = qr/^0 .*linking with 2 parallel workers/s;
 
 build_says('workers share an arena', '', $create, $WORKERS);
-build_says('part of the pages fit', "SET maintenance_work_mem = '4MB'", $create, qr/^0 (?!.*shards).*linking with 2/s);
-build_says('workers link shards', "SET maintenance_work_mem = '2500kB'", $create, qr/^0 .*shards.*linking with 2/s);
+build_says('part of the pages fit', "SET maintenance_work_mem = '4MB'", $create, qr/^0 (?!.*parts).*linking with 2/s);
+build_says('workers link parts', "SET maintenance_work_mem = '2500kB'", $create, qr/^0 .*parts.*linking with 2/s);
 build_says('concurrently', '', create_index($pair, 'items', concurrently => 1), $WORKERS);
 build_says(
-	'one process links shards',
+	'one process links parts',
 	"SET max_parallel_maintenance_workers = 0; SET maintenance_work_mem = '1500kB'",
-	$create, qr/^0 (?!.*linking with).*shards/s);
+	$create, qr/^0 (?!.*linking with).*parts/s);
 
 SKIP:
 {

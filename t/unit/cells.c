@@ -42,7 +42,7 @@ draw_grid(int dims, int cells, bool points, double scale, double offset)
 }
 
 static double
-true_sum(KnnForm form, const KnnCells *grid, int item)
+true_sum(KnnSumKind sum_kind, const KnnCells *grid, int item)
 {
 	double sum = 0;
 
@@ -52,37 +52,37 @@ true_sum(KnnForm form, const KnnCells *grid, int item)
 		double to = knn_cell_edge(grid, dim, knn_cell_get(grid, grid->last, item, dim) + 1);
 		double gap = fmax(0, fmax(from - query[dim], query[dim] - to));
 
-		sum += form == KNN_FORM_L2 ? gap * gap : gap;
+		sum += sum_kind == KNN_SUM_L2 ? gap * gap : gap;
 	}
 	return sum;
 }
 
 /* Bounds hold at any scale.  They need be tight only where float4 has room for their squares. */
 static bool
-bounds_hold(const KnnKernels *k, KnnForm form, const KnnCells *grid, double scale)
+bounds_hold(const KnnKernels *k, KnnSumKind sum_kind, const KnnCells *grid, double scale)
 {
-	double unit = grid->dims * (form == KNN_FORM_L2 ? scale * scale : scale);
+	double unit = grid->dims * (sum_kind == KNN_SUM_L2 ? scale * scale : scale);
 	double slack = scale > 1e-15 && scale < 1e15 ? 1e-4 * unit : INFINITY;
 	float sums[MOST_ITEMS + KNN_CELL_GROUP];
-	float least = k->cell_sums(form, query, grid, INFINITY, sums);
+	float least = k->cell_sums(sum_kind, query, grid, INFINITY, sums);
 	double least_truth = INFINITY;
 	bool ok = true;
 	bool met = false;
 
 	for (int item = 0; item < grid->count; item++)
 	{
-		double truth = true_sum(form, grid, item);
+		double truth = true_sum(sum_kind, grid, item);
 
 		ok &= least <= sums[item] && sums[item] <= truth && sums[item] >= truth - slack;
 		met |= sums[item] == least;
 		least_truth = fmin(least_truth, truth);
 	}
-	return ok && met && k->cell_sums(form, query, grid, least_truth, sums) == least &&
-		   k->cell_sums(form, query, grid, -1, sums) == INFINITY;
+	return ok && met && k->cell_sums(sum_kind, query, grid, least_truth, sums) == least &&
+		   k->cell_sums(sum_kind, query, grid, -1, sums) == INFINITY;
 }
 
 static bool
-grids_hold(const KnnKernels *k, KnnForm form, bool points)
+grids_hold(const KnnKernels *k, KnnSumKind sum_kind, bool points)
 {
 	static const int widths[] = {1, 2, 3, 16, 17, 127, KNN_CELL_MAX_DIMS, 0};
 	static const int cells[] = {1, 3, 8, KNN_NIBBLE_CELLS, 17, KNN_MOST_CELLS, 0};
@@ -96,7 +96,7 @@ grids_hold(const KnnKernels *k, KnnForm form, bool points)
 			{
 				KnnCells grid = draw_grid(*dims, *n, points, *scale, *scale == 1 ? 1e6 : 0);
 
-				ok &= bounds_hold(k, form, &grid, *scale);
+				ok &= bounds_hold(k, sum_kind, &grid, *scale);
 			}
 	return ok;
 }
@@ -111,7 +111,7 @@ main(void)
 	{
 		for (int test = 0; test < 4; test++)
 		{
-			bool ok = grids_hold(k, test & 1 ? KNN_FORM_L1 : KNN_FORM_L2, test & 2);
+			bool ok = grids_hold(k, test & 1 ? KNN_SUM_L1 : KNN_SUM_L2, test & 2);
 
 			printf("%sok %d - %s: %s bounds on %s\n", ok ? "" : "not ", 4 * set + test + 1, k->name,
 				   test & 1 ? "Manhattan" : "Euclidean", test & 2 ? "points" : "rectangles");

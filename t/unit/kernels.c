@@ -166,11 +166,11 @@ recoding_is_lossless(const KnnKernels *k, int n, float scale)
 }
 
 static double
-exact(KnnForm form, const float *x, const float *y, int n)
+exact(KnnSumKind sum_kind, const float *x, const float *y, int n)
 {
-	if (form == KNN_FORM_DOT)
+	if (sum_kind == KNN_SUM_DOT)
 		return -reference->dot(x, y, n);
-	return form == KNN_FORM_L2 ? reference->l2_squared(x, y, n) : reference->l1(x, y, n);
+	return sum_kind == KNN_SUM_L2 ? reference->l2_squared(x, y, n) : reference->l1(x, y, n);
 }
 
 static bool
@@ -197,12 +197,12 @@ rough_sums_are_within_their_error(const KnnKernels *k, int n, float scale)
 	fill(c, n, 1);
 	reference->encode(c, b, 0.02f, n, code);
 	reference->decode(code, b, 0.02f, n, c);
-	for (int form = 0; form < KNN_FORMS; form++)
+	for (int sum_kind = 0; sum_kind < KNN_SUM_KINDS; sum_kind++)
 	{
-		KnnSum sum = k->code_distance[form](a, b, code, 0.02f, n);
-		KnnSum expected = reference->code_distance[form](a, b, code, 0.02f, n);
+		KnnSum sum = k->code_distance[sum_kind](a, b, code, 0.02f, n);
+		KnnSum expected = reference->code_distance[sum_kind](a, b, code, 0.02f, n);
 
-		ok &= near(sum.value, exact(form, a, c, n), knn_sum_error(n) * sum.magnitude);
+		ok &= near(sum.value, exact(sum_kind, a, c, n), knn_sum_error(n) * sum.magnitude);
 		ok &= near(sum.magnitude, expected.magnitude, 2 * knn_sum_error(n) * sum.magnitude);
 	}
 	return ok;
@@ -260,12 +260,12 @@ boxes_agree(const KnnKernels *k, int n, float scale)
 		box.low[i] = box.centre[i] - 0.5f;
 		box.high[i] = box.centre[i] + 0.25f;
 	}
-	for (int form = 0; form < KNN_FORMS; form++)
+	for (int sum_kind = 0; sum_kind < KNN_SUM_KINDS; sum_kind++)
 	{
-		KnnBoxDistance got = k->box_distance(form, a, &box);
+		KnnBoxDistance got = k->box_distance(sum_kind, a, &box);
 
-		ok &= near(got.nearest, reference->box_distance(form, a, &box).nearest, 1e-4);
-		ok &= near(got.centre, exact(form, a, box.centre, KNN_BOX_DIMS), 1e-4);
+		ok &= near(got.nearest, reference->box_distance(sum_kind, a, &box).nearest, 1e-4);
+		ok &= near(got.centre, exact(sum_kind, a, box.centre, KNN_BOX_DIMS), 1e-4);
 		ok &= got.nearest < got.centre;
 	}
 	return ok;
@@ -284,7 +284,7 @@ static const float origin[KNN_LEVEL_MAX_WIDTH];
 
 /* Trial 0 has the largest integer sums; trial 1 asks for one of the rows. */
 static void
-make_level(Level *level, KnnForm form, int width, int trial)
+make_level(Level *level, KnnSumKind sum_kind, int width, int trial)
 {
 	const float *pointers[ROWS];
 	float work[2 * ROWS];
@@ -303,40 +303,41 @@ make_level(Level *level, KnnForm form, int width, int trial)
 	if (trial == 1)
 		memcpy(level->query, level->value[20], sizeof(level->query));
 	level->probe.width = width;
-	level->probe.units = knn_level_encode(&rows, form == KNN_FORM_L1, work, level->groups);
+	level->probe.units = knn_level_encode(&rows, sum_kind == KNN_SUM_L1, work, level->groups);
 	level->probe.tail = 0.5f;
 	level->probe.tail_error = level->probe.units.tail_error;
 }
 
 static bool
-run_filter(const KnnKernels *k, Level *level, KnnForm form, double limit, int row, float *partial)
+run_filter(const KnnKernels *k, Level *level, KnnSumKind sum_kind, double limit, int row,
+		   float *partial)
 {
 	uint16_t alive[GROUPS] = {0xffff, 0xffff, 0x00ff};
 
 	memset(partial, 0, sizeof(float) * GROUPS * KNN_GROUP_ROWS);
 	level->probe.limit = (float) limit;
 	k->aim(&level->probe, level->query, origin);
-	k->filter[form](&level->probe, level->groups, GROUPS, partial, alive);
+	k->filter[sum_kind](&level->probe, level->groups, GROUPS, partial, alive);
 	return alive[row / KNN_GROUP_ROWS] >> row % KNN_GROUP_ROWS & 1;
 }
 
 /* A row survives a limit at its distance, and not one well below. */
 static bool
-level_bounds_hold(const KnnKernels *k, KnnForm form, int width, int trial)
+level_bounds_hold(const KnnKernels *k, KnnSumKind sum_kind, int width, int trial)
 {
 	static Level level;
 	float partial[2][GROUPS * KNN_GROUP_ROWS];
 	bool ok = true;
 
-	make_level(&level, form, width, trial);
+	make_level(&level, sum_kind, width, trial);
 	for (int row = 0; row < ROWS; row++)
 	{
-		double distance = exact(form, level.query, level.value[row], width) +
-						  exact(form, &level.probe.tail, &level.tail[row], 1);
+		double distance = exact(sum_kind, level.query, level.value[row], width) +
+						  exact(sum_kind, &level.probe.tail, &level.tail[row], 1);
 
-		ok &= !run_filter(k, &level, form, distance - 0.2 * width - 0.1, row, partial[0]);
-		ok &= run_filter(k, &level, form, distance + 1e-5 * width, row, partial[0]);
-		run_filter(reference, &level, form, distance, row, partial[1]);
+		ok &= !run_filter(k, &level, sum_kind, distance - 0.2 * width - 0.1, row, partial[0]);
+		ok &= run_filter(k, &level, sum_kind, distance + 1e-5 * width, row, partial[0]);
+		run_filter(reference, &level, sum_kind, distance, row, partial[1]);
 		ok &= near(partial[0][row], partial[1][row], 0.003 * width);
 	}
 	return ok;
@@ -347,9 +348,9 @@ levels_hold(const KnnKernels *k, int n, float scale)
 {
 	bool ok = true;
 
-	for (int form = 0; form < KNN_FORMS; form++)
+	for (int sum_kind = 0; sum_kind < KNN_SUM_KINDS; sum_kind++)
 		for (int width = KNN_LINE_DIMS; width <= KNN_LEVEL_MAX_WIDTH; width += 5 * KNN_LINE_DIMS)
-			ok &= level_bounds_hold(k, form, width, n % 3);
+			ok &= level_bounds_hold(k, sum_kind, width, n % 3);
 	return ok;
 }
 
