@@ -20,8 +20,8 @@ typedef struct GraphCandidate
 typedef struct GraphPruner
 {
 	Graph *graph;
-	KnnCodeDistance from; /* the node */
-	KnnCodeDistance among;
+	KnnGauge from; /* the node */
+	KnnGauge among;
 	char *object; /* the node's */
 	GraphId id;
 	int level;

@@ -5,7 +5,7 @@
 #ifndef KNN_PIVOT_REBUILD_H
 #define KNN_PIVOT_REBUILD_H
 
-#include "pivot/inner_page.h"
+#include "pivot/fork.h"
 
 typedef enum PivotPurpose
 {

@@ -14,7 +14,7 @@ typedef struct PivotWalk
 {
 	PivotTree *tree;
 	KnnPoint query;
-	KnnExactDistance exact_distance;
+	KnnRuler ruler;
 	ItemPointerData hidden;
 	pairingheap *queue;
 	uint64 leaves; /* read so far */

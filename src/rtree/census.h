@@ -19,7 +19,7 @@ typedef struct RtreeCensus
 	BlockNumber leaves;
 	BlockNumber inner;
 	BlockNumber homes; /* of virtual nodes */
-	BlockNumber nulls;
+	BlockNumber aside;
 	BlockNumber free;
 } RtreeCensus;
 

@@ -7,7 +7,7 @@
 #include <limits.h>
 
 #include "space/builtin.h"
-#include "space/exact_distance.h"
+#include "space/ruler.h"
 #include "types/edit_distance.h"
 
 static KnnSpan
@@ -24,22 +24,21 @@ is_any(const KnnSpace *space, KnnSpan object, uint32 width)
 }
 
 static void
-aim_edit(KnnExactDistance *exact_distance)
+aim_edit(KnnRuler *ruler)
 {
-	exact_distance->state =
-		knn_edit_prepare(exact_distance->origin.data, (int) exact_distance->origin.bytes);
+	ruler->state = knn_edit_prepare(ruler->origin.data, (int) ruler->origin.bytes);
 }
 
 static void
-release_edit(KnnExactDistance *exact_distance)
+release_edit(KnnRuler *ruler)
 {
-	pfree(exact_distance->state);
+	pfree(ruler->state);
 }
 
 static double
-measure_edit(KnnExactDistance *exact_distance, KnnSpan object, double bound)
+measure_edit(KnnRuler *ruler, KnnSpan object, double bound)
 {
-	return knn_edit_measure(exact_distance->state, object.data, (int) object.bytes,
+	return knn_edit_measure(ruler->state, object.data, (int) object.bytes,
 							bound < INT_MAX ? (int) Max(bound, -1) : INT_MAX);
 }
 

@@ -4,7 +4,7 @@
  *
  * This changes finished plans, before setrefs.c has matched their columns.  It relies on
  * prepare_sort_from_pathkeys() adding the key to the merge and to each member as a resjunk column
- *of one number.  t/044_request.pl fails if that changes.
+ * of one number.  t/009_mixed_widths.pl fails if that changes.
  */
 #include "postgres.h"
 

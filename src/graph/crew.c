@@ -1,5 +1,5 @@
 /*
- * workers.c
+ * crew.c
  *	  Links a build's rows, in one process or several.
  *
  * Each process links rows as an insert would, only without WAL.  The rows are taken in a scattered
@@ -20,7 +20,7 @@
 #include "index/catch.h"
 #include "index/method.h"
 #include "graph/arena.h"
-#include "graph/workers.h"
+#include "graph/crew.h"
 #include "graph/link.h"
 
 #define KEY_ORDERS UINT64CONST(0x4B4E4E4700000001)
@@ -35,19 +35,19 @@
 
 #define GOLDEN_SECTION 0.6180339887
 
-typedef struct Orders
+typedef struct CrewOrders
 {
 	Oid index;
 	LOCKMODE lock;
 	BlockNumber arena_pages;
 	GraphMeta meta;
-	bool is_part;
+	bool is_shard;
 	BlockNumber length;
 	uint64 slots;
 	uint64 stride; /* has no factor in common with `slots`, so its multiples meet them all */
 	pg_atomic_uint64 taken;
 	pg_atomic_uint64 linked;
-} Orders;
+} CrewOrders;
 
 PGDLLEXPORT void knn_graph_build_worker(dsm_segment *segment, shm_toc *contents);
 
@@ -65,10 +65,10 @@ common_factor(uint64 a, uint64 b)
 }
 
 static void
-plan_work(Orders *orders, const Graph *graph)
+plan_work(CrewOrders *orders, const Graph *graph)
 {
 	orders->meta = graph->meta;
-	orders->is_part = graph->is_part;
+	orders->is_shard = graph->is_shard;
 	orders->length = graph->length;
 	orders->slots = graph_slot_count(graph);
 	orders->stride = (uint64) ((double) orders->slots * GOLDEN_SECTION);
@@ -96,7 +96,7 @@ link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void **object)
 }
 
 static void
-work(Orders *orders, Graph *graph)
+work(CrewOrders *orders, Graph *graph)
 {
 	GraphLinker *linker = graph_linker_create(graph);
 	GraphSlot *slot = graph_new_slot(graph);
@@ -122,13 +122,13 @@ work(Orders *orders, Graph *graph)
 void
 knn_graph_build_worker(dsm_segment *segment, shm_toc *contents)
 {
-	Orders *orders = shm_toc_lookup(contents, KEY_ORDERS, false);
+	CrewOrders *orders = shm_toc_lookup(contents, KEY_ORDERS, false);
 	Relation index = index_open(orders->index, orders->lock);
 	Graph *graph = graph_open(index);
 
 	graph->building = true;
 	graph->meta = orders->meta;
-	graph->is_part = orders->is_part;
+	graph->is_shard = orders->is_shard;
 	graph->length = orders->length;
 	graph_arena_attach(graph, shm_toc_lookup(contents, KEY_ARENA, false), orders->arena_pages);
 	work(orders, graph);
@@ -163,91 +163,91 @@ can_share(size_t bytes)
 	return knn_catch(take_segment, &bytes) == NULL;
 }
 
-GraphWorkers
-graph_workers_plan(const Graph *graph, Relation heap, bool concurrent, uint64 rows)
+GraphCrew
+graph_crew_plan(const Graph *graph, Relation heap, bool concurrent, uint64 rows)
 {
-	GraphWorkers workers = {.count = count_workers(graph, heap, rows), .concurrent = concurrent};
+	GraphCrew crew = {.workers = count_workers(graph, heap, rows), .concurrent = concurrent};
 	size_t memory = knn_maintenance_memory();
-	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->meta.coding.bytes) * (workers.count + 1);
+	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->meta.coding.bytes) * (crew.workers + 1);
 
-	workers.room = graph_arena_pages(memory - Min(memory, own));
-	return workers;
+	crew.room = graph_arena_pages(memory - Min(memory, own));
+	return crew;
 }
 
 static void
-share_memory(GraphWorkers *workers, size_t bytes)
+share_memory(GraphCrew *crew, size_t bytes)
 {
 	ParallelContext *context;
 
 	EnterParallelMode();
-	context = CreateParallelContext("knn", "knn_graph_build_worker", workers->count);
-	shm_toc_estimate_chunk(&context->estimator, sizeof(Orders));
+	context = CreateParallelContext("knn", "knn_graph_build_worker", crew->workers);
+	shm_toc_estimate_chunk(&context->estimator, sizeof(CrewOrders));
 	shm_toc_estimate_chunk(&context->estimator, bytes);
 	shm_toc_estimate_keys(&context->estimator, 2);
 	InitializeParallelDSM(context);
-	workers->context = context;
-	workers->orders = shm_toc_allocate(context->toc, sizeof(Orders));
-	workers->memory = shm_toc_allocate(context->toc, bytes);
-	shm_toc_insert(context->toc, KEY_ORDERS, workers->orders);
-	shm_toc_insert(context->toc, KEY_ARENA, workers->memory);
+	crew->context = context;
+	crew->orders = shm_toc_allocate(context->toc, sizeof(CrewOrders));
+	crew->memory = shm_toc_allocate(context->toc, bytes);
+	shm_toc_insert(context->toc, KEY_ORDERS, crew->orders);
+	shm_toc_insert(context->toc, KEY_ARENA, crew->memory);
 }
 
 void
-graph_workers_begin(GraphWorkers *workers, const Graph *graph, BlockNumber pages)
+graph_crew_begin(GraphCrew *crew, const Graph *graph, BlockNumber pages)
 {
 	size_t bytes = graph_arena_bytes(pages);
 
-	if (workers->count > 0 && can_share(bytes + SEGMENT_BYTES))
-		share_memory(workers, bytes);
+	if (crew->workers > 0 && can_share(bytes + SEGMENT_BYTES))
+		share_memory(crew, bytes);
 	else
 	{
-		if (workers->count > 0)
+		if (crew->workers > 0)
 			ereport(NOTICE, (errmsg("building index \"%s\" without parallel workers",
 									RelationGetRelationName(graph->index)),
 							 errdetail("There is too little dynamic shared memory."),
 							 errhint("Enlarge /dev/shm, or lower maintenance_work_mem.")));
-		workers->orders = palloc(sizeof(Orders));
-		workers->memory = palloc_extended(bytes, MCXT_ALLOC_HUGE);
+		crew->orders = palloc(sizeof(CrewOrders));
+		crew->memory = palloc_extended(bytes, MCXT_ALLOC_HUGE);
 	}
-	workers->orders->index = RelationGetRelid(graph->index);
-	workers->orders->lock = workers->concurrent ? RowExclusiveLock : AccessExclusiveLock;
-	workers->orders->arena_pages = workers->pages = pages;
-	pg_atomic_init_u64(&workers->orders->taken, 0);
-	pg_atomic_init_u64(&workers->orders->linked, 0);
+	crew->orders->index = RelationGetRelid(graph->index);
+	crew->orders->lock = crew->concurrent ? RowExclusiveLock : AccessExclusiveLock;
+	crew->orders->arena_pages = crew->pages = pages;
+	pg_atomic_init_u64(&crew->orders->taken, 0);
+	pg_atomic_init_u64(&crew->orders->linked, 0);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, 0);
 }
 
 void
-graph_workers_link(GraphWorkers *workers, Graph *graph)
+graph_crew_link(GraphCrew *crew, Graph *graph)
 {
 	MemoryContext before;
 
-	plan_work(workers->orders, graph);
-	if (workers->context != NULL)
+	plan_work(crew->orders, graph);
+	if (crew->context != NULL)
 	{
-		if (workers->launched)
-			ReinitializeParallelDSM(workers->context);
-		LaunchParallelWorkers(workers->context);
-		workers->launched = true;
+		if (crew->launched)
+			ReinitializeParallelDSM(crew->context);
+		LaunchParallelWorkers(crew->context);
+		crew->launched = true;
 		ereport(DEBUG1, (errmsg_internal("linking with %d parallel workers",
-										 workers->context->nworkers_launched)));
+										 crew->context->nworkers_launched)));
 	}
 	before = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "knn linking", ALLOCSET_DEFAULT_SIZES));
-	work(workers->orders, graph);
+	work(crew->orders, graph);
 	MemoryContextDelete(MemoryContextSwitchTo(before));
-	if (workers->context != NULL)
-		WaitForParallelWorkersToFinish(workers->context);
+	if (crew->context != NULL)
+		WaitForParallelWorkersToFinish(crew->context);
 }
 
 void
-graph_workers_end(GraphWorkers *workers)
+graph_crew_end(GraphCrew *crew)
 {
-	if (workers->context == NULL)
+	if (crew->context == NULL)
 	{
-		pfree(workers->memory);
+		pfree(crew->memory);
 		return;
 	}
-	DestroyParallelContext(workers->context);
+	DestroyParallelContext(crew->context);
 	ExitParallelMode();
 }
