@@ -19,6 +19,9 @@ extern char *knn_phase_name(const KnnMethod *method, int64 phase);
 extern bool knn_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
 					   IndexUniqueCheck unique, bool unchanged, struct IndexInfo *info);
 
+/* Fills in the callbacks of index and bitmap scans.  scan.c */
+extern void knn_index_scan_install(IndexAmRoutine *routine);
+
 /* vacuum.c */
 extern IndexBulkDeleteResult *knn_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *result,
 											  IndexBulkDeleteCallback is_dead, void *argument);

@@ -8,7 +8,6 @@
 
 #include "am/am.h"
 #include "planner/planner.h"
-#include "search/index_scan.h"
 
 /* For each NAME, an engine defines knn_NAME_method, and this file defines knn_NAME_handler(). */
 #define EACH_METHOD(apply)                                                                         \

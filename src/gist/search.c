@@ -24,7 +24,8 @@ bounds_of(SphereProbe *probe, const GISTENTRY *entry, const KnnSphere *ball, dou
 	if (!sphere_has_centre(ball))
 		return (KnnBounds){get_float8_nan(), get_float8_nan()};
 	if (!leaf)
-		distance = pivot_ball_bound(pivot_slack(probe->ruler.metric, 0), distance, ball->radius);
+		distance =
+			pivot_ball_bound(pivot_slack(probe->exact_distance.metric, 0), distance, ball->radius);
 	return sphere_probe_bounds(probe, distance);
 }
 

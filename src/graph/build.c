@@ -9,7 +9,7 @@
 #include "pgstat.h"
 #include "utils/memutils.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "graph/allocate.h"
 #include "graph/arena.h"
 #include "graph/build.h"
@@ -43,12 +43,12 @@ store_point(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 
 /* With only NaN values so far, the first of them stands in for a point. */
 static void
-found_graph(Loader *loader)
+create_graph(Loader *loader)
 {
 	KnnCodec codec = knn_codec_train(graph_options(loader->index).precision, loader->first,
 									 Max(loader->waiting, 1));
 
-	loader->graph = graph_found(loader->index, codec, true);
+	loader->graph = graph_create(loader->index, codec, true);
 	loader->object = knn_object_make(&codec, knn_object_room(&codec), &loader->first[0]);
 	for (int i = 0; i < loader->waiting; i++)
 		store_point(loader, loader->tids[i], &loader->first[i]);
@@ -85,7 +85,7 @@ load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 	keep_point(loader, point);
 	loader->tids[loader->waiting++] = tid;
 	if (loader->waiting == TRAINING_ROWS || loader->waiting_bytes > knn_maintenance_memory() / 3)
-		found_graph(loader);
+		create_graph(loader);
 }
 
 static void
@@ -100,22 +100,22 @@ add_row(const KnnBuild *build, const KnnRow *row)
 static void
 link_rows(Graph *graph, Relation heap, bool concurrent, uint64 rows)
 {
-	GraphCrew crew = graph_crew_plan(graph, heap, concurrent, rows);
+	GraphWorkers workers = graph_workers_plan(graph, heap, concurrent, rows);
 	bool fits_buffers =
 		!RelationUsesLocalBuffers(graph->index) && graph->length <= (BlockNumber) NBuffers / 2;
 
-	if (graph_needs_shards(graph, &crew))
+	if (graph_needs_parts(graph, &workers))
 	{
-		graph_link_in_shards(graph, &crew, rows);
+		graph_link_in_parts(graph, &workers, rows);
 		return;
 	}
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) rows);
-	graph_crew_begin(&crew, graph, fits_buffers ? 0 : Min(crew.room, graph->length));
-	graph_arena_attach(graph, crew.memory, crew.pages);
+	graph_workers_begin(&workers, graph, fits_buffers ? 0 : Min(workers.room, graph->length));
+	graph_arena_attach(graph, workers.memory, workers.pages);
 	graph_arena_load(graph);
-	graph_crew_link(&crew, graph);
+	graph_workers_link(&workers, graph);
 	graph_arena_store(graph);
-	graph_crew_end(&crew);
+	graph_workers_end(&workers);
 }
 
 /* Each step gives its memory back, so that the next has all of maintenance_work_mem. */
@@ -161,7 +161,7 @@ finish(const KnnBuild *build)
 	Loader *loader = build->state;
 
 	if (loader->graph == NULL && loader->dims > 0)
-		found_graph(loader);
+		create_graph(loader);
 	if (loader->graph != NULL)
 		make_edges(build, loader);
 }

@@ -5,9 +5,9 @@
 #ifndef KNN_GRAPH_BUILD_H
 #define KNN_GRAPH_BUILD_H
 
-#include "graph/crew.h"
+#include "graph/workers.h"
 #include "graph/store.h"
-#include "space/gauge.h"
+#include "space/code_distance.h"
 
 /* Objects of rows, drawn evenly. */
 typedef struct GraphSample
@@ -27,12 +27,13 @@ extern const void *graph_medoid(Graph *graph);
 /* Up to `wanted` objects, each the medoid of the loose rows around it. */
 extern GraphSample graph_centres(Graph *graph, int wanted);
 
-/* The places in a sample of the two objects nearest to a gauge's, the nearer first. */
-extern void graph_nearest_two(KnnGauge *gauge, const GraphSample *sample, int *nearest);
+/* The places in a sample of the two objects nearest by a code distance, the nearer first. */
+extern void graph_nearest_two(KnnCodeDistance *code_distance, const GraphSample *sample,
+							  int *nearest);
 
-/* For a graph that fits neither in shared buffers nor in the crew's memory.  shard.c */
-extern bool graph_needs_shards(const Graph *graph, const GraphCrew *crew);
-extern void graph_link_in_shards(Graph *graph, GraphCrew *crew, uint64 rows);
+/* For a graph that fits neither in shared buffers nor in the workers' memory.  parts.c */
+extern bool graph_needs_parts(const Graph *graph, const GraphWorkers *workers);
+extern void graph_link_in_parts(Graph *graph, GraphWorkers *workers, uint64 rows);
 
 /* Gives an edge to each node that edges do not lead to from the entry.  connect.c */
 extern void graph_connect(Graph *graph);

@@ -37,14 +37,14 @@ find_truth(KnnCalibrator *base, int first, int count)
 	const void **objects = palloc(sizeof(void *) * most);
 	double *measures = palloc(sizeof(double) * most);
 	GraphId *ids = palloc(sizeof(GraphId) * most);
-	KnnGauge *gauges = palloc(sizeof(KnnGauge) * count);
+	KnnCodeDistance *code_distances = palloc(sizeof(KnnCodeDistance) * count);
 
 	for (int i = 0; i < count; i++)
 	{
 		calibrator->truths[first + i] = knn_top_create(KNN_NEIGHBOURS);
-		knn_gauge_create(&gauges[i], &graph->codec);
-		knn_gauge_from_object(&gauges[i], calibrator->sample.objects[first + i]);
-		knn_gauge_as_query(&gauges[i]);
+		knn_code_distance_create(&code_distances[i], &graph->codec);
+		knn_code_distance_from_object(&code_distances[i], calibrator->sample.objects[first + i]);
+		knn_code_distance_as_query(&code_distances[i]);
 	}
 	for (bool more = graph_sweep_page(sweep); more;)
 	{
@@ -57,7 +57,7 @@ find_truth(KnnCalibrator *base, int first, int count)
 				ids[nodes++] = sweep->id;
 		for (int i = 0; i < count; i++)
 		{
-			knn_gauge_measure_many(&gauges[i], objects, nodes, measures);
+			knn_code_distance_measure_many(&code_distances[i], objects, nodes, measures);
 			for (int j = 0; j < nodes; j++)
 				if (ids[j] != calibrator->sample.ids[first + i])
 					knn_top_add(&calibrator->truths[first + i], measures[j]);

@@ -4,7 +4,7 @@
  */
 #include "postgres.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "graph/census.h"
 #include "graph/method.h"
 #include "graph/store.h"

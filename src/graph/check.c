@@ -9,7 +9,7 @@
 
 #include "miscadmin.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "graph/idset.h"
 #include "graph/method.h"
 #include "graph/thread.h"

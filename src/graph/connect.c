@@ -74,7 +74,7 @@ add_edge_to(Flood *flood, GraphLinker *linker, GraphId id, const void *object)
 	if (object == NULL)
 		return false;
 	graph_prune_begin(linker->pruner, id, 0, object);
-	knn_gauge_from_object(&walk->gauge, linker->pruner->object);
+	knn_code_distance_from_object(&walk->code_distance, linker->pruner->object);
 	graph_walk_start(walk, 0, linker->width);
 	while (walk->found.count > 0)
 	{

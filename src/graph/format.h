@@ -3,7 +3,7 @@
  *	  What a knn_graph index stores.  README.md explains it.
  *
  * Block 0 is the metapage, and block 1 starts the list of rows without a distance
- * (index/null_list.h).  From `first_block` on, a page is one of that list's, an array of equal
+ * (nulls/null_list.h).  From `first_block` on, a page is one of that list's, an array of equal
  * slots, or was never written.  Before `inherited` it may also be the origin's, or an earlier
  * graph's.  A page of slots has the salt as its owner, and its block as its sequence number.
  *

@@ -7,7 +7,7 @@
 #include "common/pg_prng.h"
 #include "port/pg_bitutils.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "index/settings.h"
 #include "graph/graph.h"
 #include "graph/method.h"
@@ -21,7 +21,7 @@
 #define ALIGNED_SHARE 0.95
 
 void
-graph_create(Relation index, ForkNumber fork)
+graph_create_empty(Relation index, ForkNumber fork)
 {
 	GraphMeta meta = {0};
 
@@ -84,7 +84,7 @@ graph_has_retired(Graph *graph)
 void
 graph_refresh_length(Graph *graph)
 {
-	if (!graph->is_shard)
+	if (!graph->is_part)
 		graph->length = RelationGetNumberOfBlocks(graph->index);
 }
 
@@ -183,7 +183,7 @@ choose_geometry(GraphMeta *meta)
 		meta->slot_bytes = aligned;
 }
 
-/* There is no graph while one is founded, so any page of one is left over. */
+/* There is no graph while one is created, so any page of one is left over. */
 static bool
 is_left_over(Relation index, const KnnPageTag *tag)
 {
@@ -191,7 +191,7 @@ is_left_over(Relation index, const KnnPageTag *tag)
 }
 
 Graph *
-graph_found(Relation index, KnnCodec codec, bool building)
+graph_create(Relation index, KnnCodec codec, bool building)
 {
 	KnnAllocator allocator = {index, GRAPH_FORMAT, is_left_over};
 	bool inherits = !building && RelationGetNumberOfBlocks(index) > KNN_NULL_LIST_BLOCK + 1;

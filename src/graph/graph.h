@@ -25,7 +25,7 @@ typedef struct Graph
 	BufferTag buffer_tag; /* for page/unpinned.h */
 	GraphArena arena;
 	bool building;		/* nothing is logged yet */
-	bool is_shard;		/* it lies wholly in the arena, and has one level */
+	bool is_part;		/* it lies wholly in the arena, and has one level */
 	bool is_published;	/* the metapage has held its salt */
 	bool is_retired;	/* and was found to hold it no longer, so the graph had no rows left */
 	BlockNumber length; /* as last seen */
@@ -45,7 +45,7 @@ typedef struct Graph
 } Graph;
 
 /* Writes the first pages of an empty fork. */
-extern void graph_create(Relation index, ForkNumber fork);
+extern void graph_create_empty(Relation index, ForkNumber fork);
 
 extern GraphMeta graph_read_meta(Relation index);
 extern void graph_write_meta(const Graph *graph);
@@ -54,7 +54,7 @@ extern void graph_write_meta(const Graph *graph);
 extern Graph *graph_open(Relation index);
 
 /* Lays an empty index out for a codec.  It takes effect once the caller writes the metapage. */
-extern Graph *graph_found(Relation index, KnnCodec codec, bool building);
+extern Graph *graph_create(Relation index, KnnCodec codec, bool building);
 
 /* The width for ten rows: of an effort, by the settings and options, and by the options alone. */
 extern int graph_width_for(const GraphMeta *meta, KnnEffort effort);

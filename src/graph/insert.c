@@ -1,53 +1,53 @@
 /*
  * insert.c
- *	  Adds a row, founding the graph if the row has its first value.
+ *	  Adds a row, creating the graph if the row has its first value.
  */
 #include "postgres.h"
 
 #include "utils/memutils.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "graph/allocate.h"
 #include "graph/link.h"
 #include "graph/method.h"
 #include "page/index_lock.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
-#define FOUNDING_LOCK 1
+#define CREATION_LOCK 1
 
 /* Lasts for a statement.  What it uses of the metapage never changes. */
 typedef struct Inserter
 {
 	GraphLinker *linker;
 	void *object;
-	uint32 width; /* of opaque objects, as space/ruler.h counts it */
+	uint32 width; /* of opaque objects, as space/exact_distance.h counts it */
 } Inserter;
 
 static Graph *
-open_or_found(Relation index, const KnnPoint *point)
+open_or_create(Relation index, const KnnPoint *point)
 {
 	Graph *graph = graph_open(index);
 
 	if (graph != NULL)
 		return graph;
-	knn_lock(index, FOUNDING_LOCK);
+	knn_lock(index, CREATION_LOCK);
 	graph = graph_open(index);
 	if (graph == NULL)
 	{
 		KnnCodec codec = knn_codec_train(graph_options(index).precision, point, 1);
 		void *object = knn_object_make(&codec, knn_object_room(&codec), point);
-		KnnGauge gauge;
+		KnnCodeDistance code_distance;
 
 		/* The entries are for good, so a value that the function refuses must not become them. */
-		knn_gauge_create(&gauge, &codec);
-		knn_gauge_from_object(&gauge, object);
-		knn_gauge_measure(&gauge, object);
+		knn_code_distance_create(&code_distance, &codec);
+		knn_code_distance_from_object(&code_distance, object);
+		knn_code_distance_measure(&code_distance, object);
 
-		graph = graph_found(index, codec, false);
+		graph = graph_create(index, codec, false);
 		graph_add_entries(graph, object);
 		graph_write_meta(graph);
 	}
-	knn_unlock(index, FOUNDING_LOCK);
+	knn_unlock(index, CREATION_LOCK);
 	return graph;
 }
 
@@ -56,7 +56,7 @@ width_of(const KnnPoint *point)
 {
 	uint32 width;
 
-	knn_metric_of(point->space)->span_of(point, &width);
+	point->space->metric->span_of(point, &width);
 	return width;
 }
 
@@ -82,7 +82,7 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 	{
 		MemoryContext before = MemoryContextSwitchTo(GetMemoryChunkContext(inserter));
 
-		graph = open_or_found(index, point);
+		graph = open_or_create(index, point);
 		inserter->object = knn_object_room(&graph->codec);
 		if (!knn_space_has_vectors(point->space))
 			inserter->width = width_of_entry(graph);

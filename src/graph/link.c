@@ -39,7 +39,7 @@ graph_find_candidates(GraphLinker *linker)
 	GraphPruner *pruner = linker->pruner;
 	GraphWalk *walk = linker->walk;
 
-	knn_gauge_from_object(&walk->gauge, pruner->object);
+	knn_code_distance_from_object(&walk->code_distance, pruner->object);
 	graph_walk_start(walk, pruner->level, linker->width);
 
 	/* Doomed nodes are found but not taken, so it may need several helpings. */
@@ -231,7 +231,7 @@ graph_link_row(GraphLinker *linker, GraphId id, ItemPointerData tid, const void 
 		graph_thread_after(graph, id, edges, count, edges);
 		graph_link_back(linker, id, 0, edges);
 	}
-	if (graph->is_shard)
+	if (graph->is_part)
 		return;
 	if (remote && !draws_router(id))
 		add_router(linker, id, tid, 1, object);

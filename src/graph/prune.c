@@ -47,8 +47,8 @@ graph_pruner_create(Graph *graph, int capacity)
 	for (int i = 0; i < pruner->capacity; i++)
 		pruner->rooms[i] = knn_object_room(&graph->codec);
 	pruner->object = knn_object_room(&graph->codec);
-	knn_gauge_create(&pruner->from, &graph->codec);
-	knn_gauge_create(&pruner->among, &graph->codec);
+	knn_code_distance_create(&pruner->from, &graph->codec);
+	knn_code_distance_create(&pruner->among, &graph->codec);
 	return pruner;
 }
 
@@ -56,7 +56,7 @@ void
 graph_prune_begin(GraphPruner *pruner, GraphId id, int level, const void *object)
 {
 	pruner->object = knn_object_copy(&pruner->graph->codec, pruner->object, object);
-	knn_gauge_from_object(&pruner->from, pruner->object);
+	knn_code_distance_from_object(&pruner->from, pruner->object);
 	pruner->id = id;
 	pruner->level = level;
 	pruner->count = 0;
@@ -94,7 +94,7 @@ graph_prune_add(GraphPruner *pruner, const GraphId *ids, int count, bool chosen)
 			!(copy_object(pruner, ids[i], graph_guess(graph, ids[i]), room) ||
 			  copy_object(pruner, ids[i], NULL, room)))
 			continue;
-		measure = knn_gauge_measure(&pruner->from, *room);
+		measure = knn_code_distance_measure(&pruner->from, *room);
 		pruner->candidates[pruner->count++] = (GraphCandidate){
 			.id = ids[i],
 			.chosen = chosen,
@@ -122,8 +122,8 @@ is_dropped(GraphPruner *pruner, GraphCandidate *candidate, GraphCandidate *const
 	double limit = candidate->measure / factor;
 	int group;
 
-	knn_gauge_from_object(&pruner->among, candidate->object);
-	group = knn_gauge_group(&pruner->among);
+	knn_code_distance_from_object(&pruner->among, candidate->object);
+	group = knn_code_distance_group(&pruner->among);
 	while (candidate->closest >= limit && candidate->compared < count)
 	{
 		const void *objects[KNN_DOT_GROUP];
@@ -137,7 +137,7 @@ is_dropped(GraphPruner *pruner, GraphCandidate *candidate, GraphCandidate *const
 			objects[taken] = other->object;
 			taken += other < candidate;
 		}
-		knn_gauge_measure_many(&pruner->among, objects, taken, measures);
+		knn_code_distance_measure_many(&pruner->among, objects, taken, measures);
 		knn_counters.distance_calls += taken;
 		for (int i = 0; i < taken; i++)
 			candidate->closest = Min(candidate->closest, measures[i]);

@@ -20,8 +20,8 @@ typedef struct GraphCandidate
 typedef struct GraphPruner
 {
 	Graph *graph;
-	KnnGauge from; /* the node */
-	KnnGauge among;
+	KnnCodeDistance from; /* the node */
+	KnnCodeDistance among;
 	char *object; /* the node's */
 	GraphId id;
 	int level;

@@ -80,7 +80,7 @@ add_nearest(Repair *repair, int count, int wanted)
 		if (slot != NULL && graph_is_node(slot, pruner->level) &&
 			(object = graph_object(graph, ids[i], slot)) != NULL)
 			graph_heap_push(&repair->nearest,
-							graph_entry(knn_gauge_measure(&pruner->from, object), ids[i]));
+							graph_entry(knn_code_distance_measure(&pruner->from, object), ids[i]));
 	}
 	knn_counters.distance_calls += count;
 

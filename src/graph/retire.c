@@ -11,7 +11,7 @@
 #include "graph/allocate.h"
 #include "graph/retire.h"
 #include "index/catch.h"
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 
 /* A vacuum does not queue for the lock, since every later writer would queue behind it. */
 #define LOCK_TRIES 50

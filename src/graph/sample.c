@@ -58,7 +58,7 @@ sample_loose_rows(Graph *graph, size_t wanted)
 }
 
 static char *
-medoid_of(KnnGauge *gauge, char *const *objects, int count)
+medoid_of(KnnCodeDistance *code_distance, char *const *objects, int count)
 {
 	double *sums = palloc0(sizeof(double) * count);
 	int best = 0;
@@ -66,10 +66,10 @@ medoid_of(KnnGauge *gauge, char *const *objects, int count)
 	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		knn_gauge_from_object(gauge, objects[i]);
+		knn_code_distance_from_object(code_distance, objects[i]);
 		for (int j = i + 1; j < count; j++)
 		{
-			double measure = knn_gauge_measure(gauge, objects[j]);
+			double measure = knn_code_distance_measure(code_distance, objects[j]);
 
 			sums[i] += measure;
 			sums[j] += measure;
@@ -86,21 +86,21 @@ graph_medoid(Graph *graph)
 	/* The work grows with the square of the sample, and should stay well below that of linking. */
 	size_t worthwhile = (size_t) (4 * sqrt((double) graph_slot_count(graph)));
 	GraphSample sample = sample_loose_rows(graph, Min(MEDOID_SAMPLE, worthwhile));
-	KnnGauge gauge;
+	KnnCodeDistance code_distance;
 
-	knn_gauge_create(&gauge, &graph->codec);
-	return medoid_of(&gauge, sample.objects, sample.count);
+	knn_code_distance_create(&code_distance, &graph->codec);
+	return medoid_of(&code_distance, sample.objects, sample.count);
 }
 
 void
-graph_nearest_two(KnnGauge *gauge, const GraphSample *sample, int *nearest)
+graph_nearest_two(KnnCodeDistance *code_distance, const GraphSample *sample, int *nearest)
 {
 	double least[2] = {INFINITY, INFINITY};
 
 	nearest[0] = nearest[1] = 0;
 	for (int i = 0; i < sample->count; i++)
 	{
-		double measure = knn_gauge_measure(gauge, sample->objects[i]);
+		double measure = knn_code_distance_measure(code_distance, sample->objects[i]);
 
 		if (measure >= least[1])
 			continue;
@@ -117,16 +117,16 @@ move_centres(Graph *graph, GraphSample *centres)
 	GraphSample sample = sample_loose_rows(graph, (size_t) centres->count * SAMPLE_PER_CENTRE);
 	int(*nearest)[2] = palloc(sizeof(*nearest) * sample.count);
 	char **members = palloc(sizeof(char *) * MEDOID_SAMPLE);
-	KnnGauge gauge;
+	KnnCodeDistance code_distance;
 
-	knn_gauge_create(&gauge, &graph->codec);
+	knn_code_distance_create(&code_distance, &graph->codec);
 	for (int round = 0; round < CENTRE_ROUNDS; round++)
 	{
 		for (int i = 0; i < sample.count; i++)
 		{
 			CHECK_FOR_INTERRUPTS();
-			knn_gauge_from_object(&gauge, sample.objects[i]);
-			graph_nearest_two(&gauge, centres, nearest[i]);
+			knn_code_distance_from_object(&code_distance, sample.objects[i]);
+			graph_nearest_two(&code_distance, centres, nearest[i]);
 		}
 		for (int centre = 0; centre < centres->count; centre++)
 		{
@@ -136,8 +136,9 @@ move_centres(Graph *graph, GraphSample *centres)
 				if (nearest[i][0] == centre)
 					members[count++] = sample.objects[i];
 			if (count > 0)
-				centres->objects[centre] = knn_object_copy(&graph->codec, centres->objects[centre],
-														   medoid_of(&gauge, members, count));
+				centres->objects[centre] =
+					knn_object_copy(&graph->codec, centres->objects[centre],
+									medoid_of(&code_distance, members, count));
 		}
 	}
 }

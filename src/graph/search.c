@@ -13,8 +13,8 @@
 
 #include "graph/method.h"
 #include "graph/slack.h"
-#include "index/null_list.h"
-#include "space/ruler.h"
+#include "nulls/null_list.h"
+#include "space/exact_distance.h"
 #include "stats.h"
 
 /* A walk wider than this share of the slots takes longer than reading them all. */
@@ -54,7 +54,7 @@ width_of(const KnnPoint *point)
 {
 	uint32 width;
 
-	knn_metric_of(point->space)->span_of(point, &width);
+	point->space->metric->span_of(point, &width);
 	return width;
 }
 
@@ -77,7 +77,7 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 	Graph *graph = graph_open(index);
 	const GraphSlot *slot;
 	GraphSweep *sweep;
-	KnnGauge gauge;
+	KnnCodeDistance code_distance;
 
 	if (graph != NULL && query->kind != KNN_VALUE_NULL && !fits(graph, query))
 	{
@@ -89,8 +89,8 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 	if (kind != KNN_VALUE_POINT || graph == NULL)
 		return true;
 
-	knn_gauge_create(&gauge, &graph->codec);
-	knn_gauge_from_query(&gauge, query);
+	knn_code_distance_create(&code_distance, &graph->codec);
+	knn_code_distance_from_query(&code_distance, query);
 	for (sweep = graph_sweep_begin(graph); (slot = graph_sweep_slot(sweep)) != NULL;)
 	{
 		KnnBounds bounds = {0, 0};
@@ -103,7 +103,7 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 
 			if (object == NULL)
 				continue;
-			bounds = knn_gauge_bounds(&gauge, object);
+			bounds = knn_code_distance_bounds(&code_distance, object);
 			knn_counters.distance_calls++;
 		}
 		knn_batch_add(batch, slot->tid, bounds);
@@ -141,7 +141,7 @@ begin(Relation index, const KnnRequest *request)
 					   .ready = palloc(sizeof(Ready) * FIRST_CAPACITY),
 					   .ready_capacity = FIRST_CAPACITY};
 	search->walk->hidden = request->goal.hidden;
-	knn_gauge_from_query(&search->walk->gauge, &request->query);
+	knn_code_distance_from_query(&search->walk->code_distance, &request->query);
 	graph_slack_start(search->walk, search->slack, width);
 	return search;
 }
@@ -158,7 +158,7 @@ make_ready(Search *search, GraphId id)
 	if (!graph_read(graph, id, graph->copy) || !graph_is_walkable(slot, 0) ||
 		(object = graph_object(graph, id, slot)) == NULL)
 		return NULL;
-	bounds = knn_gauge_bounds(&search->walk->gauge, object);
+	bounds = knn_code_distance_bounds(&search->walk->code_distance, object);
 	knn_counters.distance_calls++;
 	if (!(bounds.lower <= bounds.upper && bounds.lower < INFINITY))
 		knn_corrupt(graph->index, graph_block(graph, id), "Slot %u holds no valid object.",

@@ -58,12 +58,14 @@ graph_width_for_rows(int width, int64 rows)
 
 /* Inner products grow with the query's length, and other measures have a scale of their own. */
 static double
-scale_of(KnnGauge *gauge)
+scale_of(KnnCodeDistance *code_distance)
 {
-	if (gauge->codec->coding.kind == KNN_OBJECT_OPAQUE || gauge->form != KNN_FORM_DOT)
+	if (code_distance->codec->coding.kind == KNN_OBJECT_OPAQUE ||
+		code_distance->sum_kind != KNN_SUM_DOT)
 		return 1;
-	return gauge->query != NULL ? gauge->query->norm
-								: sqrt(fabs(knn_gauge_measure(gauge, gauge->object)));
+	return code_distance->query != NULL
+			   ? code_distance->query->norm
+			   : sqrt(fabs(knn_code_distance_measure(code_distance, code_distance->object)));
 }
 
 static inline bool
@@ -88,7 +90,7 @@ graph_slack_widen(GraphWalk *walk, KnnSlack slack, int width, int rows)
 
 	if (!is_plain(slack))
 	{
-		double scale = scale_of(&walk->gauge);
+		double scale = scale_of(&walk->code_distance);
 
 		walk->slack = (GraphSlack){
 			.share = slack.slope * log(WIDTH_MARGIN * Max(width, beam) / beam),
@@ -116,8 +118,8 @@ void
 graph_aim_from_sample(GraphWalk *walk, const GraphSample *sample, int number)
 {
 	walk->hidden = sample->tids[number];
-	knn_gauge_from_object(&walk->gauge, sample->objects[number]);
-	knn_gauge_as_query(&walk->gauge);
+	knn_code_distance_from_object(&walk->code_distance, sample->objects[number]);
+	knn_code_distance_as_query(&walk->code_distance);
 }
 
 /* The distances that the sample's walks compute, or some figure past `budget`. */
@@ -139,10 +141,11 @@ cost_of(GraphWalk *walk, const GraphSample *sample, KnnSlack slack, int width, d
 static float
 find_zero(GraphWalk *walk, const GraphSample *sample)
 {
-	KnnGauge *gauge = &walk->gauge;
+	KnnCodeDistance *code_distance = &walk->code_distance;
 	double zero = INFINITY;
 
-	if (gauge->codec->coding.kind != KNN_OBJECT_OPAQUE && gauge->codec->space->form != KNN_FORM_DOT)
+	if (code_distance->codec->coding.kind != KNN_OBJECT_OPAQUE &&
+		code_distance->codec->space->sum_kind != KNN_SUM_DOT)
 		return 0;
 	for (int i = 0; i < sample->count; i++)
 	{
@@ -150,7 +153,8 @@ find_zero(GraphWalk *walk, const GraphSample *sample)
 
 		CHECK_FOR_INTERRUPTS();
 		graph_aim_from_sample(walk, sample, i);
-		own = knn_gauge_measure(gauge, sample->objects[i]) / scale_of(gauge);
+		own =
+			knn_code_distance_measure(code_distance, sample->objects[i]) / scale_of(code_distance);
 		if (own < zero)
 			zero = own;
 	}
@@ -175,7 +179,7 @@ find_typical(GraphWalk *walk, const GraphSample *sample, double zero, int width)
 	{
 		graph_aim_from_sample(walk, sample, i);
 		graph_walk_descend(walk, 0, width, Max(GRAPH_LEAST_WIDTH, (int) (width * BEAM_SHARE)));
-		heights[count] = graph_walk_last_measure(walk) / scale_of(&walk->gauge) - zero;
+		heights[count] = graph_walk_last_measure(walk) / scale_of(&walk->code_distance) - zero;
 		count += heights[count] > 0 && isfinite(heights[count]);
 	}
 	qsort(heights, count, sizeof(double), compare_doubles);

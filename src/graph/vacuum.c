@@ -9,7 +9,7 @@
 #include "commands/vacuum.h"
 #include "storage/freespace.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "index/catch.h"
 #include "graph/allocate.h"
 #include "graph/build.h"

@@ -40,7 +40,7 @@ graph_walk_create(Graph *graph)
 		.evicted = graph_queue_create(256),
 		.reserve = graph_queue_create(512),
 	};
-	knn_gauge_create(&walk->gauge, &graph->codec);
+	knn_code_distance_create(&walk->code_distance, &graph->codec);
 	return walk;
 }
 
@@ -152,7 +152,7 @@ measure_one(GraphWalk *walk, GraphId id, const GraphSlot *slot)
 	if (!is_wanted(walk, slot) || (object = graph_object(walk->graph, id, slot)) == NULL)
 		return;
 	knn_counters.distance_calls++;
-	consider(walk, graph_entry(knn_gauge_measure(&walk->gauge, object), id), slot);
+	consider(walk, graph_entry(knn_code_distance_measure(&walk->code_distance, object), id), slot);
 }
 
 /* A glance may have misread the link, so it is damage only if the locked page has it too. */
@@ -216,7 +216,7 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 			objects[found++] = slots[i]->part;
 		}
 	}
-	knn_gauge_measure_many(&walk->gauge, objects, found, measures);
+	knn_code_distance_measure_many(&walk->code_distance, objects, found, measures);
 	for (int i = 0; i < found; i++)
 		consider(walk, graph_entry(measures[i], ids[i]), slots[i]);
 	graph_count_glances(graph, found);
@@ -342,9 +342,9 @@ has_routers(Graph *graph, int level)
 void
 graph_walk_descend(GraphWalk *walk, int level, int width, int beam)
 {
-	int least = walk->gauge.form == KNN_FORM_DOT ? LEAST_PRODUCT_DESCENT_WIDTH : 1;
+	int least = walk->code_distance.sum_kind == KNN_SUM_DOT ? LEAST_PRODUCT_DESCENT_WIDTH : 1;
 	int descent_width = Max(least, Min(width / 16, MOST_DESCENT_WIDTH));
-	int top = walk->graph->is_shard ? 0 : GRAPH_LEVELS - 1;
+	int top = walk->graph->is_part ? 0 : GRAPH_LEVELS - 1;
 
 	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * GRAPH_MEASURES_PER_WIDTH);
 	walk->found.count = 0;

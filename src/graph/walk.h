@@ -11,7 +11,7 @@
 #include "graph/idset.h"
 #include "graph/queue.h"
 #include "graph/store.h"
-#include "space/gauge.h"
+#include "space/code_distance.h"
 
 /* Enough for ten rows, and those that the executor needs to be sure of their order. */
 #define GRAPH_LEAST_WIDTH 12
@@ -37,8 +37,8 @@ typedef struct GraphSlack
 typedef struct GraphWalk
 {
 	Graph *graph;
-	KnnGauge gauge;			/* for the caller to aim */
-	ItemPointerData hidden; /* a row to make no use of; its offset is 0 for none */
+	KnnCodeDistance code_distance; /* for the caller to aim */
+	ItemPointerData hidden;		   /* a row to make no use of; its offset is 0 for none */
 
 	/* A heap of the nodes whose edges were followed, for the caller to take from. */
 	GraphQueue found;

@@ -12,7 +12,7 @@
 #include "compat.h"
 #include "index/catch.h"
 #include "index/unwind.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 /* Rolling a subtransaction back ends the report of progress. */
 static void

@@ -24,13 +24,13 @@ typedef struct CellAxes
 } CellAxes;
 
 static inline float
-cell_term(KnnForm form, const CellAxes *axes, int dim, int first, int last)
+cell_term(KnnSumKind sum_kind, const CellAxes *axes, int dim, int first, int last)
 {
 	float up = (float) first * axes->step[dim] - axes->below[dim];
 	float down = axes->above[dim] - (float) last * axes->step[dim];
 	float gap = up > down ? up : down;
 
-	return rough_term(form, gap > 0 ? gap : 0, 0);
+	return rough_term(sum_kind, gap > 0 ? gap : 0, 0);
 }
 
 static inline float
@@ -49,7 +49,7 @@ cell_settle(float sum, int dims)
 
 /* Returns the bound for the whole frame. */
 static inline __attribute__((always_inline)) float
-place_query(KnnForm form, const float *query, const KnnCells *grid, CellAxes *restrict axes)
+place_query(KnnSumKind sum_kind, const float *query, const KnnCells *grid, CellAxes *restrict axes)
 {
 	float share = 1 / (float) grid->cells;
 	float gaps[KNN_CELL_MAX_DIMS];
@@ -74,7 +74,7 @@ place_query(KnnForm form, const float *query, const KnnCells *grid, CellAxes *re
 		gaps[dim] = gap > 0 ? gap : 0;
 	}
 	for (int dim = 0; dim < grid->dims; dim++)
-		sum += rough_term(form, gaps[dim], 0);
+		sum += rough_term(sum_kind, gaps[dim], 0);
 	return cell_settle(sum, grid->dims);
 }
 

@@ -21,13 +21,13 @@
 #include "kernels/codes.h"
 
 /* The shapes of distance that the filtering kernels know. */
-typedef enum KnnForm
+typedef enum KnnSumKind
 {
-	KNN_FORM_L2,  /* the sum of squared differences */
-	KNN_FORM_DOT, /* the negated inner product */
-	KNN_FORM_L1,  /* the sum of absolute differences */
-	KNN_FORMS
-} KnnForm;
+	KNN_SUM_L2,	 /* the sum of squared differences */
+	KNN_SUM_DOT, /* the negated inner product */
+	KNN_SUM_L1,	 /* the sum of absolute differences */
+	KNN_SUM_KINDS
+} KnnSumKind;
 
 typedef struct KnnCosineTerms
 {
@@ -83,8 +83,8 @@ typedef struct KnnProbe
 	float error;		/* bounds the error of the residual's length along any row's code */
 } KnnProbe;
 
-typedef KnnSum (*KnnCodeDistance)(const float *query, const float *anchor, const int8_t *code,
-								  float step, int n);
+typedef KnnSum (*KnnCodeSum)(const float *query, const float *anchor, const int8_t *code,
+							 float step, int n);
 
 /*
  * For each of `count` groups that has a row alive, adds this level's lower bound to the group's
@@ -117,7 +117,7 @@ typedef struct KnnKernels
 	/* Byte codes. */
 	void (*encode)(const float *x, const float *anchor, float step, int n, int8_t *code);
 	void (*decode)(const int8_t *code, const float *anchor, float step, int n, float *x);
-	KnnCodeDistance code_distance[KNN_FORMS];
+	KnnCodeSum code_distance[KNN_SUM_KINDS];
 
 	/*
 	 * Codes against a query in 16-bit words.  word_dot() is exact for up to KNN_DOT_SPAN words
@@ -133,15 +133,15 @@ typedef struct KnnKernels
 	int32_t (*widen_code)(const int8_t *code, int16_t shift, int n, int16_t *words);
 
 	/* Levels.  aim() reads both arrays up to the next multiple of 16, where they must be zero. */
-	KnnBoxDistance (*box_distance)(KnnForm form, const float *query, const KnnBox *box);
+	KnnBoxDistance (*box_distance)(KnnSumKind sum_kind, const float *query, const KnnBox *box);
 	void (*aim)(KnnProbe *probe, const float *query, const float *centre);
-	KnnLevelFilter filter[KNN_FORMS];
+	KnnLevelFilter filter[KNN_SUM_KINDS];
 
 	/*
 	 * Writes a lower bound on each item's Euclidean or Manhattan sum, with rounding allowed for,
 	 * and returns the least.  With no item, or the whole frame above the limit, that is infinity.
 	 */
-	float (*cell_sums)(KnnForm form, const float *query, const KnnCells *grid, double limit,
+	float (*cell_sums)(KnnSumKind sum_kind, const float *query, const KnnCells *grid, double limit,
 					   float *sums);
 } KnnKernels;
 

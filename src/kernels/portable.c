@@ -14,24 +14,24 @@ positive(float x)
 }
 
 static inline double
-exact_sum(KnnForm form, const float *a, const float *b, int n)
+exact_sum(KnnSumKind sum_kind, const float *a, const float *b, int n)
 {
 	double lane[SUM_LANES] = {0};
 	int i = 0;
 
 	for (; i + SUM_LANES <= n; i += SUM_LANES)
 		for (int j = 0; j < SUM_LANES; j++)
-			lane[j] += exact_term(form, a[i + j], b[i + j]);
+			lane[j] += exact_term(sum_kind, a[i + j], b[i + j]);
 	for (int j = 0; i + j < n; j++)
-		lane[j] += exact_term(form, a[i + j], b[i + j]);
+		lane[j] += exact_term(sum_kind, a[i + j], b[i + j]);
 	return fold_lanes(lane);
 }
 
 static KnnCosineTerms
 cosine_terms(const float *a, const float *b, int n)
 {
-	return (KnnCosineTerms){exact_sum(KNN_FORM_DOT, a, b, n), exact_sum(KNN_FORM_DOT, a, a, n),
-							exact_sum(KNN_FORM_DOT, b, b, n)};
+	return (KnnCosineTerms){exact_sum(KNN_SUM_DOT, a, b, n), exact_sum(KNN_SUM_DOT, a, a, n),
+							exact_sum(KNN_SUM_DOT, b, b, n)};
 }
 
 static uint64_t
@@ -89,14 +89,14 @@ decode(const int8_t *code, const float *anchor, float step, int n, float *x)
 }
 
 static inline KnnSum
-code_distance(KnnForm form, const float *query, const float *anchor, const int8_t *code, float step,
-			  int n)
+code_distance(KnnSumKind sum_kind, const float *query, const float *anchor, const int8_t *code,
+			  float step, int n)
 {
 	KnnSum sum = {0, 0};
 
 	for (int i = 0; i < n; i++)
 	{
-		float term = rough_term(form, query[i], decode_one(code[i], anchor[i], step, 1 / step));
+		float term = rough_term(sum_kind, query[i], decode_one(code[i], anchor[i], step, 1 / step));
 
 		sum.value += term;
 		sum.magnitude += fabsf(term);
@@ -132,7 +132,7 @@ word_gap(const int16_t *words, float unit, const int8_t *code, float shift, floa
 }
 
 static KnnBoxDistance
-box_distance(KnnForm form, const float *query, const KnnBox *box)
+box_distance(KnnSumKind sum_kind, const float *query, const KnnBox *box)
 {
 	KnnBoxDistance distance = {0, 0};
 
@@ -141,10 +141,10 @@ box_distance(KnnForm form, const float *query, const KnnBox *box)
 		float q = query[i];
 		float nearest = q < box->low[i] ? box->low[i] : q > box->high[i] ? box->high[i] : q;
 
-		if (form == KNN_FORM_DOT)
+		if (sum_kind == KNN_SUM_DOT)
 			nearest = q < 0 ? box->low[i] : box->high[i];
-		distance.nearest += rough_term(form, q, nearest);
-		distance.centre += rough_term(form, q, box->centre[i]);
+		distance.nearest += rough_term(sum_kind, q, nearest);
+		distance.centre += rough_term(sum_kind, q, box->centre[i]);
 	}
 	return distance;
 }
@@ -195,7 +195,7 @@ manhattan_bound(const KnnProbe *probe, const uint8_t *row, float scale, float of
  * and a part off it, of which only the length is: at worst those two point the same way.
  */
 static inline float
-directed_bound(KnnForm form, const KnnProbe *probe, const uint8_t *row, uint32_t summary,
+directed_bound(KnnSumKind sum_kind, const KnnProbe *probe, const uint8_t *row, uint32_t summary,
 			   float along, float off)
 {
 	float length = sqrtf((float) ((summary >> KNN_LENGTH_SHIFT) * 8 + probe->width));
@@ -210,7 +210,7 @@ directed_bound(KnnForm form, const KnnProbe *probe, const uint8_t *row, uint32_t
 		dot += probe->code[i] * number_at(row, i);
 	query_along = (float) dot * probe->code_unit / length;
 
-	if (form == KNN_FORM_DOT)
+	if (sum_kind == KNN_SUM_DOT)
 	{
 		known = positive(fabsf(query_along) - probe->error);
 		query_off = sqrtf(positive(probe->norm_squared * (1 + KNN_ROOT_ERROR) - known * known));
@@ -225,17 +225,17 @@ directed_bound(KnnForm form, const KnnProbe *probe, const uint8_t *row, uint32_t
 }
 
 static inline float
-tail_bound(KnnForm form, const KnnProbe *probe, float tail)
+tail_bound(KnnSumKind sum_kind, const KnnProbe *probe, float tail)
 {
 	float gap = positive(fabsf(tail - probe->tail) - probe->tail_error);
 
-	if (form == KNN_FORM_DOT)
+	if (sum_kind == KNN_SUM_DOT)
 		return -(tail + probe->tail_error) * (probe->tail + probe->tail_error);
-	return form == KNN_FORM_L2 ? gap * gap : gap;
+	return sum_kind == KNN_SUM_L2 ? gap * gap : gap;
 }
 
 static inline void
-filter(KnnForm form, const KnnProbe *probe, const uint8_t *groups, int count, float *partial,
+filter(KnnSumKind sum_kind, const KnnProbe *probe, const uint8_t *groups, int count, float *partial,
 	   uint16_t *alive)
 {
 	size_t group_bytes = knn_group_bytes(probe->width);
@@ -257,9 +257,10 @@ filter(KnnForm form, const KnnProbe *probe, const uint8_t *groups, int count, fl
 		off = (float) (summary >> KNN_OFF_SHIFT & KNN_OFF_MAX) * probe->units.off;
 		tail = (float) (summary & KNN_TAIL_MAX) * probe->units.tail;
 
-		partial[i] += form == KNN_FORM_L1 ? manhattan_bound(probe, row, along, off)
-										  : directed_bound(form, probe, row, summary, along, off);
-		if (partial[i] + tail_bound(form, probe, tail) > probe->limit)
+		partial[i] += sum_kind == KNN_SUM_L1
+						  ? manhattan_bound(probe, row, along, off)
+						  : directed_bound(sum_kind, probe, row, summary, along, off);
+		if (partial[i] + tail_bound(sum_kind, probe, tail) > probe->limit)
 			alive[group] &= (uint16_t) ~(1u << lane);
 	}
 }

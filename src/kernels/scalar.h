@@ -26,15 +26,19 @@ fold_lanes(double *lane)
 }
 
 static inline double
-exact_term(KnnForm form, double a, double b)
+exact_term(KnnSumKind sum_kind, double a, double b)
 {
-	return form == KNN_FORM_L2 ? (a - b) * (a - b) : form == KNN_FORM_L1 ? fabs(a - b) : a * b;
+	return sum_kind == KNN_SUM_L2	? (a - b) * (a - b)
+		   : sum_kind == KNN_SUM_L1 ? fabs(a - b)
+									: a * b;
 }
 
 static inline float
-rough_term(KnnForm form, float a, float b)
+rough_term(KnnSumKind sum_kind, float a, float b)
 {
-	return form == KNN_FORM_L2 ? (a - b) * (a - b) : form == KNN_FORM_L1 ? fabsf(a - b) : -a * b;
+	return sum_kind == KNN_SUM_L2	? (a - b) * (a - b)
+		   : sum_kind == KNN_SUM_L1 ? fabsf(a - b)
+									: -a * b;
 }
 
 static inline float
@@ -102,23 +106,23 @@ scalar_hamming_words(uint64_t query, const uint8_t *words, int count, uint8_t *d
 }
 
 /*
- * Defines the table `table` from the including file's functions.  Those that take a KnnForm are
- * instantiated per form here, so that the choice costs nothing in their loops.
+ * Defines the table `table` from the including file's functions.  Those that take a KnnSumKind are
+ * instantiated per kind of sum here, so that the choice costs nothing in their loops.
  */
-#define DEFINE_FORM(suffix, form)                                                                  \
+#define DEFINE_SUM(suffix, sum_kind)                                                               \
 	static double exact_##suffix(const float *a, const float *b, int n)                            \
 	{                                                                                              \
-		return exact_sum(form, a, b, n);                                                           \
+		return exact_sum(sum_kind, a, b, n);                                                       \
 	}                                                                                              \
 	static KnnSum code_##suffix(const float *query, const float *anchor, const int8_t *code,       \
 								float step, int n)                                                 \
 	{                                                                                              \
-		return code_distance(form, query, anchor, code, step, n);                                  \
+		return code_distance(sum_kind, query, anchor, code, step, n);                              \
 	}                                                                                              \
 	static void filter_##suffix(const KnnProbe *probe, const uint8_t *groups, int count,           \
 								float *partial, uint16_t *alive)                                   \
 	{                                                                                              \
-		filter(form, probe, groups, count, partial, alive);                                        \
+		filter(sum_kind, probe, groups, count, partial, alive);                                    \
 	}
 
 /* The compiler vectorises this for each instruction set. */
@@ -166,9 +170,9 @@ multiply_doubles(const double *matrix, int rows, const double *x, int n, double 
 }
 
 #define DEFINE_KERNELS(table, label)                                                               \
-	DEFINE_FORM(l2, KNN_FORM_L2)                                                                   \
-	DEFINE_FORM(dot, KNN_FORM_DOT)                                                                 \
-	DEFINE_FORM(l1, KNN_FORM_L1)                                                                   \
+	DEFINE_SUM(l2, KNN_SUM_L2)                                                                     \
+	DEFINE_SUM(dot, KNN_SUM_DOT)                                                                   \
+	DEFINE_SUM(l1, KNN_SUM_L1)                                                                     \
 	const KnnKernels table = {                                                                     \
 		.name = (label),                                                                           \
 		.l2_squared = exact_l2,                                                                    \

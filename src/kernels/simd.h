@@ -42,43 +42,43 @@ round_floats(Floats x)
 }
 
 SPECIALISED Floats
-rough_terms(KnnForm form, Floats a, Floats b)
+rough_terms(KnnSumKind sum_kind, Floats a, Floats b)
 {
-	if (form == KNN_FORM_L1)
+	if (sum_kind == KNN_SUM_L1)
 		return absolute(a - b);
-	return form == KNN_FORM_L2 ? (a - b) * (a - b) : -a * b;
+	return sum_kind == KNN_SUM_L2 ? (a - b) * (a - b) : -a * b;
 }
 
 SPECIALISED Doubles
-exact_terms(KnnForm form, Doubles a, Doubles b)
+exact_terms(KnnSumKind sum_kind, Doubles a, Doubles b)
 {
-	if (form == KNN_FORM_L1)
+	if (sum_kind == KNN_SUM_L1)
 		return OP(andnot_pd)(OP(set1_pd)(-0.0), a - b);
-	return form == KNN_FORM_L2 ? (a - b) * (a - b) : a * b;
+	return sum_kind == KNN_SUM_L2 ? (a - b) * (a - b) : a * b;
 }
 
 /* Adds the last terms, fewer than SUM_LANES, and folds the lanes. */
 SPECIALISED double
-finish_sum(KnnForm form, const Doubles *sum, const float *a, const float *b, int rest)
+finish_sum(KnnSumKind sum_kind, const Doubles *sum, const float *a, const float *b, int rest)
 {
 	double lane[SUM_LANES];
 
 	for (int v = 0; v < SUM_VECTORS; v++)
 		OP(storeu_pd)(lane + (size_t) v * DOUBLE_LANES, sum[v]);
 	for (int j = 0; j < rest; j++)
-		lane[j] += exact_term(form, a[j], b[j]);
+		lane[j] += exact_term(sum_kind, a[j], b[j]);
 	return fold_lanes(lane);
 }
 
 SPECIALISED double
-exact_sum(KnnForm form, const float *a, const float *b, int n)
+exact_sum(KnnSumKind sum_kind, const float *a, const float *b, int n)
 {
 	Doubles sum[SUM_VECTORS] = {0};
 
 	for (; n >= SUM_LANES; n -= SUM_LANES)
 		for (int v = 0; v < SUM_VECTORS; v++, a += DOUBLE_LANES, b += DOUBLE_LANES)
-			sum[v] += exact_terms(form, load_as_doubles(a), load_as_doubles(b));
-	return finish_sum(form, sum, a, b, n);
+			sum[v] += exact_terms(sum_kind, load_as_doubles(a), load_as_doubles(b));
+	return finish_sum(sum_kind, sum, a, b, n);
 }
 
 static KnnCosineTerms
@@ -101,9 +101,9 @@ cosine_terms(const float *a, const float *b, int n)
 			bb[v] = OP(fmadd_pd)(y, y, bb[v]);
 		}
 	}
-	return (KnnCosineTerms){finish_sum(KNN_FORM_DOT, ab, a, b, n),
-							finish_sum(KNN_FORM_DOT, aa, a, a, n),
-							finish_sum(KNN_FORM_DOT, bb, b, b, n)};
+	return (KnnCosineTerms){finish_sum(KNN_SUM_DOT, ab, a, b, n),
+							finish_sum(KNN_SUM_DOT, aa, a, a, n),
+							finish_sum(KNN_SUM_DOT, bb, b, b, n)};
 }
 
 SPECIALISED void
@@ -189,8 +189,8 @@ decode(const int8_t *code, const float *anchor, float step, int n, float *x)
 }
 
 SPECIALISED KnnSum
-code_distance(KnnForm form, const float *query, const float *anchor, const int8_t *code, float step,
-			  int n)
+code_distance(KnnSumKind sum_kind, const float *query, const float *anchor, const int8_t *code,
+			  float step, int n)
 {
 	float inverse = 1 / step;
 	Floats value = splat(0);
@@ -199,25 +199,25 @@ code_distance(KnnForm form, const float *query, const float *anchor, const int8_
 	int i = 0;
 
 	/* Each addition waits for the one before, so it takes two steps' terms. */
-	for (; i + 2 * LANES <= n && form != KNN_FORM_DOT; i += 2 * LANES)
-		value +=
-			rough_terms(form, load(query + i), decode_lanes(code + i, anchor + i, step, inverse)) +
-			rough_terms(form, load(query + i + LANES),
-						decode_lanes(code + i + LANES, anchor + i + LANES, step, inverse));
+	for (; i + 2 * LANES <= n && sum_kind != KNN_SUM_DOT; i += 2 * LANES)
+		value += rough_terms(sum_kind, load(query + i),
+							 decode_lanes(code + i, anchor + i, step, inverse)) +
+				 rough_terms(sum_kind, load(query + i + LANES),
+							 decode_lanes(code + i + LANES, anchor + i + LANES, step, inverse));
 	for (; i + LANES <= n; i += LANES)
 	{
-		Floats terms =
-			rough_terms(form, load(query + i), decode_lanes(code + i, anchor + i, step, inverse));
+		Floats terms = rough_terms(sum_kind, load(query + i),
+								   decode_lanes(code + i, anchor + i, step, inverse));
 
 		value += terms;
-		if (form == KNN_FORM_DOT)
+		if (sum_kind == KNN_SUM_DOT)
 			magnitude += absolute(terms);
 	}
 	sum.value = sum_lanes(value);
-	sum.magnitude = form == KNN_FORM_DOT ? sum_lanes(magnitude) : sum.value;
+	sum.magnitude = sum_kind == KNN_SUM_DOT ? sum_lanes(magnitude) : sum.value;
 	for (; i < n; i++)
 	{
-		float term = rough_term(form, query[i], decode_one(code[i], anchor[i], step, inverse));
+		float term = rough_term(sum_kind, query[i], decode_one(code[i], anchor[i], step, inverse));
 
 		sum.value += term;
 		sum.magnitude += fabsf(term);

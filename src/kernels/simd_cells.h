@@ -42,13 +42,13 @@ look_up(const float *table, Ints index)
 #endif
 
 SPECIALISED Floats
-cell_terms(KnnForm form, const CellAxes *axes, int dim, Floats first, Floats last)
+cell_terms(KnnSumKind sum_kind, const CellAxes *axes, int dim, Floats first, Floats last)
 {
 	Floats step = splat(axes->step[dim]);
 	Floats gap = positive(larger(OP(fmsub_ps)(first, step, splat(axes->below[dim])),
 								 OP(fnmadd_ps)(last, step, splat(axes->above[dim]))));
 
-	if (form == KNN_FORM_L2)
+	if (sum_kind == KNN_SUM_L2)
 		gap *= gap;
 	return gap;
 }
@@ -57,14 +57,14 @@ cell_terms(KnnForm form, const CellAxes *axes, int dim, Floats first, Floats las
 typedef float CellTable[KNN_CELL_MAX_DIMS + 1][KNN_NIBBLE_CELLS];
 
 SPECIALISED void
-tabulate_cells(KnnForm form, const CellAxes *axes, int dims, CellTable table)
+tabulate_cells(KnnSumKind sum_kind, const CellAxes *axes, int dims, CellTable table)
 {
 	for (int cell = 0; cell < KNN_NIBBLE_CELLS; cell += LANES)
 	{
 		Floats numbers = load(cell_numbers + cell);
 
 		for (int dim = 0; dim < dims; dim++)
-			store(table[dim] + cell, cell_terms(form, axes, dim, numbers, numbers));
+			store(table[dim] + cell, cell_terms(sum_kind, axes, dim, numbers, numbers));
 		store(table[dims] + cell, splat(0));
 	}
 }
@@ -91,12 +91,12 @@ tabled_sums(const KnnCells *grid, CellTable table, int item, int ways, float *su
 }
 
 SPECIALISED void
-point_sums(KnnForm form, const KnnCells *grid, const CellAxes *axes, float *sums)
+point_sums(KnnSumKind sum_kind, const KnnCells *grid, const CellAxes *axes, float *sums)
 {
 	CellTable table;
 	int item = 0;
 
-	tabulate_cells(form, axes, grid->dims, table);
+	tabulate_cells(sum_kind, axes, grid->dims, table);
 	for (; grid->count - item > (MOST_WAYS - 1) * LANES; item += MOST_WAYS * LANES)
 		tabled_sums(grid, table, item, MOST_WAYS, sums);
 	for (; grid->count - item > LANES; item += 2 * LANES)
@@ -119,12 +119,12 @@ unpack_cells(const KnnCells *grid, const uint8_t *planes, int item, int dim)
 }
 
 SPECIALISED Floats
-computed_sums(KnnForm form, const KnnCells *grid, const CellAxes *axes, int item)
+computed_sums(KnnSumKind sum_kind, const KnnCells *grid, const CellAxes *axes, int item)
 {
 	Floats sum = splat(0);
 
 	for (int dim = 0; dim < grid->dims; dim++)
-		sum += cell_terms(form, axes, dim, unpack_cells(grid, grid->first, item, dim),
+		sum += cell_terms(sum_kind, axes, dim, unpack_cells(grid, grid->first, item, dim),
 						  unpack_cells(grid, grid->last, item, dim));
 	return sum;
 }
@@ -150,28 +150,29 @@ settle_sums(const KnnCells *grid, float *sums)
 }
 
 SPECIALISED float
-form_cell_sums(KnnForm form, const float *query, const KnnCells *grid, double limit, float *sums)
+kind_cell_sums(KnnSumKind sum_kind, const float *query, const KnnCells *grid, double limit,
+			   float *sums)
 {
 	CellAxes axes;
 
-	if (place_query(form, query, grid, &axes) > limit)
+	if (place_query(sum_kind, query, grid, &axes) > limit)
 		return INFINITY;
 	if (grid->first == grid->last && knn_cell_packing(grid->cells))
-		point_sums(form, grid, &axes, sums);
+		point_sums(sum_kind, grid, &axes, sums);
 	else
 		for (int item = 0; item < grid->count; item += LANES)
-			store(sums + item, computed_sums(form, grid, &axes, item));
+			store(sums + item, computed_sums(sum_kind, grid, &axes, item));
 	return settle_sums(grid, sums);
 }
 
 static float
-cell_sums(KnnForm form, const float *query, const KnnCells *given, double limit, float *sums)
+cell_sums(KnnSumKind sum_kind, const float *query, const KnnCells *given, double limit, float *sums)
 {
 	/* Vector stores may alias anything, so the fields of the original would be read again. */
 	KnnCells grid = *given;
 
-	return form == KNN_FORM_L2 ? form_cell_sums(KNN_FORM_L2, query, &grid, limit, sums)
-							   : form_cell_sums(KNN_FORM_L1, query, &grid, limit, sums);
+	return sum_kind == KNN_SUM_L2 ? kind_cell_sums(KNN_SUM_L2, query, &grid, limit, sums)
+								  : kind_cell_sums(KNN_SUM_L1, query, &grid, limit, sums);
 }
 
 #endif

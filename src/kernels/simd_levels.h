@@ -8,7 +8,7 @@
 #define KNN_SIMD_LEVELS_H
 
 static KnnBoxDistance
-box_distance(KnnForm form, const float *query, const KnnBox *box)
+box_distance(KnnSumKind sum_kind, const float *query, const KnnBox *box)
 {
 	Floats nearest = splat(0);
 	Floats centre = splat(0);
@@ -19,9 +19,10 @@ box_distance(KnnForm form, const float *query, const KnnBox *box)
 		Floats low = load(box->low + i);
 		Floats high = load(box->high + i);
 
-		nearest += form == KNN_FORM_DOT ? -larger(q * low, q * high)
-										: rough_terms(form, q, smaller(larger(q, low), high));
-		centre += rough_terms(form, q, load(box->centre + i));
+		nearest += sum_kind == KNN_SUM_DOT
+					   ? -larger(q * low, q * high)
+					   : rough_terms(sum_kind, q, smaller(larger(q, low), high));
+		centre += rough_terms(sum_kind, q, load(box->centre + i));
 	}
 	return (KnnBoxDistance){sum_lanes(nearest), sum_lanes(centre)};
 }
@@ -128,13 +129,13 @@ typedef struct LevelRows
 
 /* Appends those of a group's vectors that have a living row, and returns the list's new end. */
 SPECIALISED LevelRows *
-read_group(KnnForm form, const KnnProbe *probe, const uint8_t *group, int first, unsigned alive,
-		   LevelRows *rows)
+read_group(KnnSumKind sum_kind, const KnnProbe *probe, const uint8_t *group, int first,
+		   unsigned alive, LevelRows *rows)
 {
 	int lines = probe->width / KNN_LINE_DIMS;
 	Ints dots[GROUP_VECTORS] = {0};
 
-	for (int i = 0; form != KNN_FORM_L1 && i < lines; i += 8)
+	for (int i = 0; sum_kind != KNN_SUM_L1 && i < lines; i += 8)
 		add_line_dots(probe->code + (size_t) i * KNN_LINE_DIMS, group + (size_t) i * KNN_LINE_BYTES,
 					  lines - i < 8 ? lines - i : 8, dots);
 	for (int v = 0; v < GROUP_VECTORS; v++)
@@ -175,7 +176,7 @@ rough_root(Floats x)
 }
 
 SPECIALISED Floats
-directed_bound(KnnForm form, const KnnProbe *probe, Ints dot, Ints summary, Floats along,
+directed_bound(KnnSumKind sum_kind, const KnnProbe *probe, Ints dot, Ints summary, Floats along,
 			   Floats off)
 {
 	float along_error = ALONG_ERROR * probe->units.along;
@@ -189,7 +190,7 @@ directed_bound(KnnForm form, const KnnProbe *probe, Ints dot, Ints summary, Floa
 	query_along = fused(OP(cvtepi32_ps)(dot), splat(2), splat((float) (-15 * probe->code_sum))) *
 				  (reciprocal_root(length_squared) * probe->code_unit);
 
-	if (form == KNN_FORM_DOT)
+	if (sum_kind == KNN_SUM_DOT)
 	{
 		known = positive(absolute(query_along) - probe->error);
 		query_off = rough_root(probe->norm_squared * (1 + KNN_ROOT_ERROR) - known * known);
@@ -204,19 +205,19 @@ directed_bound(KnnForm form, const KnnProbe *probe, Ints dot, Ints summary, Floa
 }
 
 SPECIALISED Floats
-tail_bound(KnnForm form, const KnnProbe *probe, Floats tail)
+tail_bound(KnnSumKind sum_kind, const KnnProbe *probe, Floats tail)
 {
 	Floats gap = positive(absolute(tail - probe->tail) - probe->tail_error);
 
-	if (form == KNN_FORM_DOT)
+	if (sum_kind == KNN_SUM_DOT)
 		return -(tail + probe->tail_error) * (probe->tail + probe->tail_error);
-	if (form == KNN_FORM_L2)
+	if (sum_kind == KNN_SUM_L2)
 		return gap * gap;
 	return gap;
 }
 
 SPECIALISED void
-bound_rows(KnnForm form, const KnnProbe *restrict probe, const LevelRows *rows,
+bound_rows(KnnSumKind sum_kind, const KnnProbe *restrict probe, const LevelRows *rows,
 		   float *restrict partial, uint16_t *restrict alive)
 {
 	Ints summary = rows->summary;
@@ -227,10 +228,10 @@ bound_rows(KnnForm form, const KnnProbe *restrict probe, const LevelRows *rows,
 	Floats sum = load(partial + first);
 	unsigned abandoned;
 
-	sum += form == KNN_FORM_L1 ? manhattan_bound(probe, rows->line, along, off)
-							   : directed_bound(form, probe, rows->dot, summary, along, off);
+	sum += sum_kind == KNN_SUM_L1 ? manhattan_bound(probe, rows->line, along, off)
+								  : directed_bound(sum_kind, probe, rows->dot, summary, along, off);
 	store(partial + first, sum);
-	abandoned = mask_greater(sum + tail_bound(form, probe, tail), splat(probe->limit));
+	abandoned = mask_greater(sum + tail_bound(sum_kind, probe, tail), splat(probe->limit));
 	alive[first / KNN_GROUP_ROWS] &= (uint16_t) ~(abandoned << first % KNN_GROUP_ROWS);
 }
 
@@ -239,8 +240,8 @@ bound_rows(KnnForm form, const KnnProbe *restrict probe, const LevelRows *rows,
  * from asking for many lines at once, so some groups are read first and bounded afterwards.
  */
 SPECIALISED void
-filter(KnnForm form, const KnnProbe *restrict probe, const uint8_t *restrict groups, int count,
-	   float *restrict partial, uint16_t *restrict alive)
+filter(KnnSumKind sum_kind, const KnnProbe *restrict probe, const uint8_t *restrict groups,
+	   int count, float *restrict partial, uint16_t *restrict alive)
 {
 	size_t group_bytes = knn_group_bytes(probe->width);
 	LevelRows read[GROUPS_TOGETHER * GROUP_VECTORS];
@@ -251,10 +252,10 @@ filter(KnnForm form, const KnnProbe *restrict probe, const uint8_t *restrict gro
 
 		for (int i = 0; i < GROUPS_TOGETHER && group < count; i++, group++)
 			if (alive[group] != 0)
-				end = read_group(form, probe, groups + group * group_bytes, group * KNN_GROUP_ROWS,
-								 alive[group], end);
+				end = read_group(sum_kind, probe, groups + group * group_bytes,
+								 group * KNN_GROUP_ROWS, alive[group], end);
 		for (const LevelRows *rows = read; rows < end; rows++)
-			bound_rows(form, probe, rows, partial, alive);
+			bound_rows(sum_kind, probe, rows, partial, alive);
 	}
 }
 

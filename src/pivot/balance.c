@@ -89,7 +89,7 @@ count_branch(PivotTour *tour, PivotStop *stop)
 	PivotSite site = pivot_site_of(stop->node, stop->depth);
 
 	if (is_over_budget(count) ||
-		(site.fork.owner == count->counted.fork.owner && site.offset == count->counted.offset))
+		(site.inner.owner == count->counted.inner.owner && site.offset == count->counted.offset))
 		return false;
 	pivot_count_rows(tour, stop);
 	count->leaves += stop->census.leaves;

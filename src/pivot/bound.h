@@ -5,7 +5,7 @@
 #ifndef KNN_PIVOT_BOUND_H
 #define KNN_PIVOT_BOUND_H
 
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 typedef struct PivotSlack
 {

@@ -1,20 +1,20 @@
 /*
  * build.c
- *	  CREATE INDEX: reads the table into a pile, and grows the tree from that.
+ *	  CREATE INDEX: reads the table into a spool, and grows the tree from that.
  */
 #include "postgres.h"
 
 #include "commands/progress.h"
 #include "pgstat.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "pivot/grow.h"
 #include "pivot/walk.h"
 
 typedef struct Loader
 {
 	PivotTree *tree;
-	PivotPile *pile;
+	PivotSpool *spool;
 	bool has_width;
 	uint32 width;
 } Loader;
@@ -37,7 +37,7 @@ add_row(const KnnBuild *build, const KnnRow *row)
 		loader->has_width = true;
 		loader->width = width;
 		if (point->kind == KNN_VALUE_POINT)
-			pivot_pile_add(loader->pile, pivot_make_row(row->tid, NULL, object));
+			pivot_spool_add(loader->spool, pivot_make_row(row->tid, NULL, object));
 	}
 	if (point->kind != KNN_VALUE_POINT)
 		knn_null_list_add(index, row->tid, point->kind, false);
@@ -47,13 +47,13 @@ add_row(const KnnBuild *build, const KnnRow *row)
 static void
 grow_tree(Loader *loader)
 {
-	int64 points = (int64) loader->pile->load.rows;
+	int64 points = (int64) loader->spool->load.rows;
 	const int fields[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
 						  PROGRESS_CREATEIDX_TUPLES_DONE};
 
 	pgstat_progress_update_multi_param(3, fields, (int64[]){PIVOT_PHASE_DIVIDE, points, 0});
-	pivot_found(loader->tree, loader->pile, loader->width, true);
-	if (!loader->tree->policy->exact)
+	pivot_create_root(loader->tree, loader->spool, loader->width, true);
+	if (loader->tree->policy->method->approximate)
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, PIVOT_PHASE_CALIBRATE);
 		pivot_calibrate(loader->tree, points);
@@ -68,7 +68,7 @@ begin(const KnnBuild *build)
 	/* Refuses a column that a quadratic form does not fit, though it has no rows. */
 	knn_declared_dims(build->index.relation);
 	loader->tree = pivot_open(build->index.relation, false);
-	loader->pile = pivot_pile_create();
+	loader->spool = pivot_spool_create();
 	pivot_read_meta(loader->tree);
 	return loader;
 }
@@ -78,7 +78,7 @@ finish(const KnnBuild *build)
 {
 	Loader *loader = build->state;
 
-	if (loader->pile->load.rows > 0)
+	if (loader->spool->load.rows > 0)
 		grow_tree(loader);
 }
 

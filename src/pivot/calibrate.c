@@ -52,14 +52,14 @@ add_trial(Calibration *calibration, ItemPointerData tid, KnnSpan object)
 	calibration->room -= Min(calibration->room, 2 * (size_t) object.bytes);
 	trial->origin = pivot_copy_object(object);
 	trial->truth = knn_top_create(KNN_NEIGHBOURS);
-	if (tree->space->opaque == NULL)
+	if (knn_space_has_vectors(tree->space))
 	{
 		query.dims = (int) tree->meta.width;
 		query.values = (float *) trial->origin.data;
 		query.norm = sqrt(knn_kernels->dot(query.values, query.values, query.dims));
 	}
 	trial->walk = (PivotWalk){.tree = tree, .query = query, .hidden = tid};
-	trial->walk.ruler = knn_ruler_aim(tree->space, trial->origin);
+	trial->walk.exact_distance = knn_exact_distance_aim(tree->space, trial->origin);
 }
 
 static bool
@@ -95,8 +95,9 @@ measure_leaf(PivotTour *tour, PivotStop *stop)
 
 			if (memcmp(&entry->tid, &walk->hidden, sizeof(ItemPointerData)) != 0)
 				knn_top_add(&trial->truth,
-							knn_ruler_bounds(&walk->query, object,
-											 knn_ruler_measure(&walk->ruler, object, INFINITY))
+							knn_exact_distance_bounds(
+								&walk->query, object,
+								knn_exact_distance_measure(&walk->exact_distance, object, INFINITY))
 								.upper);
 		}
 	}

@@ -3,11 +3,11 @@
  *	  knn_check(): measures every row from every pivot above it.
  *
  * A branch is widened before a row goes in, but our copy of it may be older than the row.  So a
- * row out of place is a doubt like a link that leads astray.
+ * row out of place is a reason to retry, like a link that leads astray.
  */
 #include "postgres.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "pivot/tour.h"
 
 typedef struct Checker
@@ -15,7 +15,7 @@ typedef struct Checker
 	PivotTour tour;
 	KnnCheck *check;
 	KnnTidSet *rows; /* that have been reported */
-	KnnRuler rulers[PIVOT_MAX_DEPTH];
+	KnnExactDistance exact_distances[PIVOT_MAX_DEPTH];
 } Checker;
 
 static void
@@ -37,7 +37,7 @@ fits(const PivotTree *tree, const PivotStop *stop, const PivotStop *child, doubl
 	const PivotBranch *branch = stop->node.branch;
 
 	/* A similarity near 1 leaves a distance that is mostly rounding. */
-	double margin = pivot_margin(tree->slack, fabs(distance) + !tree->policy->exact);
+	double margin = pivot_margin(tree->slack, fabs(distance) + tree->policy->method->approximate);
 	double least = distance - margin;
 	double most = distance + margin;
 
@@ -62,10 +62,10 @@ is_in_place(Checker *checker, const PivotStop *leaf, const PivotCursor *cursor, 
 
 		if (!pivot_has_pivot(stop->node.branch))
 			continue;
-		if (!fits(
-				tree, stop, child,
-				pivot_measure(tree, &checker->rulers[stop->depth], object, cursor->block, INFINITY),
-				known >> slot & 1 ? &codes[slot] : NULL))
+		if (!fits(tree, stop, child,
+				  pivot_measure(tree, &checker->exact_distances[stop->depth], object, cursor->block,
+								INFINITY),
+				  known >> slot & 1 ? &codes[slot] : NULL))
 			return false;
 		known &= ~(1 << slot);
 	}
@@ -103,14 +103,14 @@ check_leaf(Checker *checker, const PivotStop *leaf)
 	const PivotEntry *entry;
 	KnnSpan object;
 
-	check_link(tree, cursor.link, leaf->node.fork->link.block);
+	check_link(tree, cursor.link, leaf->node.inner->link.block);
 	while ((entry = pivot_next_row(&cursor)) != NULL && pivot_row_value(&cursor, &object))
 	{
 		uint64 heap_block = ItemPointerGetBlockNumberNoCheck(&entry->tid);
 
 		if (is_in_place(checker, leaf, &cursor, object))
 			check_against_heap(checker, cursor.block, entry->tid, object);
-		else if (pivot_doubt(tree, cursor.link.owner, heap_block << 16 | entry->tid.ip_posid))
+		else if (pivot_note_retry(tree, cursor.link.owner, heap_block << 16 | entry->tid.ip_posid))
 			knn_corrupt(tree->index, cursor.block,
 						"Row (%u,%u) is not at the distances that the branches above it record.",
 						(BlockNumber) heap_block, entry->tid.ip_posid);
@@ -130,14 +130,15 @@ enter(PivotTour *tour, PivotStop *stop)
 
 	if (branch->kind == PIVOT_LEAF && pivot_leaf_is_finished(tour->tree, branch->link))
 		return false;
-	check_link(tour->tree, stop->node.fork->link, stop->node.fork->link.block);
+	check_link(tour->tree, stop->node.inner->link, stop->node.inner->link.block);
 	if (pivot_has_pivot(branch))
 	{
 		if (!(branch->scale > 0))
-			knn_corrupt(tour->tree->index, stop->node.fork->link.block, "A branch has no scale.");
+			knn_corrupt(tour->tree->index, stop->node.inner->link.block, "A branch has no scale.");
 		if (!pivot_load_valid(tour->tree, pivot_pivot_of(stop->node), &pivot))
 			return false;
-		checker->rulers[stop->depth] = knn_ruler_aim(tour->tree->space, pivot_copy_object(pivot));
+		checker->exact_distances[stop->depth] =
+			knn_exact_distance_aim(tour->tree->space, pivot_copy_object(pivot));
 	}
 	if (branch->kind == PIVOT_LEAF)
 		check_leaf(checker, stop);
@@ -147,12 +148,12 @@ enter(PivotTour *tour, PivotStop *stop)
 static void
 leave(PivotTour *tour, PivotStop *stop)
 {
-	KnnRuler *ruler = &((Checker *) tour)->rulers[stop->depth];
+	KnnExactDistance *exact_distance = &((Checker *) tour)->exact_distances[stop->depth];
 
 	if (!pivot_has_pivot(stop->node.branch))
 		return;
-	knn_ruler_release(ruler);
-	pfree((char *) ruler->origin.data);
+	knn_exact_distance_release(exact_distance);
+	pfree((char *) exact_distance->origin.data);
 }
 
 bool

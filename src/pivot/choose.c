@@ -26,14 +26,15 @@
 static void
 measure_first(const PivotSample *sample, int origin, int count, double *distances)
 {
-	KnnRuler ruler = knn_ruler_aim(sample->space, sample->objects[origin]);
+	KnnExactDistance exact_distance =
+		knn_exact_distance_aim(sample->space, sample->objects[origin]);
 
 	for (int i = 0; i < count; i++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		distances[i] = knn_ruler_measure(&ruler, sample->objects[i], INFINITY);
+		distances[i] = knn_exact_distance_measure(&exact_distance, sample->objects[i], INFINITY);
 	}
-	knn_ruler_release(&ruler);
+	knn_exact_distance_release(&exact_distance);
 }
 
 void

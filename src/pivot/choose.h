@@ -5,7 +5,7 @@
 #ifndef KNN_PIVOT_CHOOSE_H
 #define KNN_PIVOT_CHOOSE_H
 
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 /* Valid objects of one width; at least one. */
 typedef struct PivotSample

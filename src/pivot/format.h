@@ -19,8 +19,8 @@
 #define PIVOT_MAX_DEPTH 160
 
 /*
- * Leads to a string of pages: a fork, a leaf, or the pieces of a large object.  Each string has an
- * owner's number of its own, which is never 0, and numbers its pages from 0.
+ * Leads to a string of pages: an inner page, a leaf, or the pieces of a large object.  Each string
+ * has an owner's number of its own, which is never 0, and numbers its pages from 0.
  */
 typedef struct PivotLink
 {
@@ -45,7 +45,7 @@ typedef struct PivotCalibration
 typedef struct PivotMeta
 {
 	uint64 next_owner;
-	PivotLink root;	  /* a fork with one branch; none if the tree is empty */
+	PivotLink root;	  /* an inner page with one branch; none if the tree is empty */
 	double tolerance; /* the absolute error allowed to a user's distance */
 	uint32 width;	  /* of every object */
 	uint32 coded;	  /* whether entries have codes */
@@ -62,7 +62,7 @@ typedef enum PivotKind
 {
 	PIVOT_INNER = 1, /* its children follow its pivot */
 	PIVOT_LEAF,
-	PIVOT_FAR, /* stands for the branches of another fork; only its link and size count */
+	PIVOT_FAR, /* stands for the branches of another inner page; only its link and size count */
 } PivotKind;
 
 /* An inner branch and a ball always have a pivot. */
@@ -70,7 +70,7 @@ typedef enum PivotKind
 #define PIVOT_IN_PIECES 2
 #define PIVOT_IS_BALL 4 /* rows came here for being near its pivot, not for their range */
 
-/* A fork's payload is branches, each followed by its pivot and its children. */
+/* An inner page's payload is branches, each followed by its pivot and its children. */
 typedef struct PivotBranch
 {
 	/* The rows' distances to the parent's pivot lie in this range. */

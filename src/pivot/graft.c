@@ -1,13 +1,13 @@
 /*
  * graft.c
- *	  Makes branches, packs them into forks, and changes them in place.
+ *	  Makes branches, packs them into inner pages, and changes them in place.
  */
 #include "postgres.h"
 
-#include "pivot/fork.h"
+#include "pivot/inner_page.h"
 #include "page/edit.h"
 
-#define FORK_ROOM ((size_t) KNN_PAYLOAD_BYTES)
+#define INNER_PAGE_ROOM ((size_t) KNN_PAYLOAD_BYTES)
 
 PivotBranch *
 pivot_make_branch(PivotTree *tree, PivotBranch fields, const KnnSpan *pivot)
@@ -31,12 +31,12 @@ pivot_make_branch(PivotTree *tree, PivotBranch fields, const KnnSpan *pivot)
 }
 
 PivotLink
-pivot_write_fork(PivotTree *tree, PivotForest forest)
+pivot_write_inner_page(PivotTree *tree, PivotForest forest)
 {
 	uint64 owner = pivot_new_owner(tree);
 	PGAlignedBlock image;
 
-	knn_page_init(image.data, tree->policy->method->format, KNN_PAGE_FORK, owner, 0);
+	knn_page_init(image.data, tree->policy->method->format, KNN_PAGE_INNER, owner, 0);
 	memcpy(knn_page_payload(image.data), forest.data, forest.bytes);
 	knn_page_set_used(image.data, forest.bytes);
 	return (PivotLink){owner, pivot_put_page(tree, image.data), 0};
@@ -46,7 +46,7 @@ static PivotBranch *
 send_far(PivotTree *tree, PivotForest forest)
 {
 	return pivot_make_branch(
-		tree, (PivotBranch){.kind = PIVOT_FAR, .link = pivot_write_fork(tree, forest)}, NULL);
+		tree, (PivotBranch){.kind = PIVOT_FAR, .link = pivot_write_inner_page(tree, forest)}, NULL);
 }
 
 static void
@@ -70,28 +70,28 @@ pivot_adopt(PivotTree *tree, PivotBranch *parent, PivotBranch **children, int co
 	PGAlignedBlock page;
 	size_t size = parent->size;
 	int sent = 0;
-	int forks = 0;
+	int inner_pages = 0;
 
 	for (int i = 0; i < count; i++)
 		size += children[i]->size;
-	if (size > FORK_ROOM)
+	if (size > INNER_PAGE_ROOM)
 		qsort(children, count, sizeof(PivotBranch *), largest_first);
-	while (size > FORK_ROOM)
+	while (size > INNER_PAGE_ROOM)
 	{
 		PivotForest group = {page.data, 0};
 
 		size += sizeof(PivotBranch);
-		while (sent < count && size - group.bytes > FORK_ROOM &&
-			   group.bytes + children[sent]->size <= FORK_ROOM)
+		while (sent < count && size - group.bytes > INNER_PAGE_ROOM &&
+			   group.bytes + children[sent]->size <= INNER_PAGE_ROOM)
 			append_branch(&group, children[sent++]);
 		size -= group.bytes;
-		children[forks++] = send_far(tree, group);
+		children[inner_pages++] = send_far(tree, group);
 	}
 
 	whole = (PivotForest){palloc(size), 0};
 	append_branch(&whole, parent);
 	for (int i = 0; i < count; i++)
-		if (i < forks || i >= sent)
+		if (i < inner_pages || i >= sent)
 			append_branch(&whole, children[i]);
 	parent = (PivotBranch *) whole.data;
 	parent->kind = PIVOT_INNER;
@@ -100,10 +100,10 @@ pivot_adopt(PivotTree *tree, PivotBranch *parent, PivotBranch **children, int co
 }
 
 static Buffer
-lock_fork(PivotTree *tree, PivotLink link)
+lock_inner_page(PivotTree *tree, PivotLink link)
 {
 	Buffer buffer =
-		pivot_lock_page(tree, link.block, KNN_PAGE_FORK, link.owner, 0, BUFFER_LOCK_EXCLUSIVE);
+		pivot_lock_page(tree, link.block, KNN_PAGE_INNER, link.owner, 0, BUFFER_LOCK_EXCLUSIVE);
 
 	knn_page_check_room(tree->index, buffer);
 	return buffer;
@@ -131,9 +131,9 @@ pivot_widen(PivotTree *tree, PivotNode node, double to_parent, double to_own)
 	if (!(to_parent < copy->low || to_parent > copy->high || to_own > copy->radius))
 		return;
 	take_in(copy, to_parent, to_own);
-	if (node.fork->link.owner == 0)
+	if (node.inner->link.owner == 0)
 		return;
-	buffer = lock_fork(tree, node.fork->link);
+	buffer = lock_inner_page(tree, node.inner->link);
 	edit = knn_edit_begin(tree->index, false);
 	payload = knn_page_payload(knn_edit_page(edit, buffer));
 	take_in((PivotBranch *) (payload + pivot_site_of(node, 0).offset), to_parent, to_own);
@@ -143,13 +143,13 @@ pivot_widen(PivotTree *tree, PivotNode node, double to_parent, double to_own)
 
 /* In a copy of the page, and with the sizes of the branches around it. */
 static void
-resize_ancestors(PivotTree *tree, PivotFork *fork, size_t target, int change)
+resize_ancestors(PivotTree *tree, PivotInnerPage *inner, size_t target, int change)
 {
-	size_t end = fork->forest.bytes;
+	size_t end = inner->forest.bytes;
 
 	for (size_t offset = 0; offset != target;)
 	{
-		PivotBranch *branch = pivot_branch_at(tree, fork, offset, end);
+		PivotBranch *branch = pivot_branch_at(tree, inner, offset, end);
 
 		if (offset + branch->size <= target)
 			offset += branch->size;
@@ -166,7 +166,7 @@ resize_ancestors(PivotTree *tree, PivotFork *fork, size_t target, int change)
 static void
 replace(PivotTree *tree, PivotNode old, const PivotBranch *branch)
 {
-	PivotForest forest = old.fork->forest;
+	PivotForest forest = old.inner->forest;
 	size_t start = pivot_site_of(old, 0).offset;
 	size_t rest = start + old.branch->size;
 	size_t size = branch != NULL ? branch->size : 0;
@@ -174,8 +174,8 @@ replace(PivotTree *tree, PivotNode old, const PivotBranch *branch)
 	KnnEdit edit;
 	Page page;
 
-	resize_ancestors(tree, old.fork, start, (int) size - old.branch->size);
-	buffer = lock_fork(tree, old.fork->link);
+	resize_ancestors(tree, old.inner, start, (int) size - old.branch->size);
+	buffer = lock_inner_page(tree, old.inner->link);
 	edit = knn_edit_begin(tree->index, false);
 	page = knn_edit_page(edit, buffer);
 	memcpy(knn_page_payload(page), forest.data, start);
@@ -197,7 +197,7 @@ pivot_graft(PivotTree *tree, PivotSite site, PivotBranch *branch)
 		branch->low = old.branch->low;
 		branch->high = old.branch->high;
 		branch->threshold = old.branch->threshold;
-		if (old.fork->forest.bytes - old.branch->size + branch->size > FORK_ROOM)
+		if (old.inner->forest.bytes - old.branch->size + branch->size > INNER_PAGE_ROOM)
 			branch = send_far(tree, (PivotForest){(char *) branch, branch->size});
 	}
 	replace(tree, old, branch);
@@ -206,19 +206,19 @@ pivot_graft(PivotTree *tree, PivotSite site, PivotBranch *branch)
 void
 pivot_relieve(PivotTree *tree, PivotLink link)
 {
-	Buffer buffer = lock_fork(tree, link);
+	Buffer buffer = lock_inner_page(tree, link);
 	int bytes = knn_page_used(BufferGetPage(buffer));
 	PGAlignedBlock copy;
-	PivotFork fork = {link, {copy.data, bytes}, NULL};
+	PivotInnerPage inner = {link, {copy.data, bytes}, NULL};
 	PivotBranch *best = NULL;
 
 	memcpy(copy.data, knn_page_payload(BufferGetPage(buffer)), Max(bytes, 0));
 	UnlockReleaseBuffer(buffer);
-	if (bytes < (int) FORK_ROOM * 7 / 8)
+	if (bytes < (int) INNER_PAGE_ROOM * 7 / 8)
 		return;
-	for (size_t offset = 0; offset < fork.forest.bytes;)
+	for (size_t offset = 0; offset < inner.forest.bytes;)
 	{
-		PivotBranch *branch = pivot_branch_at(tree, &fork, offset, fork.forest.bytes);
+		PivotBranch *branch = pivot_branch_at(tree, &inner, offset, inner.forest.bytes);
 
 		if (branch->size > bytes / 4 && branch->size < bytes * 3 / 4 &&
 			(best == NULL || abs(branch->size - bytes / 2) < abs(best->size - bytes / 2)))
@@ -226,6 +226,6 @@ pivot_relieve(PivotTree *tree, PivotLink link)
 		offset += pivot_head_bytes(branch);
 	}
 	if (best != NULL)
-		replace(tree, (PivotNode){best, &fork},
+		replace(tree, (PivotNode){best, &inner},
 				send_far(tree, (PivotForest){(char *) best, best->size}));
 }

@@ -40,7 +40,7 @@ typedef struct Grower
 typedef struct Shoot
 {
 	PivotBranch *branch;
-	PivotPile *pile;
+	PivotSpool *spool;
 } Shoot;
 
 typedef struct Shoots
@@ -60,8 +60,8 @@ extend_range(PivotBranch *branch, double distance)
 
 /* Beyond its threshold, that is.  Of equals each is as likely, so that duplicates spread. */
 static int
-nearest_centre(Grower *grower, KnnRuler *rulers, const PivotBranch *fields, int count,
-			   PivotRow *row)
+nearest_centre(Grower *grower, KnnExactDistance *exact_distances, const PivotBranch *fields,
+			   int count, PivotRow *row)
 {
 	int nearest = 0;
 	int ties = 0;
@@ -69,7 +69,8 @@ nearest_centre(Grower *grower, KnnRuler *rulers, const PivotBranch *fields, int 
 
 	for (int i = 0; i < count; i++)
 	{
-		double distance = knn_ruler_measure(&rulers[i], pivot_row_object(row), INFINITY);
+		double distance =
+			knn_exact_distance_measure(&exact_distances[i], pivot_row_object(row), INFINITY);
 		double excess = distance - fields[i].threshold;
 
 		ties = excess < least ? 1 : ties + (excess == least);
@@ -86,42 +87,43 @@ nearest_centre(Grower *grower, KnnRuler *rulers, const PivotBranch *fields, int 
 
 /* Moves each row to the nearest of the chosen objects.  One that gets none is left out. */
 static void
-share_out(Grower *grower, PivotPile *pile, const PivotSample *sample, const PivotCentres *centres,
+share_out(Grower *grower, PivotSpool *spool, const PivotSample *sample, const PivotCentres *centres,
 		  uint16 flags, Shoots *shoots)
 {
 	int count = centres->count;
-	KnnRuler rulers[PIVOT_MAX_FANOUT];
+	KnnExactDistance exact_distances[PIVOT_MAX_FANOUT];
 	PivotBranch *fields = palloc(sizeof(PivotBranch) * count);
-	PivotPile *piles[PIVOT_MAX_FANOUT];
+	PivotSpool *spools[PIVOT_MAX_FANOUT];
 	PivotRow *row;
 
 	for (int i = 0; i < count; i++)
 	{
-		rulers[i] = knn_ruler_aim(sample->space, sample->objects[centres->chosen[i]]);
-		piles[i] = pivot_pile_beside(pile);
+		exact_distances[i] =
+			knn_exact_distance_aim(sample->space, sample->objects[centres->chosen[i]]);
+		spools[i] = pivot_spool_beside(spool);
 		fields[i] = no_rows;
 		fields[i].flags = flags;
 		fields[i].threshold = centres->thresholds[i];
 	}
-	for (pivot_pile_rewind(pile); (row = pivot_pile_next(pile)) != NULL;)
+	for (pivot_spool_rewind(spool); (row = pivot_spool_next(spool)) != NULL;)
 	{
 		double to_parent = row->distance;
-		int nearest = nearest_centre(grower, rulers, fields, count, row);
+		int nearest = nearest_centre(grower, exact_distances, fields, count, row);
 
 		extend_range(&fields[nearest], to_parent);
-		pivot_pile_add(piles[nearest], row);
+		pivot_spool_add(spools[nearest], row);
 	}
-	pivot_pile_close(pile);
+	pivot_spool_close(spool);
 
 	shoots->count = 0;
 	for (int i = 0; i < count; i++)
 	{
-		if (piles[i]->load.rows > 0)
-			shoots->items[shoots->count++] =
-				(Shoot){pivot_make_branch(grower->tree, fields[i], &rulers[i].origin), piles[i]};
+		if (spools[i]->load.rows > 0)
+			shoots->items[shoots->count++] = (Shoot){
+				pivot_make_branch(grower->tree, fields[i], &exact_distances[i].origin), spools[i]};
 		else
-			pivot_pile_free(piles[i]);
-		knn_ruler_release(&rulers[i]);
+			pivot_spool_free(spools[i]);
+		knn_exact_distance_release(&exact_distances[i]);
 	}
 	pfree(fields);
 	MemoryContextReset(grower->scratch);
@@ -133,8 +135,8 @@ with_pivot(Grower *grower, Shoot shoot)
 {
 	MemoryContext before = MemoryContextSwitchTo(grower->scratch);
 	bool ball = pivot_is_ball(shoot.branch);
-	PivotSample sample = pivot_pile_sample(shoot.pile, grower->tree->space,
-										   ball ? MEDOID_SAMPLE : VANTAGE_SAMPLE, &grower->random);
+	PivotSample sample = pivot_spool_sample(shoot.spool, grower->tree->space,
+											ball ? MEDOID_SAMPLE : VANTAGE_SAMPLE, &grower->random);
 	PivotCentres centre = {.count = 1};
 	Shoots result;
 
@@ -146,43 +148,43 @@ with_pivot(Grower *grower, Shoot shoot)
 	}
 	else
 		centre.chosen[0] = pivot_choose_vantage(
-			&sample, (int) Min(2 + shoot.pile->load.rows / ROWS_PER_VANTAGE, MOST_VANTAGES));
+			&sample, (int) Min(2 + shoot.spool->load.rows / ROWS_PER_VANTAGE, MOST_VANTAGES));
 	MemoryContextSwitchTo(before);
-	share_out(grower, shoot.pile, &sample, &centre, shoot.branch->flags, &result);
+	share_out(grower, shoot.spool, &sample, &centre, shoot.branch->flags, &result);
 	if (result.count == 0)
-		elog(ERROR, "a pile without rows cannot have a pivot");
+		elog(ERROR, "a spool without rows cannot have a pivot");
 	pfree(shoot.branch);
 	return result.items[0];
 }
 
 static void
-make_balls(Grower *grower, PivotPile *pile, double leaves, Shoots *shoots)
+make_balls(Grower *grower, PivotSpool *spool, double leaves, Shoots *shoots)
 {
 	const PivotTree *tree = grower->tree;
 	const PivotPolicy *policy = tree->policy;
 	MemoryContext before = MemoryContextSwitchTo(grower->scratch);
-	double wanted = sqrt(2.0 * policy->sample_calls * (double) pile->load.rows);
-	PivotSample sample = pivot_pile_sample(
-		pile, tree->space, (int) Min(wanted, policy->largest_sample), &grower->random);
+	double wanted = sqrt(2.0 * policy->sample_calls * (double) spool->load.rows);
+	PivotSample sample = pivot_spool_sample(
+		spool, tree->space, (int) Min(wanted, policy->largest_sample), &grower->random);
 	PivotTable table = pivot_tabulate(&sample);
 	PivotCentres centres =
 		policy->choose_centres(&table, &tree->settings, (int) Min(leaves, PIVOT_MAX_FANOUT));
 
 	MemoryContextSwitchTo(before);
-	share_out(grower, pile, &sample, &centres, PIVOT_IS_BALL, shoots);
+	share_out(grower, spool, &sample, &centres, PIVOT_IS_BALL, shoots);
 }
 
 static PivotCut
-find_cut(PivotPile *pile, double leaves, bool loose)
+find_cut(PivotSpool *spool, double leaves, bool loose)
 {
-	uint64 stride = pile->load.rows / CUT_SAMPLE + 1;
-	double *distances = palloc(sizeof(double) * Min(pile->load.rows, CUT_SAMPLE));
+	uint64 stride = spool->load.rows / CUT_SAMPLE + 1;
+	double *distances = palloc(sizeof(double) * Min(spool->load.rows, CUT_SAMPLE));
 	const PivotRow *row;
 	PivotCut cut;
 	int count = 0;
 
-	for (pivot_pile_rewind(pile); (row = pivot_pile_next(pile)) != NULL;)
-		if ((pile->position - 1) % stride == 0)
+	for (pivot_spool_rewind(spool); (row = pivot_spool_next(spool)) != NULL;)
+		if ((spool->position - 1) % stride == 0)
 			distances[count++] = row->distance;
 	cut = pivot_choose_cut(distances, count, floor(leaves / 2) / leaves, loose);
 	pfree(distances);
@@ -190,17 +192,17 @@ find_cut(PivotPile *pile, double leaves, bool loose)
 }
 
 static void
-make_shells(Grower *grower, PivotPile *pile, double leaves, bool loose, Shoots *shoots)
+make_shells(Grower *grower, PivotSpool *spool, double leaves, bool loose, Shoots *shoots)
 {
-	PivotCut cut = find_cut(pile, leaves, loose);
+	PivotCut cut = find_cut(spool, leaves, loose);
 	double credit = 0.5;
 	PivotRow *row;
 
 	shoots->count = 2;
 	for (int i = 0; i < 2; i++)
 		shoots->items[i] =
-			(Shoot){pivot_make_branch(grower->tree, no_rows, NULL), pivot_pile_beside(pile)};
-	for (pivot_pile_rewind(pile); (row = pivot_pile_next(pile)) != NULL;)
+			(Shoot){pivot_make_branch(grower->tree, no_rows, NULL), pivot_spool_beside(spool)};
+	for (pivot_spool_rewind(spool); (row = pivot_spool_next(spool)) != NULL;)
 	{
 		bool outer = row->distance > cut.value;
 
@@ -211,12 +213,12 @@ make_shells(Grower *grower, PivotPile *pile, double leaves, bool loose, Shoots *
 		}
 
 		/* Neither side may stay empty. */
-		if (pile->position == pile->load.rows && shoots->items[!outer].pile->load.rows == 0)
+		if (spool->position == spool->load.rows && shoots->items[!outer].spool->load.rows == 0)
 			outer = !outer;
 		extend_range(shoots->items[outer].branch, row->distance);
-		pivot_pile_add(shoots->items[outer].pile, row);
+		pivot_spool_add(shoots->items[outer].spool, row);
 	}
-	pivot_pile_close(pile);
+	pivot_spool_close(spool);
 }
 
 static void
@@ -224,18 +226,18 @@ note_distances(Shoot shoot, int depth)
 {
 	PivotBranch *branch = shoot.branch;
 
-	branch->radius = shoot.pile->radius;
+	branch->radius = shoot.spool->radius;
 
 	/* Leaves a little room for later rows.  Those beyond it share the last code. */
 	branch->scale = branch->radius > 1.0e-300 ? 240 / branch->radius : 1;
-	shoot.pile->slot = depth % PIVOT_SLOTS;
-	shoot.pile->scale = branch->scale;
+	shoot.spool->slot = depth % PIVOT_SLOTS;
+	shoot.spool->scale = branch->scale;
 }
 
 static PivotRow *
-next_row(void *pile)
+next_row(void *spool)
 {
-	return pivot_pile_next(pile);
+	return pivot_spool_next(spool);
 }
 
 static PivotBranch *
@@ -244,11 +246,11 @@ make_leaf(Grower *grower, Shoot shoot, int depth)
 	uint16 known = grower->plot.known |
 				   pivot_slots_between(grower->plot.depth, depth + pivot_has_pivot(shoot.branch));
 
-	pivot_pile_rewind(shoot.pile);
+	pivot_spool_rewind(shoot.spool);
 	shoot.branch->kind = PIVOT_LEAF;
 	shoot.branch->link =
-		pivot_write_leaf(grower->tree, shoot.pile->load, known, next_row, shoot.pile);
-	grower->placed += shoot.pile->load.rows;
+		pivot_write_leaf(grower->tree, shoot.spool->load, known, next_row, shoot.spool);
+	grower->placed += shoot.spool->load.rows;
 	if (grower->plot.building)
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) grower->placed);
 	return shoot.branch;
@@ -259,15 +261,15 @@ static PivotBranch *grow(Grower *grower, Shoot shoot, int depth, int levels);
 static PivotBranch *
 make_inner(Grower *grower, Shoot shoot, int depth, int levels)
 {
-	double leaves = ceil(pivot_leaves_for(grower->tree, shoot.pile->load) / FILL);
+	double leaves = ceil(pivot_leaves_for(grower->tree, shoot.spool->load) / FILL);
 	bool has_time = levels > ceil(log2(leaves));
 	PivotBranch *children[PIVOT_MAX_FANOUT];
 	Shoots shoots;
 
 	if (has_time && grower->tree->policy->choose_centres != NULL)
-		make_balls(grower, shoot.pile, leaves, &shoots);
+		make_balls(grower, shoot.spool, leaves, &shoots);
 	else
-		make_shells(grower, shoot.pile, leaves, has_time && leaves > 4, &shoots);
+		make_shells(grower, shoot.spool, leaves, has_time && leaves > 4, &shoots);
 	for (int i = 0; i < shoots.count; i++)
 		children[i] = grow(grower, shoots.items[i], depth + 1, levels - 1);
 	return pivot_adopt(grower->tree, shoot.branch, children, shoots.count);
@@ -276,12 +278,12 @@ make_inner(Grower *grower, Shoot shoot, int depth, int levels)
 static PivotBranch *
 grow(Grower *grower, Shoot shoot, int depth, int levels)
 {
-	PivotPile *given = shoot.pile;
+	PivotSpool *given = shoot.spool;
 	bool inner = pivot_overflows(grower->tree, given->load, depth) && depth + 2 < PIVOT_MAX_DEPTH;
 	PivotBranch *branch;
 
 	check_stack_depth();
-	pivot_pile_fetch(given);
+	pivot_spool_fetch(given);
 
 	/* The root always has a pivot, so that a value that the function refuses never gets in. */
 	if (!pivot_has_pivot(shoot.branch) && (inner || pivot_is_ball(shoot.branch) || depth == 0))
@@ -291,14 +293,14 @@ grow(Grower *grower, Shoot shoot, int depth, int levels)
 	shoot.branch->built_rows = given->load.rows;
 	branch = inner ? make_inner(grower, shoot, depth, levels) : make_leaf(grower, shoot, depth);
 
-	if (shoot.pile != given)
-		pivot_pile_free(shoot.pile);
-	pivot_pile_free(given);
+	if (shoot.spool != given)
+		pivot_spool_free(shoot.spool);
+	pivot_spool_free(given);
 	return branch;
 }
 
 PivotBranch *
-pivot_grow(PivotTree *tree, PivotPile *pile, PivotPlot plot)
+pivot_grow(PivotTree *tree, PivotSpool *spool, PivotPlot plot)
 {
 	Grower grower = {
 		.tree = tree,
@@ -309,15 +311,15 @@ pivot_grow(PivotTree *tree, PivotPile *pile, PivotPlot plot)
 	PivotBranch *top =
 		pivot_make_branch(tree, (PivotBranch){.flags = plot.ball ? PIVOT_IS_BALL : 0}, NULL);
 
-	pg_prng_seed(&grower.random, pile->load.rows);
-	top = grow(&grower, (Shoot){top, pile}, plot.depth,
-			   pivot_built_height(pivot_leaves_for(tree, pile->load)));
+	pg_prng_seed(&grower.random, spool->load.rows);
+	top = grow(&grower, (Shoot){top, spool}, plot.depth,
+			   pivot_built_height(pivot_leaves_for(tree, spool->load)));
 	MemoryContextDelete(grower.scratch);
 	return top;
 }
 
 void
-pivot_check_metric(PivotTree *tree, PivotPile *pile, bool show_values)
+pivot_check_metric(PivotTree *tree, PivotSpool *spool, bool show_values)
 {
 	MemoryContext work;
 	MemoryContext before;
@@ -326,12 +328,12 @@ pivot_check_metric(PivotTree *tree, PivotPile *pile, bool show_values)
 	double tolerance;
 	Buffer buffer;
 
-	if (!tree->policy->exact || !tree->metric->foreign)
+	if (tree->policy->method->approximate || !tree->metric->foreign)
 		return;
 	work = AllocSetContextCreate(CurrentMemoryContext, "knn sample", ALLOCSET_DEFAULT_SIZES);
 	before = MemoryContextSwitchTo(work);
 	pg_prng_seed(&random, 1);
-	sample = pivot_pile_sample(pile, tree->space, KNN_AXIOM_SAMPLE, &random);
+	sample = pivot_spool_sample(spool, tree->space, KNN_AXIOM_SAMPLE, &random);
 	tolerance = knn_check_axioms(tree->space, sample.objects, sample.count, show_values);
 	MemoryContextSwitchTo(before);
 	MemoryContextDelete(work);
@@ -343,22 +345,22 @@ pivot_check_metric(PivotTree *tree, PivotPile *pile, bool show_values)
 
 /* A tree's hashes all have one size. */
 static bool
-is_small_hash(const PivotTree *tree, PivotPile *pile)
+is_small_hash(const PivotTree *tree, PivotSpool *spool)
 {
-	pivot_pile_rewind(pile);
-	return tree->metric->sift != NULL && pivot_pile_next(pile)->bytes <= LARGEST_UNCODED;
+	pivot_spool_rewind(spool);
+	return tree->metric->sift != NULL && pivot_spool_next(spool)->bytes <= LARGEST_UNCODED;
 }
 
 void
-pivot_found(PivotTree *tree, PivotPile *pile, uint32 width, bool building)
+pivot_create_root(PivotTree *tree, PivotSpool *spool, uint32 width, bool building)
 {
 	PivotPlot plot = {.ball = tree->policy->choose_centres != NULL, .building = building};
-	bool coded = tree->policy->exact && !is_small_hash(tree, pile);
+	bool coded = !tree->policy->method->approximate && !is_small_hash(tree, spool);
 	PivotBranch *root;
 	PivotLink link;
 	Buffer buffer;
 
-	pivot_check_metric(tree, pile, building);
+	pivot_check_metric(tree, spool, building);
 
 	/* Neither means anything until there is a root. */
 	buffer = pivot_begin_meta_update(tree);
@@ -366,8 +368,8 @@ pivot_found(PivotTree *tree, PivotPile *pile, uint32 width, bool building)
 	tree->meta.coded = coded;
 	pivot_finish_meta_update(tree, buffer);
 
-	root = pivot_grow(tree, pile, plot);
-	link = pivot_write_fork(tree, (PivotForest){(char *) root, root->size});
+	root = pivot_grow(tree, spool, plot);
+	link = pivot_write_inner_page(tree, (PivotForest){(char *) root, root->size});
 	buffer = pivot_begin_meta_update(tree);
 	tree->meta.root = link;
 	pivot_finish_meta_update(tree, buffer);

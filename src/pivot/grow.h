@@ -1,12 +1,12 @@
 /*
  * grow.h
- *	  Builds a subtree from a pile of rows, in pages that nothing links to yet.
+ *	  Builds a subtree from a spool of rows, in pages that nothing links to yet.
  */
 #ifndef KNN_PIVOT_GROW_H
 #define KNN_PIVOT_GROW_H
 
-#include "pivot/fork.h"
-#include "pivot/pile.h"
+#include "pivot/inner_page.h"
+#include "pivot/spool.h"
 
 /* Where the subtree will go. */
 typedef struct PivotPlot
@@ -17,14 +17,14 @@ typedef struct PivotPlot
 	bool building; /* for CREATE INDEX */
 } PivotPlot;
 
-/* Takes a pile of at least one row, and frees it. */
-extern PivotBranch *pivot_grow(PivotTree *tree, PivotPile *pile, PivotPlot plot);
+/* Takes a spool of at least one row, and frees it. */
+extern PivotBranch *pivot_grow(PivotTree *tree, PivotSpool *spool, PivotPlot plot);
 
 /* Makes that the whole of an empty tree, whose objects then have this width. */
-extern void pivot_found(PivotTree *tree, PivotPile *pile, uint32 width, bool building);
+extern void pivot_create_root(PivotTree *tree, PivotSpool *spool, uint32 width, bool building);
 
 /* Raises an error if the rows show that an exact tree's distance, a user's, is no metric. */
-extern void pivot_check_metric(PivotTree *tree, PivotPile *pile, bool show_values);
+extern void pivot_check_metric(PivotTree *tree, PivotSpool *spool, bool show_values);
 
 /* A subtree of so many leaves is never built taller than this. */
 static inline int

@@ -4,7 +4,7 @@
  */
 #include "postgres.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "index/method.h"
 #include "pivot/balance.h"
 #include "pivot/grow.h"
@@ -56,9 +56,9 @@ add_row(PivotTree *tree, const Insertion *insertion)
 	return rooted;
 }
 
-/* False if someone else has founded it meanwhile. */
+/* False if someone else has created it meanwhile. */
 static bool
-found_tree(PivotTree *tree, const Insertion *insertion)
+create_root(PivotTree *tree, const Insertion *insertion)
 {
 	bool empty;
 
@@ -69,10 +69,10 @@ found_tree(PivotTree *tree, const Insertion *insertion)
 	{
 		uint32 width;
 		KnnSpan object = pivot_object_of(tree, &insertion->point, &width);
-		PivotPile *pile = pivot_pile_create();
+		PivotSpool *spool = pivot_spool_create();
 
-		pivot_pile_add(pile, pivot_make_row(insertion->tid, NULL, object));
-		pivot_found(tree, pile, width, false);
+		pivot_spool_add(spool, pivot_make_row(insertion->tid, NULL, object));
+		pivot_create_root(tree, spool, width, false);
 	}
 	knn_unlock(tree->index, PIVOT_LOCK_WRITE);
 	return empty;
@@ -87,7 +87,7 @@ write_row(void *argument)
 
 	if (insertion->point.kind == KNN_VALUE_POINT)
 	{
-		while (!add_row(tree, insertion) && !found_tree(tree, insertion))
+		while (!add_row(tree, insertion) && !create_root(tree, insertion))
 			continue;
 		return;
 	}

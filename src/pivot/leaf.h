@@ -66,7 +66,7 @@ typedef struct PivotCursor
 	PivotTree *tree;
 	PivotLink link;
 	bool in_place; /* it may keep a page locked rather than copy it, unless that has pieces */
-	bool lost;	   /* after a doubt */
+	bool lost;	   /* the reader must retry */
 
 	/* The current page. */
 	Buffer buffer;
@@ -120,10 +120,10 @@ pivot_entry_object(const PivotCursor *cursor, int row)
 /* For a cursor that copies: moves on to the next entry, or returns NULL. */
 extern const PivotEntry *pivot_next_row(PivotCursor *cursor);
 
-/* That entry's object, checked.  After a doubt, false, and the cursor ends. */
+/* That entry's object, checked.  If the reader must retry, false, and the cursor ends. */
 extern bool pivot_row_value(PivotCursor *cursor, KnnSpan *object);
 
-/* Raises an error unless the first page names the last.  False after a doubt. */
+/* Raises an error unless the first page names the last.  False if the reader must retry. */
 extern bool pivot_check_ends(PivotTree *tree, PivotLink leaf);
 
 /* Writing, in leaf_write.c */

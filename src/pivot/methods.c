@@ -39,9 +39,9 @@ by_threshold(double distance, const PivotBranch *ball)
 }
 
 static const PivotPolicy policies[] = {
-	{.method = &knn_vptree_method, .exact = true, .penalty = by_growth},
-	{&knn_mtree_method, true, choose_pair, 6, 64, by_growth},
-	{&knn_simtree_method, false, pivot_choose_representatives, 16, 256, by_threshold},
+	{.method = &knn_vptree_method, .penalty = by_growth},
+	{&knn_mtree_method, choose_pair, 6, 64, by_growth},
+	{&knn_simtree_method, pivot_choose_representatives, 16, 256, by_threshold},
 };
 
 const PivotPolicy *

@@ -53,7 +53,6 @@ typedef struct PivotCentres
 typedef struct PivotPolicy
 {
 	const KnnMethod *method;
-	bool exact;
 
 	/*
 	 * Picks the centres of 2 to `most` balls from at least two objects.  Without it, rows are cut

@@ -16,8 +16,8 @@ typedef struct Choice
 
 /* Of equally good children each is as likely, so that duplicates spread. */
 static Choice
-choose_child(PivotTree *tree, KnnRuler *ruler, const PivotChildren *children, double to_parent,
-			 uint32 chance)
+choose_child(PivotTree *tree, KnnExactDistance *exact_distance, const PivotChildren *children,
+			 double to_parent, uint32 chance)
 {
 	Choice best = {children->nodes[0], NAN};
 	double least = INFINITY;
@@ -30,7 +30,8 @@ choose_child(PivotTree *tree, KnnRuler *ruler, const PivotChildren *children, do
 		double penalty =
 			pivot_shell_bound((PivotSlack){0, 0}, to_parent, branch->low, branch->high);
 
-		if (pivot_is_ball(branch) && pivot_measure_pivot(tree, ruler, child.node, &child.distance))
+		if (pivot_is_ball(branch) &&
+			pivot_measure_pivot(tree, exact_distance, child.node, &child.distance))
 			penalty = tree->policy->penalty(child.distance, branch);
 		ties = penalty < least ? 1 : ties + (penalty == least);
 		if (penalty < least || (penalty == least && murmurhash32(chance + i) % ties == 0))
@@ -45,11 +46,11 @@ choose_child(PivotTree *tree, KnnRuler *ruler, const PivotChildren *children, do
 void
 pivot_place(PivotTree *tree, PivotNode top, int depth, PivotRow *row, PivotPath *path)
 {
-	KnnRuler ruler = knn_ruler_aim(tree->space, pivot_row_object(row));
+	KnnExactDistance exact_distance = knn_exact_distance_aim(tree->space, pivot_row_object(row));
 	uint32 chance = hash_bytes((const unsigned char *) &row->tid, sizeof(ItemPointerData));
 	Choice at = {top, NAN};
 
-	tree->forks_read = 0;
+	tree->inner_pages_read = 0;
 	for (double to_parent = NAN;; depth++)
 	{
 		const PivotBranch *branch = at.node.branch;
@@ -58,7 +59,7 @@ pivot_place(PivotTree *tree, PivotNode top, int depth, PivotRow *row, PivotPath 
 		if (pivot_has_pivot(branch))
 		{
 			if (isnan(at.distance))
-				pivot_measure_pivot(tree, &ruler, at.node, &at.distance);
+				pivot_measure_pivot(tree, &exact_distance, at.node, &at.distance);
 			row->codes[depth % PIVOT_SLOTS] = pivot_code(at.distance, branch->scale);
 		}
 		pivot_widen(tree, at.node, to_parent, at.distance);
@@ -67,9 +68,10 @@ pivot_place(PivotTree *tree, PivotNode top, int depth, PivotRow *row, PivotPath 
 			break;
 		pivot_read_children(tree, at.node, depth, &children);
 		to_parent = at.distance;
-		at = choose_child(tree, &ruler, &children, to_parent, chance = murmurhash32(chance));
+		at = choose_child(tree, &exact_distance, &children, to_parent,
+						  chance = murmurhash32(chance));
 	}
-	knn_ruler_release(&ruler);
+	knn_exact_distance_release(&exact_distance);
 	path->depth = depth;
 	path->load = pivot_append_row(tree, at.node.branch->link, row);
 }

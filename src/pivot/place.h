@@ -5,7 +5,7 @@
 #ifndef KNN_PIVOT_PLACE_H
 #define KNN_PIVOT_PLACE_H
 
-#include "pivot/fork.h"
+#include "pivot/inner_page.h"
 #include "pivot/leaf.h"
 
 /* The branches on the way, by depth.  Their copies are in the caller's memory context. */

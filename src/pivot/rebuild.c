@@ -30,8 +30,8 @@ typedef struct Rebuild
 {
 	PivotTour tour;
 	PivotPlot plot;
-	PivotPile *pile;
-	PivotFork fresh; /* has no branch if there were no rows */
+	PivotSpool *spool;
+	PivotInnerPage fresh; /* has no branch if there were no rows */
 	MemoryContext row_context;
 	uint64 rows; /* read so far */
 
@@ -72,8 +72,8 @@ read_new_rows(Rebuild *rebuild, OldLeaf *leaf)
 		PivotRow *row;
 
 		row = pivot_make_row(entry->tid, tree->meta.coded ? entry->codes : NULL, object);
-		if (rebuild->pile != NULL)
-			pivot_pile_add(rebuild->pile, row);
+		if (rebuild->spool != NULL)
+			pivot_spool_add(rebuild->spool, row);
 		else
 			place_late_row(rebuild, row);
 		MemoryContextReset(rebuild->row_context);
@@ -132,20 +132,20 @@ static PivotBranch *
 build_fresh(Rebuild *rebuild, PivotPurpose purpose)
 {
 	PivotTree *tree = rebuild->tour.tree;
-	PivotPile *pile = rebuild->pile;
+	PivotSpool *spool = rebuild->spool;
 	PivotBranch *top;
 
-	rebuild->pile = NULL;
-	if (pile->load.rows == 0 || purpose == PIVOT_FOR_REMOVAL)
+	rebuild->spool = NULL;
+	if (spool->load.rows == 0 || purpose == PIVOT_FOR_REMOVAL)
 	{
-		pivot_pile_free(pile);
+		pivot_spool_free(spool);
 		return NULL;
 	}
 
 	/* This is an index's first sight of many rows if it was made empty. */
 	if (rebuild->plot.depth == 0)
-		pivot_check_metric(tree, pile, false);
-	top = pivot_grow(tree, pile, rebuild->plot);
+		pivot_check_metric(tree, spool, false);
+	top = pivot_grow(tree, spool, rebuild->plot);
 	rebuild->fresh.forest = (PivotForest){(char *) top, top->size};
 	catch_up_while_gaining(rebuild);
 	return top;
@@ -174,7 +174,7 @@ switch_over(Rebuild *rebuild, PivotSite site, PivotBranch *top, PivotPurpose pur
 	else
 		pivot_graft(tree, site, top);
 	if (purpose == PIVOT_FOR_INSERT)
-		pivot_relieve(tree, site.fork);
+		pivot_relieve(tree, site.inner);
 	return true;
 }
 
@@ -194,7 +194,7 @@ pivot_rebuild(PivotTree *tree, PivotSite site, PivotPurpose purpose)
 	Rebuild rebuild = {
 		.tour = {.tree = tree, .enter = collect_leaf},
 		.plot = {.depth = site.depth, .ball = pivot_is_ball(old.branch), .known = PG_UINT16_MAX},
-		.pile = pivot_pile_create(),
+		.spool = pivot_spool_create(),
 		.row_context = AllocSetContextCreate(work, "knn row", ALLOCSET_DEFAULT_SIZES),
 		.leaves = palloc(sizeof(OldLeaf)),
 		.leaf_capacity = 1,
@@ -221,7 +221,7 @@ pivot_rebuild(PivotTree *tree, PivotSite site, PivotPurpose purpose)
 	if (switched)
 		pivot_each_string(tree, old, free_string, NULL);
 	if (switched && top == NULL && site.depth == 0)
-		pivot_free_string(tree, site.fork, KNN_PAGE_FORK);
+		pivot_free_string(tree, site.inner, KNN_PAGE_INNER);
 	MemoryContextSwitchTo(before);
 	MemoryContextDelete(work);
 }

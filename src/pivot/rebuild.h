@@ -5,7 +5,7 @@
 #ifndef KNN_PIVOT_REBUILD_H
 #define KNN_PIVOT_REBUILD_H
 
-#include "pivot/fork.h"
+#include "pivot/inner_page.h"
 
 typedef enum PivotPurpose
 {

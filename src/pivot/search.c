@@ -10,8 +10,8 @@
 #include "lib/pairingheap.h"
 #include "miscadmin.h"
 
-#include "index/null_list.h"
-#include "pivot/fork.h"
+#include "nulls/null_list.h"
+#include "pivot/inner_page.h"
 #include "pivot/leaf.h"
 
 #define BEST_FIRST_BRANCHES 512
@@ -41,7 +41,7 @@ typedef struct Search
 	PivotTree *tree;
 	const KnnPoint *query; /* NULL if it is no point */
 	KnnBatch *batch;
-	KnnRuler ruler;
+	KnnExactDistance exact_distance;
 	bool prunes;
 
 	double limit; /* the batch's, as the reach was last worked out from it */
@@ -58,8 +58,9 @@ update_reach(Search *search)
 {
 	search->limit = search->batch->limit;
 	search->partial = search->batch->partial;
-	search->reach =
-		search->prunes ? knn_ruler_reach(search->query, search->limit, search->partial) : INFINITY;
+	search->reach = search->prunes
+						? knn_exact_distance_reach(search->query, search->limit, search->partial)
+						: INFINITY;
 }
 
 static Window
@@ -115,13 +116,13 @@ try_row(Search *search, PivotCursor *cursor, int row)
 			cursor->lost = true;
 			return false;
 		}
-		distance =
-			pivot_measure(search->tree, &search->ruler, object, cursor->block, search->reach);
+		distance = pivot_measure(search->tree, &search->exact_distance, object, cursor->block,
+								 search->reach);
 
 		/* Other distances are true beyond the reach too, and the batch has a use for one. */
 		if (distance > search->reach && search->tree->metric->whole)
 			return false;
-		bounds = knn_ruler_bounds(search->query, object, distance);
+		bounds = knn_exact_distance_bounds(search->query, object, distance);
 	}
 	knn_batch_offer(search->batch, tid, bounds);
 	if (search->limit == search->batch->limit && search->partial == search->batch->partial)
@@ -160,11 +161,12 @@ search_by_sifting(Search *search, PivotCursor *cursor)
 	uint16 places[KNN_SIFT_COUNT];
 	int count;
 
-	if (cursor->first_place + (size_t) cursor->count * search->ruler.origin.bytes !=
+	if (cursor->first_place + (size_t) cursor->count * search->exact_distance.origin.bytes !=
 		KNN_PAYLOAD_BYTES)
 		pivot_refuse_object(search->tree, cursor->block);
-	count = search->tree->metric->sift(&search->ruler, cursor->payload + cursor->first_place,
-									   cursor->count, search->reach, places);
+	count =
+		search->tree->metric->sift(&search->exact_distance, cursor->payload + cursor->first_place,
+								   cursor->count, search->reach, places);
 	knn_counters.distance_calls += cursor->count - count;
 	for (int i = 0; i < count; i++)
 		try_row(search, cursor, cursor->count - 1 - places[i]);
@@ -207,7 +209,7 @@ measure(Search *search, Visit *visit)
 
 	if (!search->prunes || !pivot_has_pivot(branch) || !isnan(visit->distance))
 		return true;
-	if (!pivot_measure_pivot(search->tree, &search->ruler, visit->node, &visit->distance))
+	if (!pivot_measure_pivot(search->tree, &search->exact_distance, visit->node, &visit->distance))
 		return false;
 	visit->lower =
 		Max(visit->lower, pivot_ball_bound(search->tree->slack, visit->distance, branch->radius));
@@ -337,8 +339,8 @@ pivot_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch 
 	if (query->kind == KNN_VALUE_POINT)
 	{
 		search.query = query;
-		search.ruler = knn_ruler_aim(tree->space, origin);
-		search.prunes = tree->policy->exact;
+		search.exact_distance = knn_exact_distance_aim(tree->space, origin);
+		search.prunes = !tree->policy->method->approximate;
 	}
 	if (search.prunes && batch->nearest > 0)
 		search.queue = pairingheap_allocate(compare_queued, NULL);

@@ -21,7 +21,8 @@ extern PivotStored pivot_store(PivotTree *tree, KnnSpan object, size_t largest, 
 
 extern PivotLink pivot_pieces_of(const PivotTree *tree, PivotStored stored);
 
-/* The object lasts until the next call.  Call it with no page locked.  False after a doubt. */
+/* The object lasts until the next call.  Call it with no page locked.  False if the reader must
+ * retry. */
 extern bool pivot_load_pieces(PivotTree *tree, PivotStored stored, KnnSpan *object);
 
 static inline bool
@@ -31,17 +32,17 @@ pivot_load(PivotTree *tree, PivotStored stored, KnnSpan *object)
 	return likely(!stored.in_pieces) || pivot_load_pieces(tree, stored, object);
 }
 
-/* The same, but the object is checked, and so can be a ruler's origin. */
+/* The same, but the object is checked, and so can be an exact distance's origin. */
 extern bool pivot_load_valid(PivotTree *tree, PivotStored stored, KnnSpan *object);
 
 extern void pivot_refuse_object(const PivotTree *tree, BlockNumber block) __attribute__((noreturn));
 
-/* knn_ruler_measure(), for an object that came from this block. */
+/* knn_exact_distance_measure(), for an object that came from this block. */
 static inline double
-pivot_measure(const PivotTree *tree, KnnRuler *ruler, KnnSpan object, BlockNumber block,
-			  double bound)
+pivot_measure(const PivotTree *tree, KnnExactDistance *exact_distance, KnnSpan object,
+			  BlockNumber block, double bound)
 {
-	double distance = knn_ruler_measure(ruler, object, bound);
+	double distance = knn_exact_distance_measure(exact_distance, object, bound);
 
 	if (unlikely(!isfinite(distance)))
 		pivot_refuse_object(tree, block);

@@ -13,7 +13,7 @@ static void
 add_census(PivotCensus *sum, const PivotCensus *child)
 {
 	sum->leaves += child->leaves;
-	sum->fork_pages += child->fork_pages;
+	sum->inner_pages += child->inner_pages;
 	sum->height = Max(sum->height, child->height + 1);
 	sum->load.rows += child->load.rows;
 	sum->load.bytes += child->load.bytes;
@@ -40,11 +40,11 @@ visit(PivotTour *tour, PivotStop *parent, PivotNode node, int depth)
 
 			add_census(&stop.census, &child);
 		}
-		for (const PivotFork *fork = children.forks; fork != NULL; fork = fork->next)
+		for (const PivotInnerPage *inner = children.inner_pages; inner != NULL; inner = inner->next)
 		{
-			stop.census.fork_pages++;
-			if (tour->leave_fork != NULL)
-				tour->leave_fork(tour, fork->link);
+			stop.census.inner_pages++;
+			if (tour->leave_inner_page != NULL)
+				tour->leave_inner_page(tour, inner->link);
 		}
 		pivot_release_children(&children);
 	}
@@ -56,7 +56,7 @@ visit(PivotTour *tour, PivotStop *parent, PivotNode node, int depth)
 PivotCensus
 pivot_tour(PivotTour *tour, PivotNode top, int depth)
 {
-	tour->tree->forks_read = 0;
+	tour->tree->inner_pages_read = 0;
 	return visit(tour, NULL, top, depth);
 }
 
@@ -69,8 +69,8 @@ pivot_tour_all(PivotTour *tour)
 	if (pivot_read_root(tour->tree, &root))
 	{
 		census = pivot_tour(tour, root, 0);
-		census.fork_pages++;
-		pfree(root.fork);
+		census.inner_pages++;
+		pfree(root.inner);
 	}
 	return census;
 }
@@ -131,17 +131,18 @@ visit_branch_strings(PivotTour *tour, PivotStop *stop)
 }
 
 static void
-visit_fork(PivotTour *tour, PivotLink fork)
+visit_inner_page(PivotTour *tour, PivotLink inner)
 {
 	StringTour *strings = (StringTour *) tour;
 
-	strings->visit(tour->tree, fork, KNN_PAGE_FORK, strings->argument);
+	strings->visit(tour->tree, inner, KNN_PAGE_INNER, strings->argument);
 }
 
 void
 pivot_each_string(PivotTree *tree, PivotNode top, PivotStringVisit visit_string, void *argument)
 {
-	StringTour strings = {{tree, NULL, visit_branch_strings, visit_fork}, visit_string, argument};
+	StringTour strings = {
+		{tree, NULL, visit_branch_strings, visit_inner_page}, visit_string, argument};
 
 	pivot_tour(&strings.tour, top, 0);
 }

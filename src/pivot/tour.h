@@ -5,14 +5,14 @@
 #ifndef KNN_PIVOT_TOUR_H
 #define KNN_PIVOT_TOUR_H
 
-#include "pivot/fork.h"
+#include "pivot/inner_page.h"
 #include "pivot/leaf.h"
 
 /* What lies at and below a branch. */
 typedef struct PivotCensus
 {
 	uint64 leaves;
-	uint64 fork_pages;
+	uint64 inner_pages;
 	int height; /* in branches */
 
 	/* Only if pivot_count_rows() is called on entering. */
@@ -38,8 +38,8 @@ typedef struct PivotTour
 	bool (*enter)(struct PivotTour *tour, PivotStop *stop);
 	void (*leave)(struct PivotTour *tour, PivotStop *stop);
 
-	/* For a fork below the top, after its branches. */
-	void (*leave_fork)(struct PivotTour *tour, PivotLink fork);
+	/* For an inner page below the top, after its branches. */
+	void (*leave_inner_page)(struct PivotTour *tour, PivotLink inner);
 } PivotTour;
 
 extern PivotCensus pivot_tour(PivotTour *tour, PivotNode top, int depth);

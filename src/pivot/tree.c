@@ -11,7 +11,7 @@
 #include "utils/rel.h"
 
 #include "compat.h"
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "pivot/tree.h"
 #include "page/allocate.h"
 #include "page/edit.h"
@@ -43,7 +43,7 @@ pivot_open(Relation index, bool reader)
 		.hints = knn_hints_of(index),
 		.reader = reader,
 	};
-	tree->metric = knn_metric_of(tree->space);
+	tree->metric = tree->space->metric;
 	return tree;
 }
 
@@ -134,22 +134,22 @@ sort_marks(PivotMarks *marks)
 bool
 pivot_next_round(PivotTree *tree)
 {
-	if (tree->rounds > 0 && !pivot_has_doubts(tree))
+	if (tree->rounds > 0 && !pivot_must_retry(tree))
 		return false;
 	CHECK_FOR_INTERRUPTS();
 	knn_counters.restarts += tree->rounds++ > 0;
-	sort_marks(&tree->doubts);
+	sort_marks(&tree->retries);
 	sort_marks(&tree->finished);
 	pivot_read_meta(tree);
 	return true;
 }
 
 bool
-pivot_doubt(PivotTree *tree, uint64 owner, uint64 detail)
+pivot_note_retry(PivotTree *tree, uint64 owner, uint64 detail)
 {
-	if (!tree->reader || was_marked(&tree->doubts, (PivotMark){owner, detail}))
+	if (!tree->reader || was_marked(&tree->retries, (PivotMark){owner, detail}))
 		return true;
-	add_mark(tree, &tree->doubts, (PivotMark){owner, detail});
+	add_mark(tree, &tree->retries, (PivotMark){owner, detail});
 	return false;
 }
 
@@ -178,7 +178,7 @@ pivot_lock_page(PivotTree *tree, BlockNumber block, KnnPageKind kind, uint64 own
 	if (likely(knn_page_is(BufferGetPage(buffer), kind, owner, sequence)))
 		return buffer;
 	UnlockReleaseBuffer(buffer);
-	if (pivot_doubt(tree, owner, 0))
+	if (pivot_note_retry(tree, owner, 0))
 		knn_corrupt(tree->index, block, "It is not the page that its link means.");
 	return InvalidBuffer;
 }

@@ -3,9 +3,9 @@
  *	  An open tree: its metapage, and the pages of its strings.
  *
  * A writer holds a lock that keeps the tree's shape, so a link that leads astray is damage.  A
- * reader holds none.  It notes such a link as a doubt, goes on, and then makes another round from
- * the root, passing over the leaves that it has finished.  A page is freed only after its link is
- * gone, so the same doubt in a later round is damage too.
+ * reader holds none.  It notes such a link as a reason to retry, goes on, and then makes another
+ * round from the root, passing over the leaves that it has finished.  A page is freed only after
+ * its link is gone, so the same reason in a later round is damage too.
  */
 #ifndef KNN_PIVOT_TREE_H
 #define KNN_PIVOT_TREE_H
@@ -53,19 +53,19 @@ typedef struct PivotTree
 	/* A reader's. */
 	bool reader;
 	int rounds;
-	PivotMarks doubts;
+	PivotMarks retries;
 	PivotMarks finished;
 
 	/* A writer's: owners' numbers that it has reserved. */
 	uint64 next_owner;
 	uint64 end_owner;
 
-	uint64 forks_read; /* since the root; damage could make that endless */
+	uint64 inner_pages_read; /* since the root; damage could make that endless */
 	char *page_copy;
 	char *large_object;
 } PivotTree;
 
-extern void pivot_create(Relation index, ForkNumber fork);
+extern void pivot_create(Relation index, ForkNumber inner);
 
 /* In the current memory context.  A reader then calls pivot_next_round(). */
 extern PivotTree *pivot_open(Relation index, bool reader);
@@ -78,22 +78,22 @@ extern void pivot_finish_meta_update(PivotTree *tree, Buffer buffer);
 /* A row's or a query's object.  Raises an error if the tree holds objects of another width. */
 extern KnnSpan pivot_object_of(const PivotTree *tree, const KnnPoint *point, uint32 *width);
 
-/* True at first, and after a round that raised a doubt. */
+/* True at first, and after a round that noted a reason to retry. */
 extern bool pivot_next_round(PivotTree *tree);
 
-/* Notes a doubt and returns false, or returns true if it is damage. */
-extern bool pivot_doubt(PivotTree *tree, uint64 owner, uint64 detail);
+/* Notes a reason to retry and returns false, or returns true if it is damage. */
+extern bool pivot_note_retry(PivotTree *tree, uint64 owner, uint64 detail);
 
 static inline bool
-pivot_has_doubts(const PivotTree *tree)
+pivot_must_retry(const PivotTree *tree)
 {
-	return tree->doubts.count > tree->doubts.sorted;
+	return tree->retries.count > tree->retries.sorted;
 }
 
 extern void pivot_finish_leaf(PivotTree *tree, PivotLink leaf);
 extern bool pivot_leaf_is_finished(const PivotTree *tree, PivotLink leaf);
 
-/* InvalidBuffer after a doubt. */
+/* InvalidBuffer if the reader must retry. */
 extern Buffer pivot_lock_page(PivotTree *tree, BlockNumber block, KnnPageKind kind, uint64 owner,
 							  uint32 sequence, int mode);
 

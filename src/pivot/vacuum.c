@@ -9,7 +9,7 @@
 #include "storage/freespace.h"
 #include "storage/indexfsm.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "index/catch.h"
 #include "compat.h"
 #include "pivot/balance.h"
@@ -180,7 +180,7 @@ find_owners(Vacuum *vacuum)
 	vacuum->owner_count = 0;
 	if (pivot_read_root(tree, &root))
 	{
-		note_owner(tree, tree->meta.root, KNN_PAGE_FORK, vacuum);
+		note_owner(tree, tree->meta.root, KNN_PAGE_INNER, vacuum);
 		pivot_each_string(tree, root, note_owner, vacuum);
 	}
 	qsort(vacuum->owners, vacuum->owner_count, sizeof(uint64), compare_owners);
@@ -190,7 +190,7 @@ find_owners(Vacuum *vacuum)
 static bool
 is_orphan(const Vacuum *vacuum, const KnnPageTag *tag, uint64 horizon)
 {
-	return (tag->kind == KNN_PAGE_FORK || tag->kind == KNN_PAGE_LEAF ||
+	return (tag->kind == KNN_PAGE_INNER || tag->kind == KNN_PAGE_LEAF ||
 			tag->kind == KNN_PAGE_PIECE) &&
 		   tag->owner < horizon &&
 		   bsearch(&tag->owner, vacuum->owners, vacuum->owner_count, sizeof(uint64),
@@ -242,7 +242,7 @@ needs_calibration(const PivotTree *tree, uint64 rows)
 {
 	const PivotCalibration *last = &tree->meta.calibration;
 
-	return !tree->policy->exact && tree->meta.root.owner != 0 &&
+	return tree->policy->method->approximate && tree->meta.root.owner != 0 &&
 		   (last->target != (float) tree->settings.target_recall ||
 			knn_tuning_is_stale(knn_tuning_read(tree->index, tree->policy->method->format),
 								last->rows) ||

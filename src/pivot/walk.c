@@ -8,7 +8,7 @@
 #include <math.h>
 
 #include "index/settings.h"
-#include "pivot/fork.h"
+#include "pivot/inner_page.h"
 #include "pivot/leaf.h"
 #include "pivot/walk.h"
 #include "search/calibrate.h"
@@ -34,7 +34,7 @@ typedef struct Lead
 	double promise; /* the less the better */
 
 	/* A copy of the branch follows the lead, so that its page's copy need not be kept. */
-	PivotFork fork;
+	PivotInnerPage inner;
 } Lead;
 
 static int
@@ -49,10 +49,10 @@ compare_leads(const pairingheap_node *a, const pairingheap_node *b, void *argume
 static inline PivotNode
 node_of(Lead *lead)
 {
-	return (PivotNode){(PivotBranch *) lead->fork.forest.data, &lead->fork};
+	return (PivotNode){(PivotBranch *) lead->inner.forest.data, &lead->inner};
 }
 
-/* False after a doubt. */
+/* False if the reader must retry. */
 static bool
 measure_lead(PivotWalk *walk, PivotNode node, Lead *lead)
 {
@@ -62,24 +62,24 @@ measure_lead(PivotWalk *walk, PivotNode node, Lead *lead)
 	if (!pivot_load(walk->tree, pivot_pivot_of(node), &pivot))
 		return false;
 	lead->distance =
-		pivot_measure(walk->tree, &walk->ruler, pivot, node.fork->link.block, INFINITY);
+		pivot_measure(walk->tree, &walk->exact_distance, pivot, node.inner->link.block, INFINITY);
 	if (!pivot_is_ball(node.branch))
 		return true;
 	lead->miss = lead->distance - node.branch->threshold;
 	lead->hope = lead->distance - SHARE_OF_THRESHOLD * node.branch->threshold;
 
 	/* Rows are placed by their Euclidean gaps, which say little of their inner products. */
-	if (query->space->opaque == NULL && query->space->form == KNN_FORM_DOT)
+	if (query->space->kind == KNN_SPACE_PRODUCT)
 	{
 		lead->miss = 0;
-		lead->hope =
-			knn_ruler_bounds(query, pivot, lead->distance).lower / Max(query->norm, FLT_MIN) -
-			SHARE_OF_RADIUS * node.branch->radius;
+		lead->hope = knn_exact_distance_bounds(query, pivot, lead->distance).lower /
+						 Max(query->norm, FLT_MIN) -
+					 SHARE_OF_RADIUS * node.branch->radius;
 	}
 	return true;
 }
 
-/* NULL after a doubt. */
+/* NULL if the reader must retry. */
 static Lead *
 make_lead(PivotWalk *walk, PivotNode node, const Lead *parent)
 {
@@ -99,7 +99,8 @@ make_lead(PivotWalk *walk, PivotNode node, const Lead *parent)
 		return NULL;
 	lead = palloc(sizeof(Lead) + bytes);
 	*lead = fields;
-	lead->fork = (PivotFork){node.fork->link, {memcpy(lead + 1, branch, bytes), bytes}, NULL};
+	lead->inner =
+		(PivotInnerPage){node.inner->link, {memcpy(lead + 1, branch, bytes), bytes}, NULL};
 	return lead;
 }
 
@@ -147,7 +148,7 @@ start_round(PivotWalk *walk)
 void
 pivot_walk_start(PivotWalk *walk, KnnSpan origin)
 {
-	walk->ruler = knn_ruler_aim(walk->tree->space, origin);
+	walk->exact_distance = knn_exact_distance_aim(walk->tree->space, origin);
 	walk->queue = pairingheap_allocate(compare_leads, NULL);
 	walk->leaves = walk->rows = 0;
 	start_round(walk);
@@ -170,10 +171,11 @@ read_leaf(PivotWalk *walk, PivotLink leaf)
 				continue;
 			cursor.lost = !pivot_load(tree, pivot_entry_object(&cursor, i), &object);
 			if (!cursor.lost)
-				walk->meet(walk, tid,
-						   knn_ruler_bounds(
-							   &walk->query, object,
-							   pivot_measure(tree, &walk->ruler, object, cursor.block, INFINITY)));
+				walk->meet(
+					walk, tid,
+					knn_exact_distance_bounds(&walk->query, object,
+											  pivot_measure(tree, &walk->exact_distance, object,
+															cursor.block, INFINITY)));
 		}
 		walk->rows += cursor.count;
 	}
@@ -194,7 +196,7 @@ pivot_walk_on(PivotWalk *walk)
 		uint32 width;
 		Lead *lead;
 
-		if (pivot_has_doubts(tree) && pivot_next_round(tree))
+		if (pivot_must_retry(tree) && pivot_next_round(tree))
 		{
 			pivot_object_of(tree, &walk->query, &width);
 			start_round(walk);

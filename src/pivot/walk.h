@@ -14,7 +14,7 @@ typedef struct PivotWalk
 {
 	PivotTree *tree;
 	KnnPoint query;
-	KnnRuler ruler;
+	KnnExactDistance exact_distance;
 	ItemPointerData hidden;
 	pairingheap *queue;
 	uint64 leaves; /* read so far */

@@ -1,20 +1,20 @@
 /*
  * build.c
- *	  CREATE INDEX: piles up the table's points, and loads them.
+ *	  CREATE INDEX: spools the table's points, and loads them.
  */
 #include "postgres.h"
 
 #include "commands/progress.h"
 #include "pgstat.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "rtree/load.h"
 #include "rtree/rtree.h"
 
 typedef struct Loader
 {
 	Rtree tree;
-	RtreePile pile;
+	RtreeSpool spool;
 } Loader;
 
 static void *
@@ -39,7 +39,7 @@ add_row(const KnnBuild *build, const KnnRow *row)
 	}
 	rtree_admit(&loader->tree, &row->point);
 	rtree_make_row(&row->point, row->tid, &entry);
-	rtree_pile_add(&loader->tree, &loader->pile, &entry);
+	rtree_spool_add(&loader->tree, &loader->spool, &entry);
 }
 
 static void
@@ -57,9 +57,9 @@ finish(const KnnBuild *build)
 {
 	Loader *loader = build->state;
 
-	begin_packing(loader->pile.count);
-	if (loader->pile.count > 0)
-		rtree_load(&loader->tree, &loader->pile);
+	begin_packing(loader->spool.count);
+	if (loader->spool.count > 0)
+		rtree_load(&loader->tree, &loader->spool);
 }
 
 const KnnBuilder rtree_builder = {

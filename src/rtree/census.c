@@ -6,7 +6,7 @@
 
 #include "commands/vacuum.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "compat.h"
 #include "rtree/census.h"
 #include "rtree/commit.h"
@@ -75,9 +75,9 @@ free_virtual_page(Relation index, BlockNumber block)
 RtreeCensus
 rtree_take_census(Rtree *tree, bool vacuum)
 {
-	KnnNullListCount aside = knn_null_list_count(tree->index);
+	KnnNullListCount nulls = knn_null_list_count(tree->index);
 	RtreeCensus census = {
-		.rows = aside.rows, .aside = aside.pages, .total = RelationGetNumberOfBlocks(tree->index)};
+		.rows = nulls.rows, .nulls = nulls.pages, .total = RelationGetNumberOfBlocks(tree->index)};
 
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK + 1; block < census.total; block++)
 	{
@@ -120,7 +120,7 @@ rtree_describe(Relation index, KnnInfo *info)
 	knn_info_begin(info, "pages", '{');
 	knn_info_integer(info, "total", census.total);
 	knn_info_integer(info, "meta", 1);
-	knn_info_integer(info, "aside", census.aside);
+	knn_info_integer(info, "aside", census.nulls);
 	knn_info_integer(info, "leaf", census.leaves);
 	knn_info_integer(info, "inner", census.inner);
 	knn_info_integer(info, "virtual", census.homes);

@@ -19,7 +19,7 @@ typedef struct RtreeCensus
 	BlockNumber leaves;
 	BlockNumber inner;
 	BlockNumber homes; /* of virtual nodes */
-	BlockNumber aside;
+	BlockNumber nulls;
 	BlockNumber free;
 } RtreeCensus;
 

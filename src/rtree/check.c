@@ -8,7 +8,7 @@
 
 #include "miscadmin.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "rtree/census.h"
 #include "rtree/rect.h"
 #include "rtree/rtree.h"

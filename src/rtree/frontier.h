@@ -16,7 +16,7 @@ typedef struct RtreeSums
 
 typedef struct RtreeVisit
 {
-	double sum; /* no point below has a smaller one, in the distance's form */
+	double sum; /* no point below has a smaller one, of the distance's kind */
 	RtreeStop stop;
 	RtreeSums *sums; /* if the virtual node has been read */
 } RtreeVisit;

@@ -7,7 +7,7 @@
 #include "common/hashfn.h"
 #include "miscadmin.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "index/method.h"
 #include "rtree/commit.h"
 #include "rtree/reshape.h"

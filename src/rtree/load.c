@@ -161,97 +161,97 @@ load_items(Loader *loader, Keyed *items, int64 count, int64 leaves)
 }
 
 void
-rtree_pile_add(const Rtree *tree, RtreePile *pile, const void *row)
+rtree_spool_add(const Rtree *tree, RtreeSpool *spool, const void *row)
 {
-	if (pile->file == NULL)
-		pile->file = knn_spool_open();
-	knn_spool_write(pile->file, row, tree->layouts[0].entry_bytes);
-	pile->count++;
+	if (spool->file == NULL)
+		spool->file = knn_spool_open();
+	knn_spool_write(spool->file, row, tree->layouts[0].entry_bytes);
+	spool->count++;
 }
 
 static void
-seek_row(const Loader *loader, const RtreePile *pile, uint64 row)
+seek_row(const Loader *loader, const RtreeSpool *spool, uint64 row)
 {
-	knn_spool_seek(pile->file, (int64) (row * loader->row_bytes));
+	knn_spool_seek(spool->file, (int64) (row * loader->row_bytes));
 }
 
 static void
-read_row(const Loader *loader, const RtreePile *pile, void *row)
+read_row(const Loader *loader, const RtreeSpool *spool, void *row)
 {
 	CHECK_FOR_INTERRUPTS();
-	knn_spool_read(pile->file, row, loader->row_bytes);
+	knn_spool_read(spool->file, row, loader->row_bytes);
 }
 
-/* Brings so many of a pile's rows into memory: all, or a sample. */
+/* Brings so many of a spool's rows into memory: all, or a sample. */
 static void
-fetch_rows(Loader *loader, const RtreePile *pile, int64 count)
+fetch_rows(Loader *loader, const RtreeSpool *spool, int64 count)
 {
-	seek_row(loader, pile, 0);
+	seek_row(loader, spool, 0);
 	for (int64 i = 0; i < count; i++)
 	{
-		if (count < pile->count)
-			seek_row(loader, pile, knn_stratum_place(&loader->random, i, count, pile->count));
+		if (count < spool->count)
+			seek_row(loader, spool, knn_stratum_place(&loader->random, i, count, spool->count));
 		loader->items[i].row = (uint32) i;
-		read_row(loader, pile, row_of(loader, loader->items[i]));
+		read_row(loader, spool, row_of(loader, loader->items[i]));
 	}
 }
 
 /* Rows on the median go to the smaller half, so neither is left empty. */
 static void
-halve_pile(Loader *loader, const RtreePile *pile, RtreePile *halves)
+halve_spool(Loader *loader, const RtreeSpool *spool, RtreeSpool *halves)
 {
 	RtreeEntry row;
 	float median;
 	int dim;
 
-	fetch_rows(loader, pile, MEDIAN_SAMPLE);
+	fetch_rows(loader, spool, MEDIAN_SAMPLE);
 	dim = cut_items(loader, loader->items, MEDIAN_SAMPLE, MEDIAN_SAMPLE / 2);
 	median = loader->items[MEDIAN_SAMPLE / 2].key;
-	seek_row(loader, pile, 0);
-	for (int64 i = 0; i < pile->count; i++)
+	seek_row(loader, spool, 0);
+	for (int64 i = 0; i < spool->count; i++)
 	{
 		float key;
 
-		read_row(loader, pile, &row);
+		read_row(loader, spool, &row);
 		key = point_of(&row)[dim];
-		rtree_pile_add(loader->tree,
-					   &halves[key == median ? halves[1].count < halves[0].count : key > median],
-					   &row);
+		rtree_spool_add(loader->tree,
+						&halves[key == median ? halves[1].count < halves[0].count : key > median],
+						&row);
 	}
 }
 
 static RtreeNode *
-load_pile(Loader *loader, RtreePile *pile)
+load_spool(Loader *loader, RtreeSpool *spool)
 {
 	int64 fill = loader->tree->layouts[0].capacity * LEAF_FILL_PERCENT / 100;
-	RtreePile halves[2] = {0};
+	RtreeSpool halves[2] = {0};
 	RtreeNode *left;
 
 	check_stack_depth();
-	if (pile->count <= loader->room)
+	if (spool->count <= loader->room)
 	{
-		fetch_rows(loader, pile, pile->count);
-		knn_spool_close(pile->file);
-		return load_items(loader, loader->items, pile->count, (pile->count - 1) / fill + 1);
+		fetch_rows(loader, spool, spool->count);
+		knn_spool_close(spool->file);
+		return load_items(loader, loader->items, spool->count, (spool->count - 1) / fill + 1);
 	}
-	halve_pile(loader, pile, halves);
-	knn_spool_close(pile->file);
-	left = load_pile(loader, &halves[0]);
-	return rtree_pack_join(&loader->packer, left, load_pile(loader, &halves[1]));
+	halve_spool(loader, spool, halves);
+	knn_spool_close(spool->file);
+	left = load_spool(loader, &halves[0]);
+	return rtree_pack_join(&loader->packer, left, load_spool(loader, &halves[1]));
 }
 
 void
-rtree_load(Rtree *tree, RtreePile *pile)
+rtree_load(Rtree *tree, RtreeSpool *spool)
 {
 	Loader loader = {.tree = tree, .packer.tree = tree, .row_bytes = tree->layouts[0].entry_bytes};
 
 	/* The rest is for file buffers and bundles.  Rows times leaves must fit in 63 bits. */
 	loader.room = (int64) (knn_maintenance_memory() * 3 / 4 / (loader.row_bytes + sizeof(Keyed)));
-	loader.room = Min(Min(loader.room, PG_INT32_MAX), pile->count);
+	loader.room = Min(Min(loader.room, PG_INT32_MAX), spool->count);
 	loader.rows = palloc_extended(loader.row_bytes * loader.room, MCXT_ALLOC_HUGE);
 	loader.items = palloc_extended(sizeof(Keyed) * loader.room, MCXT_ALLOC_HUGE);
 	pg_prng_seed(&loader.random, RTREE_MAGIC);
-	rtree_pack_finish(&loader.packer, load_pile(&loader, pile));
+	rtree_pack_finish(&loader.packer, load_spool(&loader, spool));
 	pfree(loader.rows);
 	pfree(loader.items);
 }

@@ -9,15 +9,15 @@
 #include "util/spool.h"
 
 /* Leaves' entries in a temporary file.  It starts zeroed. */
-typedef struct RtreePile
+typedef struct RtreeSpool
 {
 	KnnSpool *file;
 	int64 count;
-} RtreePile;
+} RtreeSpool;
 
-extern void rtree_pile_add(const Rtree *tree, RtreePile *pile, const void *row);
+extern void rtree_spool_add(const Rtree *tree, RtreeSpool *spool, const void *row);
 
-/* Fills an empty tree from a pile that has rows, and closes the pile.  Nothing is logged. */
-extern void rtree_load(Rtree *tree, RtreePile *pile);
+/* Fills an empty tree from a spool that has rows, and closes the spool.  Nothing is logged. */
+extern void rtree_load(Rtree *tree, RtreeSpool *spool);
 
 #endif

@@ -10,7 +10,7 @@
 
 #include "miscadmin.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "rtree/frontier.h"
 #include "rtree/rtree.h"
 #include "rtree/virtual.h"
@@ -46,7 +46,7 @@ note_limit(Search *search)
 	if (search->query == NULL)
 		return;
 	reach = knn_space_reach(search->query, search->batch->limit);
-	search->limit = search->query->space->form == KNN_FORM_L2 ? reach * fabs(reach) : reach;
+	search->limit = search->query->space->sum_kind == KNN_SUM_L2 ? reach * fabs(reach) : reach;
 }
 
 /* As in the batch, rows at the limit can wait once any has been left out. */
@@ -75,7 +75,7 @@ static inline double
 point_sum(const Search *search, const float *point)
 {
 	const KnnPoint *query = search->query;
-	bool squares = query->space->form == KNN_FORM_L2;
+	bool squares = query->space->sum_kind == KNN_SUM_L2;
 	double sum = 0;
 
 	for (int dim = 0; dim < query->dims; dim++)
@@ -226,8 +226,8 @@ read_slot(Search *search, const RtreeSlot *slot)
 {
 	KnnCells grid = rtree_slot_cells(search->tree, slot);
 	const RtreeLink *links = rtree_slot_links(search->tree, slot);
-	float least = knn_kernels->cell_sums(search->query->space->form, search->query->values, &grid,
-										 search->limit, search->sums);
+	float least = knn_kernels->cell_sums(search->query->space->sum_kind, search->query->values,
+										 &grid, search->limit, search->sums);
 
 	if (least == INFINITY)
 		return;

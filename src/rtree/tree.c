@@ -6,7 +6,7 @@
 
 #include "utils/rel.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "rtree/rtree.h"
 #include "rtree/tree.h"
 

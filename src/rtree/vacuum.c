@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "index/catch.h"
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "rtree/census.h"
 #include "rtree/commit.h"
 #include "rtree/condense.h"

@@ -138,7 +138,7 @@ scan_basis_open(KnnReader *reader, const KnnRun *run, int dims, bool with_matrix
 }
 
 float
-scan_basis_centre(const ScanBasis *basis, KnnForm form, const float *values, float *centred)
+scan_basis_centre(const ScanBasis *basis, KnnSumKind sum_kind, const float *values, float *centred)
 {
 	int dims = (int) basis->head.dims;
 	const float *mean = basis->mean;
@@ -147,8 +147,8 @@ scan_basis_centre(const ScanBasis *basis, KnnForm form, const float *values, flo
 
 	for (int i = 0; i < dims; i++)
 		centred[i] = (values[i] - mean[i]) * inverse;
-	norm = form == KNN_FORM_L1 ? knn_kernels->l1(centred, scan_origin, dims)
-							   : sqrt(knn_kernels->dot(centred, centred, dims));
+	norm = sum_kind == KNN_SUM_L1 ? knn_kernels->l1(centred, scan_origin, dims)
+								  : sqrt(knn_kernels->dot(centred, centred, dims));
 	if (norm < LARGEST_NORM)
 		return (float) norm;
 	memset(centred, 0, sizeof(float) * dims);
@@ -227,7 +227,8 @@ euclidean_tail(double norm, double slack, double head_squared, float *error)
 }
 
 ScanRemainder
-scan_basis_remainder(const ScanBasis *basis, KnnForm form, float norm, const float *projected)
+scan_basis_remainder(const ScanBasis *basis, KnnSumKind sum_kind, float norm,
+					 const float *projected)
 {
 	ScanRemainder rest = {norm, (float) (basis->head.error * norm + SMALLEST_SLACK), 0, {0}, {0}};
 	double head = 0;
@@ -240,7 +241,7 @@ scan_basis_remainder(const ScanBasis *basis, KnnForm form, float norm, const flo
 
 		if (basis->level_start[level + 1] == (int) basis->head.dims)
 			break;
-		if (form == KNN_FORM_L1)
+		if (sum_kind == KNN_SUM_L1)
 		{
 			head += knn_kernels->l1(part, scan_origin, n);
 			rest.tail[level] = (float) Max(0, norm - head);
@@ -252,7 +253,7 @@ scan_basis_remainder(const ScanBasis *basis, KnnForm form, float norm, const flo
 			rest.tail[level] = euclidean_tail(norm, rest.slack, head, &rest.tail_error[level]);
 		}
 	}
-	if (form == KNN_FORM_DOT && basis->head.dims > KNN_BOX_DIMS)
+	if (sum_kind == KNN_SUM_DOT && basis->head.dims > KNN_BOX_DIMS)
 	{
 		rest.box_tail = euclidean_tail(
 			norm, rest.slack, knn_kernels->dot(projected, projected, KNN_BOX_DIMS), &error);

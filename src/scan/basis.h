@@ -54,7 +54,7 @@ extern void scan_basis_write(ScanBasis *basis, const KnnAllocator *allocator, ui
 extern ScanBasis *scan_basis_open(KnnReader *reader, const KnnRun *run, int dims, bool with_matrix);
 
 /* Centres a point, in place or not, and returns its norm; or zeroes it and returns infinity. */
-extern float scan_basis_centre(const ScanBasis *basis, KnnForm form, const float *values,
+extern float scan_basis_centre(const ScanBasis *basis, KnnSumKind sum_kind, const float *values,
 							   float *centred);
 
 /* Projects centred points on the first `axes` axes, into rows of that many floats. */
@@ -65,7 +65,7 @@ extern void scan_basis_rotate(const ScanBasis *basis, const float *centred, int 
 extern bool scan_basis_rotate_one(const ScanBasis *basis, KnnReader *reader, const float *centred,
 								  float *out);
 
-extern ScanRemainder scan_basis_remainder(const ScanBasis *basis, KnnForm form, float norm,
+extern ScanRemainder scan_basis_remainder(const ScanBasis *basis, KnnSumKind sum_kind, float norm,
 										  const float *projected);
 
 /* Training */

@@ -67,7 +67,7 @@ project_rows(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 				cell->rows[row].kind == KNN_VALUE_POINT ? cell->values + row * dims : basis->mean;
 
 			cell->remainders[row].norm =
-				scan_basis_centre(basis, job->space->form, values, centred + i * dims);
+				scan_basis_centre(basis, job->space->sum_kind, values, centred + i * dims);
 		}
 		scan_basis_rotate(basis, centred, count, basis->axes, rotated);
 		for (int i = 0; i < count; i++)
@@ -77,7 +77,7 @@ project_rows(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 			ScanRemainder *rest = &cell->remainders[row];
 
 			memcpy(projected, rotated + (size_t) i * basis->axes, sizeof(float) * basis->axes);
-			*rest = scan_basis_remainder(basis, job->space->form, rest->norm, projected);
+			*rest = scan_basis_remainder(basis, job->space->sum_kind, rest->norm, projected);
 			rest->slack += cell->rows[row].error / basis->head.scale;
 			if (!(rest->slack < LARGEST_SLACK))
 				rest->norm = INFINITY;

@@ -72,7 +72,7 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 
 	if (!scan_aim(&aim, basis, &checker->reader, &query) || !aim.usable)
 		return;
-	if (aim.form == KNN_FORM_DOT)
+	if (aim.sum_kind == KNN_SUM_DOT)
 		reach = norm * (reach - norm * (1 - 1e-10));
 	limit = scan_filter_limit(&aim, cluster, reach);
 	if (scan_filter_box(&aim, &cursor->entry, &guess) > limit)

@@ -37,16 +37,17 @@ scan_aim(ScanAim *aim, const ScanBasis *basis, KnnReader *reader, const KnnPoint
 	float projected[SCAN_MAX_AXES];
 	float norm;
 
-	*aim = (ScanAim){.basis = basis, .form = query->space->form, .unit = basis->head.scale};
-	norm = aim->form == KNN_FORM_DOT ? direct_query(aim, query, centred)
-									 : scan_basis_centre(basis, aim->form, query->values, centred);
+	*aim = (ScanAim){.basis = basis, .sum_kind = query->space->sum_kind, .unit = basis->head.scale};
+	norm = aim->sum_kind == KNN_SUM_DOT
+			   ? direct_query(aim, query, centred)
+			   : scan_basis_centre(basis, aim->sum_kind, query->values, centred);
 	aim->usable = !isinf(norm);
 	if (!aim->usable)
 		return true;
 	if (!scan_basis_rotate_one(basis, reader, centred, projected))
 		return false;
 
-	aim->rest = scan_basis_remainder(basis, aim->form, norm, projected);
+	aim->rest = scan_basis_remainder(basis, aim->sum_kind, norm, projected);
 	memcpy(aim->head, projected, sizeof(aim->head));
 	aim->levels = palloc0(sizeof(*aim->levels) * basis->head.levels);
 	for (int level = 0; level < basis->head.levels; level++)
@@ -60,22 +61,22 @@ scan_filter_limit(const ScanAim *aim, const ScanCluster *cluster, double reach)
 {
 	double limit = (reach - aim->offset) / aim->unit + cluster->slack;
 
-	if (aim->form == KNN_FORM_DOT)
+	if (aim->sum_kind == KNN_SUM_DOT)
 		return (float) (limit + (aim->rest.slack + SUM_ERROR) * cluster->norm +
 						aim->error * (cluster->norm + cluster->slack));
 	if (reach < 0)
 		return -1;
 	limit = (limit + aim->rest.slack) * (1 + SUM_ERROR);
-	return (float) (aim->form == KNN_FORM_L2 ? limit * limit : limit);
+	return (float) (aim->sum_kind == KNN_SUM_L2 ? limit * limit : limit);
 }
 
 float
 scan_filter_box(const ScanAim *aim, const ScanEntry *entry, double *guess)
 {
-	KnnBoxDistance distance = knn_kernels->box_distance(aim->form, aim->head, &entry->box);
+	KnnBoxDistance distance = knn_kernels->box_distance(aim->sum_kind, aim->head, &entry->box);
 
 	*guess = aim->offset +
-			 aim->unit * (aim->form == KNN_FORM_L2 ? sqrtf(distance.centre) : distance.centre);
+			 aim->unit * (aim->sum_kind == KNN_SUM_L2 ? sqrtf(distance.centre) : distance.centre);
 	return distance.nearest - aim->rest.box_tail * entry->cluster.box_tail;
 }
 
@@ -113,9 +114,9 @@ filter_groups(const ScanAim *aim, const KnnProbe *probe, KnnReader *reader, int 
 			1, Min(groups - group, (int) ((uint32) knn_stream_room(start) / (uint32) group_bytes)));
 		if ((data = knn_stream_view(reader, lane, stream, start, count * group_bytes)) == NULL)
 			return false;
-		knn_kernels->filter[aim->form](probe, data, count,
-									   survivors->bound + (size_t) group * KNN_GROUP_ROWS,
-									   survivors->alive + group);
+		knn_kernels->filter[aim->sum_kind](probe, data, count,
+										   survivors->bound + (size_t) group * KNN_GROUP_ROWS,
+										   survivors->alive + group);
 		while (count-- > 0)
 			any |= survivors->alive[group++];
 	}
@@ -157,7 +158,7 @@ scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream
 	if (header == NULL)
 		return false;
 	centre = (const float *) (header + 1);
-	if (aim->form == KNN_FORM_DOT)
+	if (aim->sum_kind == KNN_SUM_DOT)
 	{
 		/* The centre's share of the product is the same for every row. */
 		survivors->shift += (float) knn_kernels->dot(aim->levels[level], centre, width);
@@ -170,7 +171,7 @@ scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream
 	probe.limit = limit + survivors->shift;
 	knn_kernels->aim(&probe, aim->levels[level], centre);
 
-	if (aim->form == KNN_FORM_DOT && level == aim->basis->head.levels - 1)
+	if (aim->sum_kind == KNN_SUM_DOT && level == aim->basis->head.levels - 1)
 		survivors->shift +=
 			(probe.units.tail * KNN_TAIL_MAX + probe.tail_error) * (probe.tail + probe.tail_error);
 	return filter_groups(aim, &probe, reader, lane, stream, offset + header_bytes,

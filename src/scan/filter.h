@@ -13,7 +13,7 @@
 typedef struct ScanAim
 {
 	const ScanBasis *basis;
-	KnnForm form;
+	KnnSumKind sum_kind;
 	bool usable; /* otherwise it is out of float4's range here, and rules nothing out */
 	ScanRemainder rest;
 	float head[KNN_BOX_DIMS];

@@ -154,7 +154,7 @@ scan_wanted_transform(Relation index)
 	ScanTransform transform = scan_options(index).transform;
 
 	/* A rotation does not preserve Manhattan distances. */
-	if (knn_space_of(index)->form == KNN_FORM_L1)
+	if (knn_space_of(index)->sum_kind == KNN_SUM_L1)
 		return Min(transform, SCAN_TRANSFORM_VARIANCE);
 	return transform;
 }

@@ -199,7 +199,7 @@ fill_sort(Organizer *organizer, Tuplesortstate *sort, TupleTableSlot *slot)
 			if (!organizer->source->next(organizer->source, &row->row, row->values))
 				break;
 			if (row->row.kind == KNN_VALUE_POINT)
-				scan_basis_centre(basis, KNN_FORM_L2, row->values,
+				scan_basis_centre(basis, KNN_SUM_L2, row->values,
 								  centred + (size_t) job->dims * count);
 		}
 		scan_basis_rotate(basis, centred, count, head, projected);

@@ -106,7 +106,7 @@ scan_row_decode(const ScanCode *code, const float *anchor, int dims, float *valu
 KnnBounds
 scan_row_bounds(const KnnPoint *query, const ScanCode *code, const float *anchor, float *work)
 {
-	KnnSum sum = knn_kernels->code_distance[query->space->form](
+	KnnSum sum = knn_kernels->code_distance[query->space->sum_kind](
 		query->values, code->step > 0 ? anchor : scan_origin, code->code, fabsf(code->step),
 		query->dims);
 	KnnBounds bounds;

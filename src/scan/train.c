@@ -68,7 +68,7 @@ scan_sample_centre(ScanSample *sample, const ScanBasis *basis)
 	int kept = 0;
 
 	for (int row = 0; row < sample->count; row++)
-		kept += !isinf(scan_basis_centre(basis, KNN_FORM_L2, sample_row(sample, row),
+		kept += !isinf(scan_basis_centre(basis, KNN_SUM_L2, sample_row(sample, row),
 										 sample_row(sample, kept)));
 	sample->count = kept;
 }

@@ -162,7 +162,7 @@ write_level(ScanWriter *writer, Members members, int level)
 		tails[i] = rest->tail[level];
 		rows.tail_error = Max(rows.tail_error, rest->tail_error[level]);
 	}
-	header->units = knn_level_encode(&rows, writer->job->space->form == KNN_FORM_L1, work,
+	header->units = knn_level_encode(&rows, writer->job->space->sum_kind == KNN_SUM_L1, work,
 									 (uint8 *) header + header_bytes);
 	knn_run_write(writer->run, header, bytes);
 	pfree(header);

@@ -78,18 +78,18 @@ refuse(const Trial *trial, const char *fault, const char *example, const int *va
 static int
 add_witness(Trial *trial, int place, int object)
 {
-	KnnRuler ruler = knn_ruler_aim(trial->space, trial->objects[object]);
+	KnnExactDistance exact_distance = knn_exact_distance_aim(trial->space, trial->objects[object]);
 	double *distances = palloc(sizeof(double) * trial->count);
 	double least = INFINITY;
 	int nearest = object;
 
 	for (int i = 0; i < trial->count; i++)
 	{
-		distances[i] = knn_ruler_measure(&ruler, trial->objects[i], INFINITY);
+		distances[i] = knn_exact_distance_measure(&exact_distance, trial->objects[i], INFINITY);
 		if (i != object && distances[i] > 0 && distances[i] < least)
 			least = distances[nearest = i];
 	}
-	knn_ruler_release(&ruler);
+	knn_exact_distance_release(&exact_distance);
 	trial->witnesses[place] = object;
 	trial->distances[place] = distances;
 	return nearest;
@@ -124,7 +124,7 @@ median_distance(const Trial *trial, int witnesses)
 static bool
 exceeds(const Trial *trial, double distance, double most)
 {
-	return distance > most + knn_metric_of(trial->space)->slack * most + trial->tolerance;
+	return distance > most + trial->space->metric->slack * most + trial->tolerance;
 }
 
 static void

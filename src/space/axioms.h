@@ -5,7 +5,7 @@
 #ifndef KNN_AXIOMS_H
 #define KNN_AXIOMS_H
 
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 /* How many objects it is worth trying. */
 #define KNN_AXIOM_SAMPLE 512

@@ -13,7 +13,7 @@
 typedef struct KnnBuiltin
 {
 	const KnnSpace *space;
-	PGFunction distance; /* the operator's; NULL if a ruler gives just its results */
+	PGFunction distance; /* the operator's; NULL if exact_distance.h gives the same */
 } KnnBuiltin;
 
 /* Applies a macro to the name of each. */

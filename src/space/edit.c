@@ -7,7 +7,7 @@
 #include <limits.h>
 
 #include "space/builtin.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 #include "types/edit_distance.h"
 
 static KnnSpan
@@ -24,21 +24,22 @@ is_any(const KnnSpace *space, KnnSpan object, uint32 width)
 }
 
 static void
-aim_edit(KnnRuler *ruler)
+aim_edit(KnnExactDistance *exact_distance)
 {
-	ruler->state = knn_edit_prepare(ruler->origin.data, (int) ruler->origin.bytes);
+	exact_distance->state =
+		knn_edit_prepare(exact_distance->origin.data, (int) exact_distance->origin.bytes);
 }
 
 static void
-release_edit(KnnRuler *ruler)
+release_edit(KnnExactDistance *exact_distance)
 {
-	pfree(ruler->state);
+	pfree(exact_distance->state);
 }
 
 static double
-measure_edit(KnnRuler *ruler, KnnSpan object, double bound)
+measure_edit(KnnExactDistance *exact_distance, KnnSpan object, double bound)
 {
-	return knn_edit_measure(ruler->state, object.data, (int) object.bytes,
+	return knn_edit_measure(exact_distance->state, object.data, (int) object.bytes,
 							bound < INT_MAX ? (int) Max(bound, -1) : INT_MAX);
 }
 

@@ -10,7 +10,7 @@
 
 #include "compat.h"
 #include "space/builtin.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 static KnnSpan
 blob_span(const KnnPoint *point, uint32 *width)
@@ -53,23 +53,24 @@ bit_span(const KnnPoint *point, uint32 *width)
 }
 
 static double
-measure_hamming(KnnRuler *ruler, KnnSpan object, double bound)
+measure_hamming(KnnExactDistance *exact_distance, KnnSpan object, double bound)
 {
-	if (object.bytes != ruler->origin.bytes)
+	if (object.bytes != exact_distance->origin.bytes)
 		return NAN;
-	return (double) knn_kernels->hamming((const uint8 *) ruler->origin.data,
+	return (double) knn_kernels->hamming((const uint8 *) exact_distance->origin.data,
 										 (const uint8 *) object.data, object.bytes);
 }
 
 static int
-sift_words(KnnRuler *ruler, const char *objects, int count, uint8 bound, uint16 *places)
+sift_words(KnnExactDistance *exact_distance, const char *objects, int count, uint8 bound,
+		   uint16 *places)
 {
 	uint8 distances[KNN_SIFT_COUNT];
 	uint8 least = UINT8_MAX;
 	uint64 origin;
 	int found = 0;
 
-	memcpy(&origin, ruler->origin.data, sizeof(origin));
+	memcpy(&origin, exact_distance->origin.data, sizeof(origin));
 	knn_kernels->hamming_words(origin, (const uint64_t *) objects, count, distances);
 
 	/* Most pages have none, and this loop is vectorised. */
@@ -84,15 +85,18 @@ sift_words(KnnRuler *ruler, const char *objects, int count, uint8 bound, uint16 
 }
 
 static int
-sift_hamming(KnnRuler *ruler, const char *objects, int count, double bound, uint16 *places)
+sift_hamming(KnnExactDistance *exact_distance, const char *objects, int count, double bound,
+			 uint16 *places)
 {
-	size_t bytes = ruler->origin.bytes;
+	size_t bytes = exact_distance->origin.bytes;
 	int found = 0;
 
 	if (bytes == sizeof(uint64))
-		return bound < 0 ? 0 : sift_words(ruler, objects, count, (uint8) Min(bound, 64), places);
+		return bound < 0
+				   ? 0
+				   : sift_words(exact_distance, objects, count, (uint8) Min(bound, 64), places);
 	for (int i = 0; i < count; i++)
-		if (measure_hamming(ruler, (KnnSpan){objects + i * bytes, bytes}, bound) <= bound)
+		if (measure_hamming(exact_distance, (KnnSpan){objects + i * bytes, bytes}, bound) <= bound)
 			places[found++] = i;
 	return found;
 }

@@ -78,7 +78,7 @@ static double
 code_error(const KnnCodec *codec, const KnnCode *code, const float *point)
 {
 	const float *origin = code->centred ? codec->origin : NULL;
-	bool manhattan = codec->space->form == KNN_FORM_L1;
+	bool manhattan = codec->space->sum_kind == KNN_SUM_L1;
 	double inverse = 1.0 / code->step;
 	double sum = 0;
 
@@ -330,8 +330,8 @@ knn_codec_train(KnnPrecision precision, const KnnPoint *points, int count)
 		return train_opaque(points, count);
 	codec.origin = mean_of(points, count);
 
-	/* An inner product's gauge needs each code's own length. */
-	if (space->form == KNN_FORM_DOT)
+	/* An inner product's code distance needs each code's own length. */
+	if (space->sum_kind == KNN_SUM_DOT)
 		codec.coding.centring = 0;
 	else if (sampled && centring_pays(&codec, points, count))
 		codec.coding.centring = EAGER_CENTRING;

@@ -156,7 +156,7 @@ knn_same_point(const KnnPoint *a, const KnnPoint *b)
 double
 knn_space_gap(const KnnSpace *space, const float *a, const float *b, int dims)
 {
-	if (space->form == KNN_FORM_L1)
+	if (space->sum_kind == KNN_SUM_L1)
 		return knn_kernels->l1(a, b, dims);
 	return sqrt(knn_kernels->l2_squared(a, b, dims));
 }
@@ -172,9 +172,9 @@ image_error(const KnnPoint *query, double gap)
 static inline double
 underflow(const KnnSpace *space)
 {
-	if (!space->in_float4 || space->form == KNN_FORM_L1)
+	if (!space->in_float4 || space->sum_kind == KNN_SUM_L1)
 		return 0;
-	return space->form == KNN_FORM_L2 ? sqrt(FLOAT4_UNDERFLOW) : FLOAT4_UNDERFLOW;
+	return space->sum_kind == KNN_SUM_L2 ? sqrt(FLOAT4_UNDERFLOW) : FLOAT4_UNDERFLOW;
 }
 
 /* A cosine's numerator and denominator each err as one sum does. */
@@ -193,7 +193,7 @@ widen_for_float4(const KnnPoint *query, double lower, double upper)
 
 	lower = lower * (1 - error) - underflow(space);
 	upper = upper * (1 + error) + underflow(space);
-	if ((space->form == KNN_FORM_L2 ? upper * upper : upper) >= FLT_MAX)
+	if ((space->sum_kind == KNN_SUM_L2 ? upper * upper : upper) >= FLT_MAX)
 		upper = INFINITY;
 	return (KnnBounds){Max(lower, 0), upper};
 }
@@ -205,14 +205,14 @@ knn_bounds_from_sum(const KnnPoint *query, double sum, double slack, double erro
 	double lower = sum - slack;
 	double upper = sum + slack;
 
-	if (space->form == KNN_FORM_DOT)
+	if (space->sum_kind == KNN_SUM_DOT)
 	{
 		error = query->norm > 0
 					? error * query->norm * (1 + knn_operator_error(query)) + underflow(space)
 					: 0;
 		return (KnnBounds){lower - error, upper + error};
 	}
-	if (space->form == KNN_FORM_L2)
+	if (space->sum_kind == KNN_SUM_L2)
 	{
 		lower = sqrt(Max(lower, 0));
 		upper = sqrt(upper);
@@ -234,7 +234,7 @@ knn_bounds_exact(const KnnPoint *query, const float *x, double error)
 {
 	double sum;
 
-	if (query->space->form == KNN_FORM_DOT)
+	if (query->space->sum_kind == KNN_SUM_DOT)
 	{
 		KnnCosineTerms terms = knn_kernels->cosine_terms(query->values, x, query->dims);
 
@@ -242,8 +242,9 @@ knn_bounds_exact(const KnnPoint *query, const float *x, double error)
 								   knn_operator_error(query) * query->norm * sqrt(terms.b_squared),
 								   error);
 	}
-	sum = query->space->form == KNN_FORM_L2 ? knn_kernels->l2_squared(query->values, x, query->dims)
-											: knn_kernels->l1(query->values, x, query->dims);
+	sum = query->space->sum_kind == KNN_SUM_L2
+			  ? knn_kernels->l2_squared(query->values, x, query->dims)
+			  : knn_kernels->l1(query->values, x, query->dims);
 	return knn_bounds_from_sum(query, sum, FLOAT8_ERROR * sum, error);
 }
 
@@ -254,7 +255,7 @@ knn_bounds_rough(const KnnPoint *query, KnnSum sum, double error, KnnBounds *bou
 
 	if (!(sum.magnitude > SMALLEST_SUM && sum.magnitude < LARGEST_SUM))
 		return false;
-	if (query->space->form == KNN_FORM_DOT)
+	if (query->space->sum_kind == KNN_SUM_DOT)
 		share += knn_operator_error(query);
 	*bounds = knn_bounds_from_sum(query, sum.value, share * sum.magnitude, error);
 	return true;
@@ -265,7 +266,7 @@ knn_space_reach(const KnnPoint *query, double limit)
 {
 	if (query->space->on_sphere && limit >= 0)
 		limit = sqrt(2 * (limit + cosine_error(query))) + knn_point_error(query->space);
-	else if (query->space->form == KNN_FORM_DOT)
+	else if (query->space->sum_kind == KNN_SUM_DOT)
 		limit += underflow(query->space);
 	else if (query->space->in_float4 && limit >= 0)
 		limit = (limit + underflow(query->space)) / (1 - knn_operator_error(query));

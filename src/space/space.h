@@ -2,7 +2,7 @@
  * space.h
  *	  What an index knows of its distance, and of the values that it compares.
  *
- * An index works on points: float4 arrays, under one of the kernels' forms.  The space turns
+ * An index works on points: float4 arrays, under one of the kernels' sums.  The space turns
  * the column's values into points, and distances between points into bounds on the result of
  * the operator.  Cosine distance, for one, is the Euclidean distance between unit vectors.
  *
@@ -46,7 +46,7 @@ typedef struct KnnSpace
 {
 	const char *name;
 	KnnSpaceKind kind;
-	const struct KnnMetric *metric; /* its operations; see ruler.h */
+	const struct KnnMetric *metric; /* its operations; see exact_distance.h */
 
 	/* Of the values' type, as in pg_type. */
 	int16 length;
@@ -56,7 +56,7 @@ typedef struct KnnSpace
 	KnnOpaque *opaque;
 
 	/* The rest is for vectors. */
-	KnnForm form;
+	KnnSumKind sum_kind;
 	bool on_sphere; /* points are unit vectors, and the operator gives half their squared gap */
 
 	/* The value's floats, in memory that the caller owns and may change. */
@@ -77,12 +77,12 @@ typedef struct KnnSpace
 extern const struct KnnMetric knn_vector_metric;
 
 /* The fields that a distance between vectors has, whatever their type. */
-#define KNN_VECTOR_SPACE(its_kind, its_form)                                                       \
-	.kind = (its_kind), .metric = &knn_vector_metric, .length = -1, .form = (its_form)
-#define KNN_L2_SPACE KNN_VECTOR_SPACE(KNN_SPACE_NORM, KNN_FORM_L2)
-#define KNN_L1_SPACE KNN_VECTOR_SPACE(KNN_SPACE_NORM, KNN_FORM_L1)
-#define KNN_IP_SPACE KNN_VECTOR_SPACE(KNN_SPACE_PRODUCT, KNN_FORM_DOT)
-#define KNN_COSINE_SPACE KNN_VECTOR_SPACE(KNN_SPACE_ANGLE, KNN_FORM_L2), .on_sphere = true
+#define KNN_VECTOR_SPACE(its_kind, its_sum)                                                        \
+	.kind = (its_kind), .metric = &knn_vector_metric, .length = -1, .sum_kind = (its_sum)
+#define KNN_L2_SPACE KNN_VECTOR_SPACE(KNN_SPACE_NORM, KNN_SUM_L2)
+#define KNN_L1_SPACE KNN_VECTOR_SPACE(KNN_SPACE_NORM, KNN_SUM_L1)
+#define KNN_IP_SPACE KNN_VECTOR_SPACE(KNN_SPACE_PRODUCT, KNN_SUM_DOT)
+#define KNN_COSINE_SPACE KNN_VECTOR_SPACE(KNN_SPACE_ANGLE, KNN_SUM_L2), .on_sphere = true
 
 static inline bool
 knn_space_has_vectors(const KnnSpace *space)
@@ -176,8 +176,8 @@ extern double knn_space_gap(const KnnSpace *space, const float *a, const float *
 extern KnnBounds knn_bounds_exact(const KnnPoint *query, const float *x, double error);
 
 /*
- * The same from the form's sum, which is known to within `slack`.  For an inner product, the slack
- * must cover knn_operator_error(), since only the caller knows how long x is.
+ * The same from the kernel's sum, which is known to within `slack`.  For an inner product, the
+ * slack must cover knn_operator_error(), since only the caller knows how long x is.
  */
 extern KnnBounds knn_bounds_from_sum(const KnnPoint *query, double sum, double slack, double error);
 

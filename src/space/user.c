@@ -11,7 +11,7 @@
 
 #include "space/ball.h"
 #include "space/catalog.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 /* Allows for a function that sums in float4. */
 #define USER_SLACK 1.0e-5
@@ -35,24 +35,25 @@ user_is_valid(const KnnSpace *space, KnnSpan object, uint32 width)
 }
 
 static void
-aim_user(KnnRuler *ruler)
+aim_user(KnnExactDistance *exact_distance)
 {
-	ruler->state =
+	exact_distance->state =
 		AllocSetContextCreate(CurrentMemoryContext, "knn distance", ALLOCSET_SMALL_SIZES);
 }
 
 static void
-release_user(KnnRuler *ruler)
+release_user(KnnExactDistance *exact_distance)
 {
-	MemoryContextDelete(ruler->state);
+	MemoryContextDelete(exact_distance->state);
 }
 
 static double
-measure_user(KnnRuler *ruler, KnnSpan object, double bound)
+measure_user(KnnExactDistance *exact_distance, KnnSpan object, double bound)
 {
-	if (!user_is_valid(ruler->space, object, 0))
+	if (!user_is_valid(exact_distance->space, object, 0))
 		return NAN;
-	return knn_opaque_measure(ruler->space, object.data, ruler->origin.data, ruler->state);
+	return knn_opaque_measure(exact_distance->space, object.data, exact_distance->origin.data,
+							  exact_distance->state);
 }
 
 static const KnnMetric user_metric = {

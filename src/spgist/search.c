@@ -53,14 +53,14 @@ bound_shells(const spgInnerConsistentIn *in, SphereProbe *probe, double *bounds)
 		knn_spgist_vantage(in->hasPrefix, in->prefixDatum, in->nodeLabels, in->nNodes);
 	bool fits = sphere_probe_fits(probe, vantage);
 	double distance = fits ? sphere_probe_measure(probe, vantage, INFINITY) : 0;
-	PivotSlack slack = pivot_slack(probe->ruler.metric, 0);
+	PivotSlack slack = pivot_slack(probe->exact_distance.metric, 0);
 
 	for (int node = 0; node < in->nNodes; node++)
 	{
 		double high = DatumGetFloat8(in->nodeLabels[node]);
-		double low = node == 0 || in->allTheSame
-						 ? 0
-						 : DatumGetFloat8(in->nodeLabels[node - 1]) + probe->ruler.metric->whole;
+		double low = node == 0 || in->allTheSame ? 0
+												 : DatumGetFloat8(in->nodeLabels[node - 1]) +
+													   probe->exact_distance.metric->whole;
 		double gap = sphere_has_centre(vantage) ? pivot_shell_bound(slack, distance, low, high) : 0;
 
 		if (!fits || sphere_probe_is_blind(probe, isnan(high)))
@@ -146,8 +146,9 @@ measure(KnnBuiltin metric, SphereProbe *probe, Datum value, double reach)
 		return DatumGetFloat8(DirectFunctionCall2(metric.distance, value, probe->value));
 	}
 	point = knn_point_from_datum(metric.space, value, false);
-	object = probe->ruler.metric->span_of(&point, &width);
-	return width == probe->width ? knn_ruler_measure(&probe->ruler, object, reach) : -INFINITY;
+	object = probe->exact_distance.metric->span_of(&point, &width);
+	return width == probe->width ? knn_exact_distance_measure(&probe->exact_distance, object, reach)
+								 : -INFINITY;
 }
 
 Datum

@@ -64,8 +64,8 @@ aim(SphereProbe *probe, const KnnSpace *space, Datum value)
 
 	probe->value = knn_space_has_vectors(space) ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
 	probe->query = knn_point_from_datum(space, probe->value, false);
-	probe->ruler =
-		knn_ruler_aim(space, knn_metric_of(space)->span_of(&probe->query, &probe->width));
+	probe->exact_distance =
+		knn_exact_distance_aim(space, space->metric->span_of(&probe->query, &probe->width));
 	MemoryContextSwitchTo(before);
 }
 
@@ -100,10 +100,10 @@ sphere_probe_ball(FmgrInfo *function, int slot, const KnnSpace *space, Datum rec
 	if (!probe->empty && !probe->ball.null_centre)
 	{
 		aim(probe, space, probe->ball.centre);
-		probe->reach =
-			isfinite(probe->ball.radius) && probe->query.kind == KNN_VALUE_POINT
-				? knn_ruler_reach(&probe->query, probe->ball.radius, !probe->ball.inclusive)
-				: INFINITY;
+		probe->reach = isfinite(probe->ball.radius) && probe->query.kind == KNN_VALUE_POINT
+						   ? knn_exact_distance_reach(&probe->query, probe->ball.radius,
+													  !probe->ball.inclusive)
+						   : INFINITY;
 	}
 	probe->known = true;
 	return probe;
@@ -112,7 +112,9 @@ sphere_probe_ball(FmgrInfo *function, int slot, const KnnSpace *space, Datum rec
 double
 sphere_probe_measure(SphereProbe *probe, const KnnSphere *sphere, double bound)
 {
-	return probe->query.kind == KNN_VALUE_POINT ? sphere_measure(&probe->ruler, sphere, bound) : 0;
+	return probe->query.kind == KNN_VALUE_POINT
+			   ? sphere_measure(&probe->exact_distance, sphere, bound)
+			   : 0;
 }
 
 KnnBounds
@@ -120,5 +122,5 @@ sphere_probe_bounds(const SphereProbe *probe, double distance)
 {
 	if (probe->query.kind != KNN_VALUE_POINT)
 		return (KnnBounds){get_float8_nan(), get_float8_nan()};
-	return knn_ruler_bounds(&probe->query, (KnnSpan){NULL, 0}, distance);
+	return knn_exact_distance_bounds(&probe->query, (KnnSpan){NULL, 0}, distance);
 }

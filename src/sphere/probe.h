@@ -24,8 +24,8 @@ typedef struct SphereProbe
 	KnnPoint query;
 	Datum value; /* the same, detoasted */
 	uint32 width;
-	KnnRuler ruler;
-	double reach; /* of the ball, by the ruler */
+	KnnExactDistance exact_distance;
+	double reach; /* of the ball, by the exact distance */
 } SphereProbe;
 
 /*
@@ -44,7 +44,7 @@ sphere_probe_fits(const SphereProbe *probe, const KnnSphere *sphere)
 	return sphere->width == probe->width;
 }
 
-/* The ruler's distance to the centre of a sphere that fits, or 0. */
+/* The exact distance to the centre of a sphere that fits, or 0. */
 extern double sphere_probe_measure(SphereProbe *probe, const KnnSphere *sphere, double bound);
 
 /* Whether nothing is known of the result for some of these rows.  Erratic ones have no centre. */
@@ -64,7 +64,7 @@ sphere_probe_admits(const SphereProbe *probe, double lower)
 		   (lower == -INFINITY && knn_ball_contains(&probe->ball, NAN));
 }
 
-/* Bounds on the operator's result, for a row at that distance by the ruler; NaN for a NaN query. */
+/* Bounds on the operator's result, for a row at that exact distance; NaN for a NaN query. */
 extern KnnBounds sphere_probe_bounds(const SphereProbe *probe, double distance);
 
 #endif

@@ -31,7 +31,7 @@ sphere_of(const KnnSpace *space, Datum value, KnnSphereLimit limit)
 	KnnPoint point = knn_point_from_datum(space, value, false);
 	bool is_point = point.kind == KNN_VALUE_POINT;
 	uint32 width;
-	KnnSpan object = knn_metric_of(space)->span_of(&point, &width);
+	KnnSpan object = space->metric->span_of(&point, &width);
 	KnnSphere *sphere;
 	size_t bytes = offsetof(KnnSphere, centre) + (is_point ? object.bytes : 0);
 
@@ -79,10 +79,11 @@ sphere_copy(const KnnSphere *sphere)
 }
 
 double
-sphere_measure(KnnRuler *ruler, const KnnSphere *sphere, double bound)
+sphere_measure(KnnExactDistance *exact_distance, const KnnSphere *sphere, double bound)
 {
-	double distance =
-		sphere_has_centre(sphere) ? knn_ruler_measure(ruler, sphere_centre(sphere), bound) : 0;
+	double distance = sphere_has_centre(sphere)
+						  ? knn_exact_distance_measure(exact_distance, sphere_centre(sphere), bound)
+						  : 0;
 
 	if (unlikely(!isfinite(distance)))
 		refuse("Its centre is not valid.");
@@ -92,15 +93,15 @@ sphere_measure(KnnRuler *ruler, const KnnSphere *sphere, double bound)
 double
 sphere_gap(const KnnSpace *space, const KnnSphere *a, const KnnSphere *b)
 {
-	KnnRuler ruler;
+	KnnExactDistance exact_distance;
 	double distance;
 
 	knn_check_width(space, NULL, a->width, b->width);
 	if (!sphere_has_centre(b))
 		return 0;
-	ruler = knn_ruler_aim(space, sphere_centre(b));
-	distance = sphere_measure(&ruler, a, INFINITY);
-	knn_ruler_release(&ruler);
+	exact_distance = knn_exact_distance_aim(space, sphere_centre(b));
+	distance = sphere_measure(&exact_distance, a, INFINITY);
+	knn_exact_distance_release(&exact_distance);
 	return distance;
 }
 

@@ -53,8 +53,9 @@ sphere_centre(const KnnSphere *sphere)
 	return (KnnSpan){sphere->centre, VARSIZE(sphere) - offsetof(KnnSphere, centre)};
 }
 
-/* The distance from a ruler's origin to a centre; and that between two.  0 if one is missing. */
-extern double sphere_measure(KnnRuler *ruler, const KnnSphere *sphere, double bound);
+/* The distance from an origin to a centre; and that between two.  0 if one is missing. */
+extern double sphere_measure(KnnExactDistance *exact_distance, const KnnSphere *sphere,
+							 double bound);
 extern double sphere_gap(const KnnSpace *space, const KnnSphere *a, const KnnSphere *b);
 
 #endif

@@ -20,7 +20,7 @@
 #include "index/method.h"
 #include "planner/match/distance.h"
 #include "search/search.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 /* Families that are not ours are among them, with no ordering operator. */
 static List *known;
@@ -131,7 +131,7 @@ describe(KnnDistance *distance, const KnnSpace *space)
 	Oid own = get_opcode(distance->ordering);
 
 	distance->has_nan = knn_space_has_nan(space);
-	distance->has_width = knn_metric_of(space)->has_width;
+	distance->has_width = space->metric->has_width;
 	distance->is_squared = space->on_sphere;
 	distance->is_opaque = !knn_space_has_vectors(space);
 	distance->element_bytes = space->element_bytes;

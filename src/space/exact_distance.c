@@ -1,6 +1,6 @@
 /*
- * ruler.c
- *	  Rulers in general, and the one for vectors.
+ * exact_distance.c
+ *	  Exact distances in general, and the one for vectors.
  */
 #include "postgres.h"
 
@@ -9,7 +9,7 @@
 #include "utils/rel.h"
 
 #include "compat.h"
-#include "space/ruler.h"
+#include "space/exact_distance.h"
 
 #define VECTOR_SLACK 1.0e-11
 
@@ -17,13 +17,12 @@ void
 knn_check_width(const KnnSpace *space, Relation index, uint32 expected, uint32 width)
 {
 	if (width != expected)
-		ereport(ERROR,
-				(errcode(ERRCODE_DATA_EXCEPTION),
-				 errmsg("different %s %u and %u", knn_metric_of(space)->widths, expected, width),
-				 index != NULL ? errdetail("The values in index \"%s\" have a width of %u.",
-										   RelationGetRelationName(index), expected)
-							   : 0,
-				 knn_hint_at_width(index)));
+		ereport(ERROR, (errcode(ERRCODE_DATA_EXCEPTION),
+						errmsg("different %s %u and %u", space->metric->widths, expected, width),
+						index != NULL ? errdetail("The values in index \"%s\" have a width of %u.",
+												  RelationGetRelationName(index), expected)
+									  : 0,
+						knn_hint_at_width(index)));
 }
 
 KnnSpan
@@ -33,38 +32,38 @@ knn_point_contents(const KnnPoint *point)
 	return (KnnSpan){VARDATA(point->packed), VARSIZE(point->packed) - VARHDRSZ};
 }
 
-KnnRuler
-knn_ruler_aim(const KnnSpace *space, KnnSpan origin)
+KnnExactDistance
+knn_exact_distance_aim(const KnnSpace *space, KnnSpan origin)
 {
-	KnnRuler ruler = {knn_metric_of(space), space, origin, NULL};
+	KnnExactDistance exact_distance = {space->metric, space, origin, NULL};
 
-	if (ruler.metric->aim != NULL)
-		ruler.metric->aim(&ruler);
-	return ruler;
+	if (exact_distance.metric->aim != NULL)
+		exact_distance.metric->aim(&exact_distance);
+	return exact_distance;
 }
 
 void
-knn_ruler_release(KnnRuler *ruler)
+knn_exact_distance_release(KnnExactDistance *exact_distance)
 {
-	if (ruler->metric->release != NULL)
-		ruler->metric->release(ruler);
+	if (exact_distance->metric->release != NULL)
+		exact_distance->metric->release(exact_distance);
 }
 
 KnnBounds
-knn_ruler_bounds(const KnnPoint *query, KnnSpan object, double distance)
+knn_exact_distance_bounds(const KnnPoint *query, KnnSpan object, double distance)
 {
 	const KnnSpace *space = query->space;
-	double sum = space->form == KNN_FORM_L2 ? distance * distance : distance;
+	double sum = space->sum_kind == KNN_SUM_L2 ? distance * distance : distance;
 
 	if (!knn_space_has_vectors(space))
 		return (KnnBounds){distance, distance};
-	if (space->form == KNN_FORM_DOT)
+	if (space->sum_kind == KNN_SUM_DOT)
 		return knn_bounds_exact(query, (const float *) object.data, 0);
 	return knn_bounds_from_sum(query, sum, VECTOR_SLACK * sum, knn_point_error(space));
 }
 
 double
-knn_ruler_reach(const KnnPoint *query, double limit, bool or_equal)
+knn_exact_distance_reach(const KnnPoint *query, double limit, bool or_equal)
 {
 	if (knn_space_has_vectors(query->space))
 		return knn_space_reach(query, limit) + (limit >= 0 ? knn_point_error(query->space) : 0);
@@ -90,11 +89,11 @@ vector_is_valid(const KnnSpace *space, KnnSpan object, uint32 width)
 }
 
 static double
-measure_vector(KnnRuler *ruler, KnnSpan object, double bound)
+measure_vector(KnnExactDistance *exact_distance, KnnSpan object, double bound)
 {
-	if (object.bytes != ruler->origin.bytes || !knn_span_is_aligned(object, sizeof(float)))
+	if (object.bytes != exact_distance->origin.bytes || !knn_span_is_aligned(object, sizeof(float)))
 		return NAN;
-	return knn_space_gap(ruler->space, (const float *) ruler->origin.data,
+	return knn_space_gap(exact_distance->space, (const float *) exact_distance->origin.data,
 						 (const float *) object.data, (int) (object.bytes / sizeof(float)));
 }
 

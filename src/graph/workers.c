@@ -1,5 +1,5 @@
 /*
- * crew.c
+ * workers.c
  *	  Links a build's rows, in one process or several.
  *
  * Each process links rows as an insert would, only without WAL.  The rows are taken in a scattered
@@ -20,7 +20,7 @@
 #include "index/catch.h"
 #include "index/method.h"
 #include "graph/arena.h"
-#include "graph/crew.h"
+#include "graph/workers.h"
 #include "graph/link.h"
 
 #define KEY_ORDERS UINT64CONST(0x4B4E4E4700000001)
@@ -35,19 +35,19 @@
 
 #define GOLDEN_SECTION 0.6180339887
 
-typedef struct CrewOrders
+typedef struct Orders
 {
 	Oid index;
 	LOCKMODE lock;
 	BlockNumber arena_pages;
 	GraphMeta meta;
-	bool is_shard;
+	bool is_part;
 	BlockNumber length;
 	uint64 slots;
 	uint64 stride; /* has no factor in common with `slots`, so its multiples meet them all */
 	pg_atomic_uint64 taken;
 	pg_atomic_uint64 linked;
-} CrewOrders;
+} Orders;
 
 PGDLLEXPORT void knn_graph_build_worker(dsm_segment *segment, shm_toc *contents);
 
@@ -65,10 +65,10 @@ common_factor(uint64 a, uint64 b)
 }
 
 static void
-plan_work(CrewOrders *orders, const Graph *graph)
+plan_work(Orders *orders, const Graph *graph)
 {
 	orders->meta = graph->meta;
-	orders->is_shard = graph->is_shard;
+	orders->is_part = graph->is_part;
 	orders->length = graph->length;
 	orders->slots = graph_slot_count(graph);
 	orders->stride = (uint64) ((double) orders->slots * GOLDEN_SECTION);
@@ -96,7 +96,7 @@ link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void **object)
 }
 
 static void
-work(CrewOrders *orders, Graph *graph)
+work(Orders *orders, Graph *graph)
 {
 	GraphLinker *linker = graph_linker_create(graph);
 	GraphSlot *slot = graph_new_slot(graph);
@@ -122,13 +122,13 @@ work(CrewOrders *orders, Graph *graph)
 void
 knn_graph_build_worker(dsm_segment *segment, shm_toc *contents)
 {
-	CrewOrders *orders = shm_toc_lookup(contents, KEY_ORDERS, false);
+	Orders *orders = shm_toc_lookup(contents, KEY_ORDERS, false);
 	Relation index = index_open(orders->index, orders->lock);
 	Graph *graph = graph_open(index);
 
 	graph->building = true;
 	graph->meta = orders->meta;
-	graph->is_shard = orders->is_shard;
+	graph->is_part = orders->is_part;
 	graph->length = orders->length;
 	graph_arena_attach(graph, shm_toc_lookup(contents, KEY_ARENA, false), orders->arena_pages);
 	work(orders, graph);
@@ -163,91 +163,91 @@ can_share(size_t bytes)
 	return knn_catch(take_segment, &bytes) == NULL;
 }
 
-GraphCrew
-graph_crew_plan(const Graph *graph, Relation heap, bool concurrent, uint64 rows)
+GraphWorkers
+graph_workers_plan(const Graph *graph, Relation heap, bool concurrent, uint64 rows)
 {
-	GraphCrew crew = {.workers = count_workers(graph, heap, rows), .concurrent = concurrent};
+	GraphWorkers workers = {.count = count_workers(graph, heap, rows), .concurrent = concurrent};
 	size_t memory = knn_maintenance_memory();
-	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->meta.coding.bytes) * (crew.workers + 1);
+	size_t own = (PROCESS_BYTES + (size_t) 256 * graph->meta.coding.bytes) * (workers.count + 1);
 
-	crew.room = graph_arena_pages(memory - Min(memory, own));
-	return crew;
+	workers.room = graph_arena_pages(memory - Min(memory, own));
+	return workers;
 }
 
 static void
-share_memory(GraphCrew *crew, size_t bytes)
+share_memory(GraphWorkers *workers, size_t bytes)
 {
 	ParallelContext *context;
 
 	EnterParallelMode();
-	context = CreateParallelContext("knn", "knn_graph_build_worker", crew->workers);
-	shm_toc_estimate_chunk(&context->estimator, sizeof(CrewOrders));
+	context = CreateParallelContext("knn", "knn_graph_build_worker", workers->count);
+	shm_toc_estimate_chunk(&context->estimator, sizeof(Orders));
 	shm_toc_estimate_chunk(&context->estimator, bytes);
 	shm_toc_estimate_keys(&context->estimator, 2);
 	InitializeParallelDSM(context);
-	crew->context = context;
-	crew->orders = shm_toc_allocate(context->toc, sizeof(CrewOrders));
-	crew->memory = shm_toc_allocate(context->toc, bytes);
-	shm_toc_insert(context->toc, KEY_ORDERS, crew->orders);
-	shm_toc_insert(context->toc, KEY_ARENA, crew->memory);
+	workers->context = context;
+	workers->orders = shm_toc_allocate(context->toc, sizeof(Orders));
+	workers->memory = shm_toc_allocate(context->toc, bytes);
+	shm_toc_insert(context->toc, KEY_ORDERS, workers->orders);
+	shm_toc_insert(context->toc, KEY_ARENA, workers->memory);
 }
 
 void
-graph_crew_begin(GraphCrew *crew, const Graph *graph, BlockNumber pages)
+graph_workers_begin(GraphWorkers *workers, const Graph *graph, BlockNumber pages)
 {
 	size_t bytes = graph_arena_bytes(pages);
 
-	if (crew->workers > 0 && can_share(bytes + SEGMENT_BYTES))
-		share_memory(crew, bytes);
+	if (workers->count > 0 && can_share(bytes + SEGMENT_BYTES))
+		share_memory(workers, bytes);
 	else
 	{
-		if (crew->workers > 0)
+		if (workers->count > 0)
 			ereport(NOTICE, (errmsg("building index \"%s\" without parallel workers",
 									RelationGetRelationName(graph->index)),
 							 errdetail("There is too little dynamic shared memory."),
 							 errhint("Enlarge /dev/shm, or lower maintenance_work_mem.")));
-		crew->orders = palloc(sizeof(CrewOrders));
-		crew->memory = palloc_extended(bytes, MCXT_ALLOC_HUGE);
+		workers->orders = palloc(sizeof(Orders));
+		workers->memory = palloc_extended(bytes, MCXT_ALLOC_HUGE);
 	}
-	crew->orders->index = RelationGetRelid(graph->index);
-	crew->orders->lock = crew->concurrent ? RowExclusiveLock : AccessExclusiveLock;
-	crew->orders->arena_pages = crew->pages = pages;
-	pg_atomic_init_u64(&crew->orders->taken, 0);
-	pg_atomic_init_u64(&crew->orders->linked, 0);
+	workers->orders->index = RelationGetRelid(graph->index);
+	workers->orders->lock = workers->concurrent ? RowExclusiveLock : AccessExclusiveLock;
+	workers->orders->arena_pages = workers->pages = pages;
+	pg_atomic_init_u64(&workers->orders->taken, 0);
+	pg_atomic_init_u64(&workers->orders->linked, 0);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, 0);
 }
 
 void
-graph_crew_link(GraphCrew *crew, Graph *graph)
+graph_workers_link(GraphWorkers *workers, Graph *graph)
 {
 	MemoryContext before;
 
-	plan_work(crew->orders, graph);
-	if (crew->context != NULL)
+	plan_work(workers->orders, graph);
+	if (workers->context != NULL)
 	{
-		if (crew->launched)
-			ReinitializeParallelDSM(crew->context);
-		LaunchParallelWorkers(crew->context);
-		crew->launched = true;
+		if (workers->launched)
+			ReinitializeParallelDSM(workers->context);
+		LaunchParallelWorkers(workers->context);
+		workers->launched = true;
 		ereport(DEBUG1, (errmsg_internal("linking with %d parallel workers",
-										 crew->context->nworkers_launched)));
+										 workers->context->nworkers_launched)));
 	}
 	before = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "knn linking", ALLOCSET_DEFAULT_SIZES));
-	work(crew->orders, graph);
+	work(workers->orders, graph);
 	MemoryContextDelete(MemoryContextSwitchTo(before));
-	if (crew->context != NULL)
-		WaitForParallelWorkersToFinish(crew->context);
+	if (workers->context != NULL)
+		WaitForParallelWorkersToFinish(workers->context);
 }
 
 void
-graph_crew_end(GraphCrew *crew)
+graph_workers_end(GraphWorkers *workers)
 {
-	if (crew->context == NULL)
+	if (workers->context == NULL)
 	{
-		pfree(crew->memory);
+		pfree(workers->memory);
 		return;
 	}
-	DestroyParallelContext(crew->context);
+	DestroyParallelContext(workers->context);
 	ExitParallelMode();
 }

@@ -1,5 +1,5 @@
 /*
- * index_scan.c
+ * scan.c
  *	  The callbacks that indexam.c makes for a scan.
  */
 #include "postgres.h"
@@ -7,7 +7,7 @@
 #include "access/relscan.h"
 #include "miscadmin.h"
 
-#include "search/index_scan.h"
+#include "am/am.h"
 #include "search/search.h"
 
 /* The rows come in their exact order, so IndexNextWithReorder() never looks at their distances. */

@@ -1,13 +1,13 @@
 /*
- * ruler.h
+ * exact_distance.h
  *	  Measures true distances from one object to others, for the trees.
  *
  * An object here is a span of bytes that says all there is to say of a point: a vector's floats,
- * a hash's bits, a string's characters, or a user's packed value.  A ruler's distance is the
- * operator's, except for vectors, where it is the gap between the points (see space.h).
+ * a hash's bits, a string's characters, or a user's packed value.  The distance is the operator's,
+ * except for vectors, where it is the gap between the points (see space.h).
  */
-#ifndef KNN_RULER_H
-#define KNN_RULER_H
+#ifndef KNN_EXACT_DISTANCE_H
+#define KNN_EXACT_DISTANCE_H
 
 #include "space/space.h"
 #include "stats.h"
@@ -18,13 +18,14 @@ typedef struct KnnSpan
 	uint32 bytes;
 } KnnSpan;
 
-typedef struct KnnRuler
+/* The distance from one object, the origin, with whatever was prepared to make it quick. */
+typedef struct KnnExactDistance
 {
 	const struct KnnMetric *metric;
 	const KnnSpace *space;
 	KnnSpan origin;
 	void *state;
-} KnnRuler;
+} KnnExactDistance;
 
 /* One way of measuring.  All the objects of an index have one width, whatever that counts. */
 typedef struct KnnMetric
@@ -39,25 +40,20 @@ typedef struct KnnMetric
 	bool (*is_valid)(const KnnSpace *space, KnnSpan object, uint32 width);
 
 	/* Both may be NULL. */
-	void (*aim)(KnnRuler *ruler);
-	void (*release)(KnnRuler *ruler);
+	void (*aim)(KnnExactDistance *exact_distance);
+	void (*release)(KnnExactDistance *exact_distance);
 
-	double (*measure)(KnnRuler *ruler, KnnSpan object, double bound);
+	double (*measure)(KnnExactDistance *exact_distance, KnnSpan object, double bound);
 
 	/*
 	 * May be NULL.  Of `count` adjacent objects of the origin's size, at most KNN_SIFT_COUNT, lists
 	 * those within the bound, and returns their number.
 	 */
-	int (*sift)(KnnRuler *ruler, const char *objects, int count, double bound, uint16 *places);
+	int (*sift)(KnnExactDistance *exact_distance, const char *objects, int count, double bound,
+				uint16 *places);
 } KnnMetric;
 
 #define KNN_SIFT_COUNT (BLCKSZ / 8)
-
-static inline const KnnMetric *
-knn_metric_of(const KnnSpace *space)
-{
-	return space->metric;
-}
 
 /* The function of a user's that the space calls, or NULL. */
 static inline KnnOpaque *
@@ -78,25 +74,25 @@ knn_span_is_aligned(KnnSpan object, size_t alignment)
 /* Raises an error unless a row or a query has the width of the index, which may be NULL. */
 extern void knn_check_width(const KnnSpace *space, Relation index, uint32 expected, uint32 width);
 
-/* The origin must be valid, and stay in place until the ruler is released. */
-extern KnnRuler knn_ruler_aim(const KnnSpace *space, KnnSpan origin);
-extern void knn_ruler_release(KnnRuler *ruler);
+/* The origin must be valid, and stay in place until the exact distance is released. */
+extern KnnExactDistance knn_exact_distance_aim(const KnnSpace *space, KnnSpan origin);
+extern void knn_exact_distance_release(KnnExactDistance *exact_distance);
 
 /*
  * The distance if that is at most `bound`, and otherwise some number above the bound.  It is not
  * finite if the bytes are no object.
  */
 static inline double
-knn_ruler_measure(KnnRuler *ruler, KnnSpan object, double bound)
+knn_exact_distance_measure(KnnExactDistance *exact_distance, KnnSpan object, double bound)
 {
 	knn_counters.distance_calls++;
-	return ruler->metric->measure(ruler, object, bound);
+	return exact_distance->metric->measure(exact_distance, object, bound);
 }
 
-/* Bounds on the operator's result, for a ruler from the query and an object at that distance. */
-extern KnnBounds knn_ruler_bounds(const KnnPoint *query, KnnSpan object, double distance);
+/* Bounds on the operator's result, for an object at that exact distance from the query. */
+extern KnnBounds knn_exact_distance_bounds(const KnnPoint *query, KnnSpan object, double distance);
 
 /* Objects beyond this distance give the operator more than `limit`; or as much, with `or_equal`. */
-extern double knn_ruler_reach(const KnnPoint *query, double limit, bool or_equal);
+extern double knn_exact_distance_reach(const KnnPoint *query, double limit, bool or_equal);
 
 #endif

@@ -7,7 +7,7 @@
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 
-#include "index/null_list.h"
+#include "nulls/null_list.h"
 #include "compat.h"
 #include "stats.h"
 #include "page/allocate.h"
