@@ -27,7 +27,7 @@ refuse_space(const KnnIndex *index)
 KnnIndex
 knn_index_open(Relation relation)
 {
-	KnnIndex index = {relation, knn_method_of(relation), knn_space_of(relation)};
+	KnnIndex index = {relation, knn_method_of(relation), knn_space_of(relation), NULL};
 
 	if (!(index.method->serves & index.space->kind))
 		refuse_space(&index);
@@ -37,5 +37,5 @@ knn_index_open(Relation relation)
 KnnRow
 knn_row_from_datums(const KnnIndex *index, ItemPointer tid, const Datum *values, const bool *isnull)
 {
-	return (KnnRow){*tid, knn_point_from_datum(index->space, values[0], isnull[0])};
+	return (KnnRow){*tid, knn_point_from_datum(index->space, values[0], isnull[0]), NULL};
 }

@@ -7,6 +7,7 @@
 
 #include "storage/itemptr.h"
 
+#include "filter/layout.h"
 #include "space/space.h"
 
 typedef struct KnnIndex
@@ -14,12 +15,14 @@ typedef struct KnnIndex
 	Relation relation;
 	const struct KnnMethod *method;
 	const KnnSpace *space;
+	const KnnLayout *layout;
 } KnnIndex;
 
 typedef struct KnnRow
 {
 	ItemPointerData tid;
 	KnnPoint point;
+	const char *attributes; /* NULL without filter columns */
 } KnnRow;
 
 /* Of one of our indexes.  Reads no page.  Raises an error if its method cannot serve its space. */

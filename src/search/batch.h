@@ -9,7 +9,9 @@
 #ifndef KNN_BATCH_H
 #define KNN_BATCH_H
 
+#include "filter/filter.h"
 #include "space/space.h"
+#include "util/mask.h"
 #include "util/tidset.h"
 #include "util/top.h"
 
@@ -25,12 +27,14 @@ typedef struct KnnBatch
 {
 	/* Set before knn_batch_begin(). */
 	double radius;
-	double floor;		/* rows that must be nearer than this come too late for the order */
-	int64 nearest;		/* how many nearest rows to be sure of; 0 takes any */
-	int64 most;			/* rows to keep, however many tie */
-	KnnTidSet *done;	/* rows to pass over, or NULL */
-	KnnTidSet *allowed; /* the only rows to take, or NULL */
-	bool unbounded;		/* the bounds that are offered mean nothing */
+	double floor;			 /* rows that must be nearer than this come too late for the order */
+	int64 nearest;			 /* how many nearest rows to be sure of; 0 takes any */
+	int64 most;				 /* rows to keep, however many tie */
+	KnnTidSet *done;		 /* rows to pass over, or NULL */
+	KnnTidSet *allowed;		 /* the only rows to take, or NULL */
+	const KnnMask *mask;	 /* the same, from other indexes' bitmap */
+	const KnnFilter *filter; /* or NULL.  The engine must offer no row that fails it. */
+	bool unbounded;			 /* the bounds that are offered mean nothing */
 
 	/* Closes a row's bounds on its true distance, or returns false to drop it.  May be NULL. */
 	bool (*measure)(void *context, KnnCandidate *row);
@@ -64,7 +68,8 @@ knn_batch_fits(KnnBatch *batch, uint32 index_width, uint32 query_width)
 static inline bool
 knn_batch_wants(const KnnBatch *batch, ItemPointerData tid)
 {
-	return tid.ip_posid != 0 && (batch->done == NULL || !knn_tidset_has(batch->done, tid)) &&
+	return tid.ip_posid != 0 && (batch->mask == NULL || knn_mask_has(batch->mask, tid)) &&
+		   (batch->done == NULL || !knn_tidset_has(batch->done, tid)) &&
 		   (batch->allowed == NULL || knn_tidset_has(batch->allowed, tid));
 }
 

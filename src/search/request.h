@@ -7,6 +7,7 @@
 
 #include "access/relscan.h"
 
+#include "filter/filter.h"
 #include "search/goal.h"
 #include "space/space.h"
 
@@ -35,6 +36,7 @@ typedef struct KnnRequest
 	KnnPoint other_query;
 	double other_radius;
 
+	const KnnFilter *filter; /* or NULL */
 	KnnGoal goal;
 	KnnEffort effort;
 } KnnRequest;

@@ -196,7 +196,8 @@ static KnnTidSet *
 find_allowed_rows(KnnSearch *search)
 {
 	const KnnRequest *request = &search->request;
-	KnnBatch batch = {.radius = request->other_radius, .floor = -INFINITY};
+	KnnBatch batch = {
+		.radius = request->other_radius, .floor = -INFINITY, .filter = request->filter};
 	KnnTidSet *allowed;
 
 	if (request->other_query.kind != KNN_VALUE_POINT)
@@ -300,7 +301,7 @@ begin_stage(KnnSearch *search)
 	const KnnRequest *request = &search->request;
 	KnnBatch *batch = &search->batch;
 
-	*batch = (KnnBatch){.radius = INFINITY, .floor = -INFINITY};
+	*batch = (KnnBatch){.radius = INFINITY, .floor = -INFINITY, .filter = request->filter};
 	search->taken = 0;
 	search->walk = NULL;
 	search->last_upper = -INFINITY;
