@@ -34,12 +34,14 @@
 
 DEFINE_SPACE(vector, l2, KNN_L2_SPACE)
 DEFINE_SPACE(vector, cosine, KNN_COSINE_SPACE, .shortest = SHORTEST, .longest = LONGEST)
-DEFINE_SPACE(vector, ip, KNN_IP_SPACE, .longest = LONGEST)
+DEFINE_SPACE(vector, ip, KNN_IP_SPACE, .longest = LONGEST,
+			 KNN_SYNONYMS({"inner_product", "inner_product", InvalidOid, true}))
 DEFINE_SPACE(vector, l1, KNN_L1_SPACE)
 
 DEFINE_SPACE(halfvec, l2, KNN_L2_SPACE)
 DEFINE_SPACE(halfvec, cosine, KNN_COSINE_SPACE)
-DEFINE_SPACE(halfvec, ip, KNN_IP_SPACE)
+DEFINE_SPACE(halfvec, ip, KNN_IP_SPACE,
+			 KNN_SYNONYMS({"inner_product", "halfvec_inner_product", InvalidOid, true}))
 DEFINE_SPACE(halfvec, l1, KNN_L1_SPACE)
 
 /* GiST and SP-GiST have no index to ask for the operator's function, so they go by its symbol. */

@@ -6,6 +6,7 @@
 
 #include <math.h>
 
+#include "catalog/pg_type.h"
 #include "utils/varbit.h"
 
 #include "compat.h"
@@ -114,4 +115,7 @@ static const KnnMetric bit_metric = HAMMING_METRIC("bit string lengths", true, b
 KNN_OPAQUE_BUILTIN(hamming, .name = "hamming", .metric = &blob_metric, .length = -1)
 KNN_OPAQUE_BUILTIN(int8_hamming, .name = "hamming", .metric = &int8_metric, .length = sizeof(int64),
 				   .by_value = FLOAT8PASSBYVAL)
-KNN_OPAQUE_BUILTIN(bit_hamming, .name = "hamming", .metric = &bit_metric, .length = -1)
+KNN_OPAQUE_BUILTIN(bit_hamming, .name = "hamming", .metric = &bit_metric, .length = -1,
+				   KNN_SYNONYMS({"hamming_distance", "hamming_distance", BITOID, false},
+								{"knn_hamming_distance", "knn_bit_hamming_distance", VARBITOID,
+								 false}))

@@ -41,12 +41,24 @@ typedef enum KnnSpaceKind
 #define KNN_METRIC_SPACES (KNN_SPACE_NORM | KNN_SPACE_ANGLE | KNN_SPACE_METRIC)
 #define KNN_ALL_SPACES (KNN_VECTOR_SPACES | KNN_SPACE_METRIC | KNN_SPACE_SIMILARITY)
 
+/* A C function, ours or pgvector's, that a query may call in place of the operator's own. */
+typedef struct KnnSynonym
+{
+	const char *name; /* in SQL; NULL ends a list */
+	const char *symbol;
+	Oid type;	  /* of its arguments, if that is not the column's */
+	bool negated; /* its result is the distance's negation */
+} KnnSynonym;
+
+#define KNN_SYNONYMS(...) .synonyms = ((const KnnSynonym[]){__VA_ARGS__, {0}})
+
 /* All that a distance declares of itself.  Support function 2 of an operator class returns it. */
 typedef struct KnnSpace
 {
 	const char *name;
 	KnnSpaceKind kind;
 	const struct KnnMetric *metric; /* its operations; see exact_distance.h */
+	const KnnSynonym *synonyms;		/* or NULL */
 
 	/* Of the values' type, as in pg_type. */
 	int16 length;

@@ -35,10 +35,11 @@
 
 DEFINE_METRIC(l2, knn_l2_distance, KNN_L2_SPACE)
 DEFINE_METRIC(cosine, knn_cosine_distance, KNN_COSINE_SPACE)
-DEFINE_SPACE(ip, knn_negative_inner_product, KNN_IP_SPACE)
+DEFINE_SPACE(ip, knn_negative_inner_product, KNN_IP_SPACE,
+			 KNN_SYNONYMS({"knn_inner_product", "knn_inner_product", InvalidOid, true}))
 DEFINE_METRIC(l1, knn_l1_distance, KNN_L1_SPACE)
 
-/* The space lasts as long as the index's entry in the relation cache. */
+/* The space lasts as long as the index's entry in the relation cache.  Without one, it is NULL. */
 PG_FUNCTION_INFO_V1(knn_form_space);
 Datum
 knn_form_space(PG_FUNCTION_ARGS)
@@ -46,7 +47,7 @@ knn_form_space(PG_FUNCTION_ARGS)
 	Relation index = (Relation) PG_GETARG_POINTER(0);
 	FmgrInfo *self = fcinfo->flinfo;
 
-	if (self->fn_extra == NULL)
+	if (index != NULL && self->fn_extra == NULL)
 	{
 		KnnSpace *space = MemoryContextAlloc(self->fn_mcxt, sizeof(KnnSpace));
 

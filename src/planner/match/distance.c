@@ -68,31 +68,15 @@ knn_find_function(const char *name, Oid first_type)
 	return find_by_symbol(name, name, first_type);
 }
 
-/* Functions, ours or pgvector's, whose result is that of an operator's function or its negation. */
-static const struct
-{
-	const char *own_symbol;
-	const char *name;
-	const char *symbol;
-	Oid type; /* if it is not the column's */
-	bool falls;
-} synonyms[] = {
-	{"knn_negative_inner_product", "knn_inner_product", "knn_inner_product", InvalidOid, true},
-	{"vector_negative_inner_product", "inner_product", "inner_product", InvalidOid, true},
-	{"halfvec_negative_inner_product", "inner_product", "halfvec_inner_product", InvalidOid, true},
-	{"knn_bit_hamming_distance", "hamming_distance", "hamming_distance", BITOID, false},
-	{"hamming_distance", "knn_hamming_distance", "knn_bit_hamming_distance", VARBITOID, false},
-};
-
+/* The first that the space lists, besides the operator's own function. */
 static KnnSpelling
-find_synonym(const char *own_symbol, Oid type)
+find_synonym(const KnnSpace *space, const char *own_symbol, Oid type)
 {
-	for (size_t i = 0; i < lengthof(synonyms); i++)
-		if (strcmp(own_symbol, synonyms[i].own_symbol) == 0)
-			return (KnnSpelling){
-				find_by_symbol(synonyms[i].name, synonyms[i].symbol,
-							   OidIsValid(synonyms[i].type) ? synonyms[i].type : type),
-				synonyms[i].falls, 0};
+	for (const KnnSynonym *other = space->synonyms; other != NULL && other->name != NULL; other++)
+		if (strcmp(own_symbol, other->symbol) != 0)
+			return (KnnSpelling){find_by_symbol(other->name, other->symbol,
+												OidIsValid(other->type) ? other->type : type),
+								 other->negated, 0};
 	return (KnnSpelling){InvalidOid, false, 0};
 }
 
@@ -117,7 +101,7 @@ borrow_space(const KnnDistance *distance)
 		Oid family = ((Form_pg_amop) GETSTRUCT(&members->members[i]->tuple))->amopfamily;
 
 		function = get_opfamily_proc(family, distance->type, distance->type, KNN_PROC_SPACE);
-		if (!is_our_symbol(function, "_space") || is_our_symbol(function, "_form_space"))
+		if (!is_our_symbol(function, "_space"))
 			function = InvalidOid;
 	}
 	ReleaseCatCacheList(members);
@@ -145,7 +129,7 @@ describe(KnnDistance *distance, const KnnSpace *space)
 		distance->spellings[1] =
 			(KnnSpelling){distance->function, space->kind == KNN_SPACE_SIMILARITY, 1};
 	else
-		distance->spellings[1] = find_synonym(symbol_of(own), distance->type);
+		distance->spellings[1] = find_synonym(space, symbol_of(own), distance->type);
 }
 
 static KnnDistance
