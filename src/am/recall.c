@@ -10,7 +10,6 @@
 #include <math.h>
 
 #include "access/genam.h"
-#include "common/pg_prng.h"
 #include "miscadmin.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
@@ -21,6 +20,7 @@
 #include "index/heap_values.h"
 #include "index/inspect.h"
 #include "compat.h"
+#include "util/sample.h"
 
 #define MOST_NEIGHBOURS 1000
 #define MOST_QUERIES 10000
@@ -42,8 +42,7 @@ typedef struct Survey
 	int count;
 	Trial *trials;
 	KnnGoal goal;
-	uint64 rows_seen;
-	pg_prng_state random;
+	KnnReservoir reservoir;
 } Survey;
 
 /* A copy in the current memory context, out of TOAST. */
@@ -62,16 +61,12 @@ static void
 sample_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool alive, void *argument)
 {
 	Survey *survey = argument;
-	uint64 place;
+	int place;
 
-	if (nulls[0])
+	if (nulls[0] || (place = knn_reservoir_place(&survey->reservoir, survey->count)) < 0)
 		return;
-	place = survey->count < survey->wanted
-				? (uint64) survey->count++
-				: pg_prng_uint64_range(&survey->random, 0, survey->rows_seen);
-	survey->rows_seen++;
-	if (place < (uint64) survey->wanted)
-		survey->trials[place].tid = *tid;
+	survey->count += place == survey->count;
+	survey->trials[place].tid = *tid;
 }
 
 static void
@@ -99,7 +94,7 @@ static void
 prepare_trials(Survey *survey)
 {
 	survey->trials = palloc0(sizeof(Trial) * survey->wanted);
-	pg_prng_seed(&survey->random, 1);
+	survey->reservoir = knn_reservoir_create(survey->wanted, 1);
 	knn_heap_values_scan(survey->heap, sample_row, survey);
 	for (Trial *trial = survey->trials; trial < survey->trials + survey->count; trial++)
 	{
