@@ -1,5 +1,5 @@
 #!/bin/bash
-# make lint [ONLY="format tidy python shell perl"] [PG_CONFIG=PATH]
+# make lint [ONLY="format layers tidy python shell perl"] [PG_CONFIG=PATH]
 #
 # Every check runs, so that one pass shows all that is wrong.
 
@@ -27,6 +27,11 @@ tidy_file() {
 check_format() {
 	need_packages clang-format
 	sources '*.[ch]' | xargs -0 clang-format --dry-run -Werror || failures+=(clang-format)
+}
+
+check_layers() {
+	need_packages perl
+	perl scripts/layers.pl || failures+=(layers)
 }
 
 check_tidy() {
@@ -69,15 +74,16 @@ check_perl() {
 }
 
 failures=()
-for check in ${ONLY:-format tidy python shell perl}; do
+for check in ${ONLY:-format layers tidy python shell perl}; do
 	say "Lint: $check"
 	case $check in
 	format) check_format ;;
+	layers) check_layers ;;
 	tidy) check_tidy ;;
 	python) check_python ;;
 	shell) check_shell ;;
 	perl) check_perl ;;
-	*) die "ONLY takes format, tidy, python, shell and perl, not $check" ;;
+	*) die "ONLY takes format, layers, tidy, python, shell and perl, not $check" ;;
 	esac
 done
 ((${#failures[@]} == 0)) || die "lint failed:$(printf ' [%s]' "${failures[@]}")"
