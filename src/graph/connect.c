@@ -27,6 +27,10 @@ typedef struct Flood
 	GraphId stack[STACK_DEPTH];
 } Flood;
 
+/*
+ * Marks all that edges lead to from a node, depth first.  What the stack cannot hold stays
+ * unfollowed.
+ */
 static void
 flood_from(Flood *flood, GraphId start)
 {

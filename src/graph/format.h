@@ -7,6 +7,8 @@
  * slots, or was never written.  Before `inherited` it may also be the origin's, or an earlier
  * graph's.  A page of slots has the salt as its owner, and its block as its sequence number.
  *
+ * The thread is a doubly linked list through all nodes, which keeps each one reachable.
+ *
  * A slot is a GraphSlot, then `part_bytes` of an object, then GraphLinks.  A free one is zeros.
  */
 #ifndef KNN_GRAPH_FORMAT_H

@@ -101,6 +101,7 @@ graph_new_slot(const Graph *graph)
 	return palloc0(graph->meta.slot_bytes);
 }
 
+/* Works out what follows from a metapage, and allocates the scratch space. */
 static Graph *
 make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumber length)
 {

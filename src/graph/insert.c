@@ -23,6 +23,7 @@ typedef struct Inserter
 	uint32 width; /* of opaque objects, as space/exact_distance.h counts it */
 } Inserter;
 
+/* An empty index is laid out for its first value, by whoever gets the lock first. */
 static Graph *
 open_or_create(Relation index, const KnnPoint *point)
 {

@@ -53,6 +53,7 @@ graph_needs_parts(const Graph *graph, const GraphWorkers *workers)
 		   room_for_rows(graph, workers->room) >= FEWEST_ROWS;
 }
 
+/* Notes the two parts of each loose row on the sweep's page, and counts their sizes. */
 static void
 assign_page(Parts *parts, GraphSweep *sweep)
 {

@@ -61,6 +61,7 @@ look_beyond(Repair *repair, const GraphId *lost, int lost_count)
 	return count;
 }
 
+/* Gives the pruner the `wanted` nearest nodes among the first `count` of repair->beyond. */
 static void
 add_nearest(Repair *repair, int count, int wanted)
 {

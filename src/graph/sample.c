@@ -111,6 +111,7 @@ graph_nearest_two(KnnCodeDistance *code_distance, const GraphSample *sample, int
 	}
 }
 
+/* A few rounds of k-medoids on a sample. */
 static void
 move_centres(Graph *graph, GraphSample *centres)
 {

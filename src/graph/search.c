@@ -71,6 +71,7 @@ fits(Graph *graph, const KnnPoint *query)
 	return entry.packed == NULL || width_of(&entry) == width_of(query);
 }
 
+/* The exact pass: sweeps every slot. */
 static bool
 search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch)
 {

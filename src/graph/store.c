@@ -188,6 +188,7 @@ graph_require(Graph *graph, GraphId id, GraphSlot *copy)
 		graph_bad_link(graph, id, id);
 }
 
+/* Assembles a slot's object in graph->object.  False if it is not valid, or a piece has gone. */
 static bool
 gather_pieces(Graph *graph, GraphId id, const GraphSlot *slot)
 {

@@ -2,8 +2,8 @@
  * store.h
  *	  Reads and changes slots, whether in buffers or in a build's arena.
  *
- * A glance takes no pin and no lock (page/unpinned.h).  It looks where the slot was last time, and
- * checks the buffer's header and the slot's stamp, so its bytes can change while they are read.
+ * A glance is a read with no pin and no lock (page/unpinned.h).  It looks where the slot was last
+ * time, and checks the buffer's header and the slot's stamp; its bytes can change as they are read.
  * What a glance sees may steer a walk or the choice of edges, and nothing else: rows, bounds and
  * the lists come from locked pages.  So do opaque objects, since a user's function may trust its
  * arguments.

@@ -154,6 +154,7 @@ note_passed_over(Vacuum *vacuum, BlockNumber first, BlockNumber end)
 		knn_extents_add(&vacuum->roomy, first, end - first);
 }
 
+/* Zeroes the unused slots, a page to a WAL record, and lists the pages that then have room. */
 static void
 free_slots(Vacuum *vacuum, bool (*is_unused)(Graph *graph, const GraphSlot *slot))
 {
@@ -199,6 +200,7 @@ offer_roomy_pages(void *argument)
 	FreeSpaceMapVacuum(vacuum->graph->index);
 }
 
+/* The steps in this file's heading, each for the whole graph.  Returns how many rows have gone. */
 static int64
 remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
 {

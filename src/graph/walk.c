@@ -236,6 +236,7 @@ prefetch_links(const Graph *graph, GraphId id)
 				 sizeof(GraphLinks) + sizeof(GraphId) * graph->meta.degree);
 }
 
+/* One step of the beam search: measures a node's neighbours that have not been seen. */
 static void
 follow_edges(GraphWalk *walk, GraphId id)
 {

@@ -88,6 +88,7 @@ reserve_buffer(void)
 	pfree(matrices);
 }
 
+/* Opens the libraries once for the process, with their threads turned off. */
 static void
 load(void)
 {

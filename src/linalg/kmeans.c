@@ -65,6 +65,7 @@ draw_centre(const KnnPoints *points, int first, int last, pg_prng_state *random,
 	memcpy(centre, points->values + point * points->stride, sizeof(float) * points->dims);
 }
 
+/* The update step of Lloyd's algorithm.  A centre without points moves to a random one. */
 static void
 move_centres(const KnnPoints *points, const int *labels, int k, pg_prng_state *random,
 			 float *restrict centres)

@@ -1,7 +1,8 @@
 /*
  * null_list.h
  *	  The list of rows that have no place in a space: NULLs, values whose distance is NaN, and
- *	  erratic ones.
+ *	  erratic ones, which are vectors so long or short that the operator's sums may overflow or
+ *	  underflow.
  *
  * It is a chain of pages from block 1.  Entries never move and pages never leave, so a reader
  * that takes a page at a time meets each row once.  New rows fill the holes that vacuum leaves.

@@ -14,6 +14,7 @@
 #include "page/allocate.h"
 #include "page/ring.h"
 
+/* A locked page that the free space map suggests and that is truly free; or InvalidBuffer. */
 static Buffer
 reuse_page(const KnnAllocator *allocator)
 {

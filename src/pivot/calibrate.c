@@ -78,6 +78,7 @@ pick_queries(PivotTour *tour, PivotStop *stop)
 	return true;
 }
 
+/* Measures a leaf's rows from each trial's query, to find its true neighbours. */
 static bool
 measure_leaf(PivotTour *tour, PivotStop *stop)
 {

@@ -95,6 +95,7 @@ check_against_heap(Checker *checker, BlockNumber block, ItemPointerData tid, Knn
 					ItemPointerGetBlockNumber(&tid), tid.ip_posid);
 }
 
+/* A rebuild can make a row seem out of place, so that is damage only if a retry finds it again. */
 static void
 check_leaf(Checker *checker, const PivotStop *leaf)
 {

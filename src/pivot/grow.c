@@ -191,6 +191,9 @@ find_cut(PivotSpool *spool, double leaves, bool loose)
 	return cut;
 }
 
+/*
+ * Cuts the rows in two by their distance to the vantage point.  Rows on the cut are dealt to both.
+ */
 static void
 make_shells(Grower *grower, PivotSpool *spool, double leaves, bool loose, Shoots *shoots)
 {

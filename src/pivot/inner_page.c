@@ -8,6 +8,7 @@
 
 #include "pivot/inner_page.h"
 
+/* A copy of the page, or NULL if the reader must retry. */
 static PivotInnerPage *
 read_inner_page(PivotTree *tree, PivotLink link)
 {

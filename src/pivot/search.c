@@ -172,6 +172,7 @@ search_by_sifting(Search *search, PivotCursor *cursor)
 		try_row(search, cursor, cursor->count - 1 - places[i]);
 }
 
+/* Offers a leaf's rows, ruling them out in the cheapest way that the tree allows. */
 static void
 search_leaf(Search *search, const Visit *leaf)
 {
@@ -256,6 +257,7 @@ reach_children(Search *search, const Visit *parent, const PivotChildren *childre
 	return count;
 }
 
+/* Searches a subtree.  The first branches are queued, best first, and the rest go depth first. */
 static void
 search_branch(Search *search, Visit *visit)
 {

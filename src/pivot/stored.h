@@ -21,8 +21,7 @@ extern PivotStored pivot_store(PivotTree *tree, KnnSpan object, size_t largest, 
 
 extern PivotLink pivot_pieces_of(const PivotTree *tree, PivotStored stored);
 
-/* The object lasts until the next call.  Call it with no page locked.  False if the reader must
- * retry. */
+/* It lasts until the next call.  Call it with no page locked.  False if the reader must retry. */
 extern bool pivot_load_pieces(PivotTree *tree, PivotStored stored, KnnSpan *object);
 
 static inline bool

@@ -21,6 +21,7 @@ add_census(PivotCensus *sum, const PivotCensus *child)
 	sum->piece_pages += child->piece_pages;
 }
 
+/* Goes through a subtree depth first, and returns its census. */
 static PivotCensus
 visit(PivotTour *tour, PivotStop *parent, PivotNode node, int depth)
 {

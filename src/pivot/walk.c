@@ -14,9 +14,10 @@
 #include "search/calibrate.h"
 
 /*
- * Half of a branch's promise is its regret: by how much, summed down its path, the query would
- * have gone elsewhere if it were a row.  The other half is its hope.  These say how far a ball's
- * best row is likely to be ahead of its pivot.
+ * The search is best first, by the priority `promise` = regret + hope.  A branch's miss is the
+ * penalty that an insert of the query would find there.  Its regret is the sum, down its path, of
+ * each branch's miss less the least among its siblings.  Its hope is a guess at the distance of its
+ * nearest row: the pivot's, less one of these shares of the ball's threshold or radius.
  */
 #define SHARE_OF_THRESHOLD 0.5
 #define SHARE_OF_RADIUS 0.3
@@ -104,6 +105,7 @@ make_lead(PivotWalk *walk, PivotNode node, const Lead *parent)
 	return lead;
 }
 
+/* Queues an inner branch's children. */
 static void
 add_leads(PivotWalk *walk, Lead *parent)
 {
@@ -154,6 +156,7 @@ pivot_walk_start(PivotWalk *walk, KnnSpan origin)
 	start_round(walk);
 }
 
+/* Measures every live row of a leaf, and hands it to walk->meet. */
 static void
 read_leaf(PivotWalk *walk, PivotLink leaf)
 {

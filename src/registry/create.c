@@ -52,6 +52,7 @@ static void __attribute__((noreturn)) refuse(Oid function, const char *reason)
 	pg_unreachable();
 }
 
+/* Refuses a function that cannot be a distance, and otherwise notes its name, type and traits. */
 static void
 read_function(Definition *definition, Oid oid)
 {

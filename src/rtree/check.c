@@ -49,6 +49,7 @@ cells_contain(const KnnCells *grid, int position, RtreeRect rect)
 	return true;
 }
 
+/* Raises an error unless a virtual node stands for the real one, entry by entry. */
 static void
 check_codes(const Rtree *tree, const RtreeNode *node, const RtreeSlot *slot)
 {

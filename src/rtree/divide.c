@@ -72,6 +72,7 @@ orders(const Sweep *sweep)
 	return sweep->node->head.level > 0 ? 2 : 1;
 }
 
+/* The R*-tree's ChooseSplitAxis: the dimension whose divisions have the least sum of margins. */
 static int
 choose_axis(Sweep *sweep)
 {

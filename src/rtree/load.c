@@ -58,6 +58,7 @@ allow_interrupts(int64 row)
 		CHECK_FOR_INTERRUPTS();
 }
 
+/* The one in which a sample of the rows varies most. */
 static int
 widest_dimension(Loader *loader, const Keyed *items, int64 count)
 {

@@ -179,6 +179,7 @@ remember_offers(Search *search)
 	}
 }
 
+/* Queues its children, or offers its rows.  `sums` is what a leaf's virtual node gave, or NULL. */
 static void
 read_real_node(Search *search, RtreeStop stop, const RtreeSums *sums)
 {

@@ -46,6 +46,7 @@ scan_cell_create(int capacity, int dims, const ScanBasis *basis)
 	return cell;
 }
 
+/* Puts a cell's rows on the basis's axes, and notes what the projection leaves out of each. */
 static void
 project_rows(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 {

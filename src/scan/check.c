@@ -55,6 +55,7 @@ check_against_heap(Checker *checker, const ScanCursor *cursor, BlockNumber block
 					ItemPointerGetBlockNumber(&row->tid), row->tid.ip_posid);
 }
 
+/* Searches for a row's own value, which neither its cluster's box nor any level may rule out. */
 static void
 check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *basis)
 {
@@ -94,6 +95,7 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 	knn_reader_unlock(&checker->reader);
 }
 
+/* Checks all of a cursor's rows, and their counts against those in the metapage. */
 static void
 check_rows(Checker *checker, ScanCursor *cursor, const ScanBasis *basis, uint64 rows, uint64 dead)
 {

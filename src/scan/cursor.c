@@ -171,6 +171,7 @@ start_cluster(ScanCursor *cursor)
 						   cursor->tids);
 }
 
+/* Moves to a segment's next row, dead or not, and decodes its values if they are wanted. */
 static bool
 next_in_segment(ScanCursor *cursor)
 {

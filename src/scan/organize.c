@@ -95,6 +95,7 @@ should_train(Organizer *organizer)
 	return rows >= DRIFT_ROWS && !scan_basis_suits(basis, &organizer->sample);
 }
 
+/* Keeps the index's axes if they still serve, and otherwise trains and writes new ones. */
 static void
 choose_basis(Organizer *organizer)
 {
@@ -122,6 +123,7 @@ choose_basis(Organizer *organizer)
 	job->basis = organizer->basis->run;
 }
 
+/* If the rows do not fit in memory together, finds by k-means the centres of cells that do. */
 static void
 choose_cells(Organizer *organizer)
 {
@@ -176,6 +178,9 @@ describe_sorted_rows(void)
 	return CreateTupleDescCopy(columns);
 }
 
+/*
+ * Feeds the sort with the rows, keyed by their nearest cell and then by their place in the source.
+ */
 static void
 fill_sort(Organizer *organizer, Tuplesortstate *sort, TupleTableSlot *slot)
 {
@@ -226,6 +231,7 @@ fill_sort(Organizer *organizer, Tuplesortstate *sort, TupleTableSlot *slot)
 	pfree(labels);
 }
 
+/* Sorts the rows by cell, and writes each cell as it fills.  The last is left to the caller. */
 static void
 write_sorted(Organizer *organizer, ScanWriter *writer, ScanCell *cell)
 {

@@ -46,6 +46,7 @@ typedef struct Search
 	Candidates nearest;
 } Search;
 
+/* New rows have no codes yet, so each is measured. */
 static void
 search_pending(Search *search, const ScanPending *pending)
 {
@@ -130,6 +131,7 @@ plan_visits(Search *search, ScanDirectory *directory)
 	}
 }
 
+/* The nearest clusters bring the limit down.  The others follow in the order in which they lie. */
 static void
 make_visits(Search *search)
 {
@@ -157,6 +159,7 @@ make_visits(Search *search)
 	scan_visitor_finish(visitor);
 }
 
+/* Reads the directories of all segments first, so that the nearest clusters of any come first. */
 static void
 search_segments(Search *search)
 {

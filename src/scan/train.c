@@ -155,6 +155,7 @@ share_left(const float *energy, int axes, double total)
 	return total > 0 ? left / total : 0;
 }
 
+/* Groups the axes into levels, each aiming to halve the share of the variance that is left. */
 static void
 cut_levels(ScanBasis *basis, const float *energy, int available, double total)
 {
@@ -181,6 +182,7 @@ cut_levels(ScanBasis *basis, const float *energy, int available, double total)
 	head->head_share = (float) (1 - share_left(energy, head->level_axes[0], total));
 }
 
+/* A basis without a rotation: the dimensions as they are, or by falling variance. */
 static void
 train_order(ScanBasis *basis, const ScanSample *sample, double total)
 {
@@ -241,6 +243,7 @@ round_matrix(ScanBasis *basis)
 		basis->matrix[i] = rintf(basis->matrix[i] / basis->head.axis_unit) * basis->head.axis_unit;
 }
 
+/* A basis of the sample's leading principal axes, with a bound on the error of rotating by it. */
 static void
 train_pca(ScanBasis *basis, const ScanSample *sample, double total, size_t memory)
 {

@@ -148,6 +148,7 @@ put_likeliest_first(Survivor *rows, int count, int64 wanted)
 	}
 }
 
+/* Offers the rows that the levels left, with bounds from their byte codes. */
 static void
 offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
 {

@@ -104,6 +104,9 @@ find_centre(Members members, const float *matrix, size_t stride, int width, floa
 	pfree(sum);
 }
 
+/*
+ * Fills in a directory entry, but for its places: the box, and the extremes that bounds allow for.
+ */
 static void
 describe_cluster(const ScanWriter *writer, Members members, ScanEntry *entry)
 {
@@ -138,6 +141,7 @@ describe_cluster(const ScanWriter *writer, Members members, ScanEntry *entry)
 	}
 }
 
+/* Writes one level of a cluster: its header, its centre and its rows' half-byte codes. */
 static void
 write_level(ScanWriter *writer, Members members, int level)
 {
@@ -168,6 +172,7 @@ write_level(ScanWriter *writer, Members members, int level)
 	pfree(header);
 }
 
+/* Writes a cluster's row addresses, and for points the anchor and the byte codes relative to it. */
 static void
 write_rows(ScanWriter *writer, Members members)
 {
@@ -207,6 +212,7 @@ members_of(const ScanCell *cell, int cluster)
 	return (Members){cell, cell->members + start, cell->starts[cluster + 1] - start};
 }
 
+/* Level by level, and the rows last, so that what most searches read lies together. */
 static void
 write_cell(ScanWriter *writer, const ScanCell *cell)
 {

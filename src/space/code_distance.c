@@ -113,6 +113,7 @@ view_values(KnnWords *view, const double *values, int dims, KnnSumKind sum_kind)
 		view->unit * (sum_kind == KNN_SUM_L1 ? dims : sqrt(dims)) * (exact ? 1.0e-11 : 0.501);
 }
 
+/* Turns the query or the object into 16-bit words, for codes that are centred or for the others. */
 static pg_noinline void
 make_view(KnnCodeDistance *code_distance, bool centred)
 {

@@ -48,6 +48,7 @@ nearest_integer(double x)
 	return (x + 0x1.8p52) - 0x1.8p52;
 }
 
+/* The finest step and the shift with which a byte covers all of the point's values. */
 static Lattice
 fit_lattice(const float *point, const float *origin, int dims)
 {
@@ -101,6 +102,7 @@ code_squares(const KnnCode *code, int dims)
 	return (float) sum;
 }
 
+/* Scalar quantization, relative to the origin if that gives a much finer step. */
 static void
 encode(const KnnCodec *codec, const float *point, KnnCode *code)
 {
