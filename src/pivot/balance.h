@@ -1,7 +1,7 @@
 /*
  * balance.h
  *	  What an insert rebuilds when its leaf is full.  README.md, "Changing the shape", has the
- *rules.
+ * rules.
  */
 #ifndef KNN_PIVOT_BALANCE_H
 #define KNN_PIVOT_BALANCE_H

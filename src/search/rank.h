@@ -3,8 +3,8 @@
  *	  Puts a batch's rows in their exact order.
  *
  * A row whose bounds overlap no other's takes its place unmeasured.  For the others, the operator
- *is computed on the table's value.  So the executor never has to reorder: its queue for that has no
- * limit on its memory, and in many releases loses a row's ctid.
+ * is computed on the table's value.  So the executor never has to reorder: its queue for that has
+ * no limit on its memory, and in many releases loses a row's ctid.
  */
 #ifndef KNN_RANK_H
 #define KNN_RANK_H

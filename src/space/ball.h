@@ -11,7 +11,7 @@
  * must take the first, GiST's and SP-GiST's too.  The second is only for users' functions.
  *
  * KNN_BALL_OR_UNFIT, alone or after one of those and a space, also takes in the rows of another
- *width than the centre's, for which the distance is an error.  A later filter may yet drop them.
+ * width than the centre's, for which the distance is an error.  A later filter may yet drop them.
  */
 #ifndef KNN_BALL_H
 #define KNN_BALL_H

@@ -4,7 +4,7 @@
  *
  * NAME_array(v, a) and NAME_text(v, a) are NAME(v, a::knn_vector), and the planner rewrites them
  * so.  They are run only when both arguments are constants, or to refuse an array of something
- *else.
+ * else.
  */
 #include "postgres.h"
 
