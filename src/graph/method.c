@@ -51,7 +51,7 @@ const KnnMethod knn_graph_method = {
 	.remove = graph_remove_dead,
 	.clean_up = graph_clean_up,
 	.searcher = &graph_searcher,
-	.estimator = {estimate},
+	.estimator = {.estimate = estimate},
 	.check = graph_check,
 	.describe = graph_describe,
 };

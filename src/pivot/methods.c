@@ -107,6 +107,6 @@ const KnnMethod knn_simtree_method = {
 	.approximate = true,
 	.options = &pivot_option_set,
 	.searcher = &(const KnnSearcher){pivot_search, &pivot_walker},
-	.estimator = {estimate_walk},
+	.estimator = {.estimate = estimate_walk},
 	ANY_TREE(PIVOT_SIMTREE_MAGIC),
 };

@@ -46,7 +46,7 @@ const KnnMethod knn_rtree_method = {
 	.remove = rtree_remove_dead,
 	.clean_up = rtree_clean_up,
 	.searcher = &(const KnnSearcher){rtree_search, NULL},
-	.estimator = {estimate},
+	.estimator = {.estimate = estimate},
 	.check = rtree_check,
 	.describe = rtree_describe,
 };

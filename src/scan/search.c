@@ -136,14 +136,15 @@ static void
 make_visits(Search *search)
 {
 	ScanVisitor *visitor = scan_visitor_create(&search->reader, search->query, search->batch);
-	ScanVisit *nearest[NEAREST_CLUSTERS];
+	Candidate *nearest = search->nearest.items;
 	int count = (int) search->nearest.count;
 
+	/* Heapsort: each pop frees the last place. */
 	for (int i = count - 1; i >= 0; i--)
-		nearest[i] = candidates_pop(&search->nearest).visit;
+		nearest[i] = candidates_pop(&search->nearest);
 	for (int i = 0; i < count && !search->reader.lost; i++)
 	{
-		scan_visitor_add(visitor, nearest[i]);
+		scan_visitor_add(visitor, nearest[i].visit);
 
 		/* Until there is a limit, filtering another cluster would rule nothing out. */
 		if (search->batch->limit == INFINITY)
@@ -151,7 +152,7 @@ make_visits(Search *search)
 	}
 	scan_visitor_finish(visitor);
 	for (int i = 0; i < count; i++)
-		nearest[i]->stream = NULL;
+		nearest[i].visit->stream = NULL;
 
 	for (int64 i = 0; i < search->visit_count && !search->reader.lost; i++)
 		if (search->visits[i].stream != NULL)
