@@ -119,8 +119,8 @@ sub order_checks
 		order_check('query on the left', "SELECT id, $p $operator v FROM items ORDER BY 2"),
 		order_check('query parameter', $generic, parameters($type, $p)),
 		order_check('NULL query', $generic, parameters($type, 'NULL')),
-		# Recall is measured for queries like the rows, and this one may be far from them all.
-		$pair->{exact} ? () : 'SET test.recall = 0.5',
+		# This query may be far from all the rows, and for such the target holds only nearly.
+		$pair->{exact} ? () : 'SET test.recall = 0.9',
 		order_check('zero query', "SELECT id, v $operator $zero FROM items ORDER BY 2"),
 		"SET test.recall = $pair->{recall}",
 		order_check('a filter', "$select WHERE id % 50 = 7 ORDER BY 2"),
@@ -230,10 +230,27 @@ sub planner_checks
 			'sorting the whole table is exact',
 			"expect(plan !~ 'Index', plan) FROM plan_of(\$q\$$sorted\$q\$) plan"
 		],
+		(   map {
+				[   "the searches above walk under a limit of $_",
+					"expect(n -> 'Ways' ? 'walk', n) FROM force_plan('ordered'),
+					search_node(explained(limited(\$q\$$sorted\$q\$, $_))) n"
+				]
+			} 1, 100),
 		exact_setting_checks(),
 		'SET knn.search_width = 1',
 		'SET test.recall = 0',
 		order_check('the narrowest search', "SELECT id, $to_p FROM items WHERE id % 50 = 7 ORDER BY 2"));
+}
+
+sub recall_checks
+{
+	return if $pair->{exact};
+	return (
+		"CALL load('fresh', '$pair->{type}', 'mixture', $pair->{width}, 1500, 150)",
+		create_index($pair, 'fresh'),
+		(   map { [ "the recall at LIMIT $_", "keeps_target('fresh', '(SELECT * FROM fresh_probes WHERE id > 3)', $_)" ] }
+			  1, 10, 100),
+		'DROP TABLE fresh, fresh_probes');
 }
 
 # Parsing a literal would load the library, so the query comes from a table.
@@ -268,6 +285,7 @@ for (sample_of(0, pairs($node)))
 	($to_p, $to_q) = map { "(v $pair->{operator} $_)" } $p, $q;
 
 	check_first_query();
+	run_steps($node, $pair, recall_checks());
 	run_steps($node, $pair, radius_checks(), combined_checks(), order_checks(), rescan_checks(),
 		cursor_checks('default memory'), planner_checks());
 	run_steps($node, $pair, "SET work_mem = '64kB'", cursor_checks('least memory'),

@@ -68,7 +68,7 @@ sub as_good_as_built
 
 	return (
 		'CREATE TABLE items (LIKE pool)',
-		create_index($pair, 'items', defaults => 1),
+		create_index(with_defaults($pair), 'items'),
 		$FILL, stage('default options, loaded'),
 		'VACUUM items', stage('default options, vacuumed'),
 		$work =~ s/NAME/grown/r,
@@ -123,7 +123,7 @@ sub narrowed
 		'BEGIN',
 		"ALTER TABLE items ALTER v TYPE $type($half) USING $cut",
 		"INSERT INTO items SELECT -id, $cut FROM pool WHERE id <= 100",
-		sound($pair, 'narrowed', 'items', "'(SELECT $cut AS v FROM pool_probes) p'"),
+		sound($pair, 'narrowed', 'items', "'(SELECT id, $cut AS v FROM pool_probes) p'"),
 		'ROLLBACK');
 }
 
@@ -160,7 +160,8 @@ for (sample_of(1, pairs($node)))
 {
 	$pair = $_;
 	run_steps($node, $pair, "CALL load('pool', '$pair->{type}', 'mixture', $pair->{width}, 1500, 3)");
-	run_steps($node, $pair, $_->()) for \&from_empty, \&as_good_as_built, \&kinds_of_table, \&widths;
+	run_steps($node, $pair, $_->()) for \&from_empty, \&kinds_of_table, \&widths;
+	run_steps($node, with_defaults($pair), as_good_as_built());
 	run_steps($node, $pair, 'DROP TABLE pool, pool_probes');
 }
 

@@ -15,11 +15,11 @@ my %ROWS = (knn_scan => 20000);
 
 $node->safe_psql('postgres', 'CREATE TABLE ratios (pair text, ratio float8)');
 
-for my $pair (sample_of(2, pairs($node)))
+for my $pair (map { with_defaults($_) } sample_of(2, pairs($node)))
 {
 	my ($width) = (grep({ $_ >= 100 && $_ < 1000 } @{ $pair->{widths} }), $pair->{width});
 	my $rows = $ROWS{ $pair->{method} } // 3000;
-	my $pool = sample_table($node, $pair, 'mixture', $width, $rows, 1);
+	my $pool = sample_table($node, $pair, 'mixture', $width, $rows, 5);
 	my $size = "pg_relation_size('items_index')";
 	my @rounds = map {
 		(
@@ -35,7 +35,7 @@ for my $pair (sample_of(2, pairs($node)))
 		$node,
 		$pair,
 		"CREATE UNLOGGED TABLE items AS TABLE $pool",
-		create_index($pair, 'items', defaults => 1),
+		create_index($pair, 'items'),
 		"SELECT $size AS fresh \\gset\n",
 		@rounds,
 		sound($pair, 'after the last round', 'items', "'${pool}_probes'"),

@@ -6,8 +6,8 @@ use Knn::Pairs;
 use Knn::Suite;
 use Test::More;
 
-# So wide that an approximate index misses none of these few rows.
-my $node = start_node('knn.search_width = 1000');
+# So wide that an approximate index misses none of the nearest rows, but not so wide that it gives up walking.
+my $node = start_node('knn.search_width = 150');
 my ($one, $other) = map { $node->background_psql('postgres') } 1, 2;
 my $other_pid = $other->query_safe('SELECT pg_backend_pid()');
 
@@ -152,6 +152,10 @@ for (sample_of(9, pairs($node)))
 
 	for my $plan (qw(ordered index bitmap))
 	{
+		run_steps($node, $pair,
+			[   "the $plan scan walks",
+				"expect(n -> 'Ways' ? 'walk', n) FROM force_plan('$plan'), search_node(explained(\$q\$${\ search($plan)}\$q\$)) n"
+			]) unless $pair->{exact};
 		check_serializable($plan);
 		is(lock_rows(search($plan), $plan), lock_rows(search($plan), 'seq'),
 			"$pair->{name}: $plan scan FOR UPDATE");

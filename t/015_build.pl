@@ -148,7 +148,7 @@ for my $pair (grep { $_->{checked} && $_->{class} eq 'knn_l2_ops' } pairs($node)
 	next if ($pair->{widest} // 3072) < 3072;
 	run_steps(
 		$node,
-		$pair,
+		with_defaults($pair),
 		"CALL load('wide', 'knn_vector', 'uniform', 3072, 2000, 2)",
 		"SET maintenance_work_mem = '64MB'",
 		create_index($pair, 'wide', defaults => 1),

@@ -15,22 +15,22 @@ use Exporter 'import';
 use List::Util qw(uniq);
 use Test::More;
 
-our @EXPORT = qw(pairs sample_of one_per_method pair_named effort register_form);
+our @EXPORT = qw(pairs with_defaults sample_of one_per_method pair_named effort register_form);
 
 # For a value that has to fit in a part of a page.
 my %IN_A_PAGE = (knn_vector => 576, knn_blob => 2000);
 
-# recall:   the least share of the right rows that a group of queries may find; 1 means exact
+# recall:   the target that the options set, which verdict_of() demands less a margin; 1 means exact
 # options:  make a table of a thousand rows reach all of the method's code
 # widest:   by type, the greatest width to try, if the method takes less than the type does
 # trusting: whether it compares no widths while all rows fit one page
 # checked:  whether knn_check() takes the index
 my %METHODS = (
 	knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1 },
-	knn_graph => { recall => 0.8, options => 'degree = 24, target_recall = 0.99', checked => 1 },
+	knn_graph => { recall => 0.99, options => 'degree = 24, target_recall = 0.99', checked => 1 },
 	knn_vptree => { recall => 1, checked => 1 },
 	knn_mtree => { recall => 1, checked => 1 },
-	knn_simtree => { recall => 0.8, options => 'target_recall = 0.99', checked => 1 },
+	knn_simtree => { recall => 0.99, options => 'target_recall = 0.99', checked => 1 },
 	knn_rtree => { recall => 1, widest => { knn_vector => 128 }, checked => 1 },
 	gist => { recall => 1, widest => \%IN_A_PAGE },
 	spgist => { recall => 1, widest => \%IN_A_PAGE, trusting => 1 },);
@@ -187,6 +187,14 @@ sub pair_named
 
 	plan skip_all => "KNN_PAIRS leaves out $name" unless $pair;
 	return $pair;
+}
+
+# The pair with the options that users get.
+sub with_defaults
+{
+	my ($pair) = @_;
+
+	return { %$pair, with => '', recall => $pair->{exact} ? 1 : 0.95 };
 }
 
 # How often a suite repeats something, usually and in its longer form.

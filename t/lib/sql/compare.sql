@@ -1,7 +1,7 @@
 -- Compares an index's answers with a sequential scan's.
 --
--- A query here selects an id and a distance.  The settings test.operator and test.recall
--- describe the index.  A check yields 'ok' or says what is wrong.
+-- A query here selects an id and a distance.  The settings test.operator and test.recall, its
+-- target, describe the index.  A check yields 'ok' or says what is wrong.
 
 CREATE TYPE answer AS (ids int[], distances float8[]);
 
@@ -108,9 +108,6 @@ DECLARE
 	wanted int := cardinality(expected);
 	farthest float8 := expected[wanted];
 	problem text := stray_row(got, truth);
-
-	-- Rows that an approximate index found too late follow all its others.
-	late_runs int := (2 * (skipped + taken) > cardinality(truth.ids))::int;
 BEGIN
 	problem := CASE
 		WHEN problem IS NOT NULL THEN problem
@@ -120,19 +117,26 @@ BEGIN
 			(SELECT format('at place %s the distance is %s instead of %s', place, a, b)
 			FROM unnest(got.distances, expected) WITH ORDINALITY pair (a, b, place)
 			WHERE a IS DISTINCT FROM b LIMIT 1)
-		WHEN NOT is_exact() AND descents(got.distances) > late_runs THEN 'out of order'
+		WHEN NOT is_exact() AND descents(got.distances) > 0 THEN 'out of order'
 	END;
 
 	-- Scans run to their end would flatter the recall.
 	IF is_exact() OR (wanted = cardinality(truth.ids) AND NOT within_radius) THEN
 		RETURN (problem || ': ' || left(label, 300), 0, 0)::trial;
 	END IF;
+
+	-- One missed row shifts every later page, so there the recall is of all the rows up to the page's end.
+	IF skipped > 0 THEN
+		RETURN (problem || ': ' || left(label, 300), skipped + wanted, greatest(skipped + wanted,
+			(SELECT count(*) + 1 FROM unnest(truth.distances) d WHERE d < got.distances[wanted])))::trial;
+	END IF;
 	RETURN (problem || ': ' || left(label, 300),
 		(SELECT count(*) FROM unnest(got.distances) d WHERE farthest IS NULL OR d <= farthest),
 		wanted)::trial;
 END $$;
 
--- The planner cannot see through this limit, so it keeps an approximate index for any count.
+-- Only under a limit does an approximate index walk.  The planner takes this one for a few rows, so
+-- it keeps the index for any count; the search is told the true one.
 CREATE FUNCTION limited(query text, taken int, skipped int = 0) RETURNS text LANGUAGE sql STABLE
 	RETURN format('%s LIMIT (SELECT %s) OFFSET %s', query, taken, skipped);
 
@@ -169,20 +173,36 @@ BEGIN
 	END LOOP;
 END $$;
 
-CREATE FUNCTION verdict_of(trials trial[]) RETURNS text LANGUAGE sql AS $$
+-- A search that misses one row often misses many, so each trial counts as one draw, whose variance
+-- is at most target * (1 - target).  Their mean may be short by two standard errors, and, since
+-- they are few, by one whole trial.  keeps_target() is the sharper test.
+-- The `unlike` among them had a query unlike the rows, for which the target is 0.9.
+CREATE FUNCTION least_recall(trials bigint, unlike bigint) RETURNS float8 LANGUAGE sql STABLE AS $$
+	SELECT avg(target) - (2 * sqrt(sum(target * (1 - target))) + 1) / trials
+	FROM generate_series(1, trials) n,
+		least(current_setting('test.recall')::float8, CASE WHEN n <= unlike THEN 0.9 END) target;
+$$;
+
+-- However few the trials are, they must find 0.8 of all their rows.
+CREATE FUNCTION verdict_of(trials trial[], unlike bigint) RETURNS text LANGUAGE sql AS $$
 	SELECT CASE
 		WHEN count(*) = 0 THEN 'nothing was tried'
 		WHEN count(problem) > 0 THEN format('%s of %s trials failed, as: %s', count(problem),
 			count(*), translate(min(problem), E'\n\t', '  '))
-		WHEN sum(found) < sum(wanted) * current_setting('test.recall')::float8 THEN
+		WHEN avg(recall) < least_recall(count(recall), unlike) THEN
+			format('a recall of only %s in %s trials', round(avg(recall), 3), count(recall))
+		WHEN sum(found) < sum(wanted) * least(0.8, current_setting('test.recall')::float8) THEN
 			format('found only %s of %s rows', sum(found), sum(wanted))
 		ELSE 'ok' END
-	FROM unnest(trials);
+	FROM unnest(trials), LATERAL (SELECT found::numeric / nullif(wanted, 0)) share (recall);
 $$;
+
+CREATE FUNCTION verdict_of(trials trial[]) RETURNS text LANGUAGE sql RETURN verdict_of(trials, 0);
 
 CREATE AGGREGATE verdict(trial) (SFUNC = array_append, STYPE = trial[], FINALFUNC = verdict_of);
 
 -- For each probe, the nearest rows, and the rows within the distance of the twentieth.
+-- Probe 3 may be unlike all the rows (see load.sql): see load.sql.
 CREATE FUNCTION searches(tab text, probes text = NULL, key text = 'v', filter text = 'true')
 RETURNS text LANGUAGE plpgsql SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -194,11 +214,16 @@ DECLARE
 	radius float8;
 	closed boolean;
 	inside answer;
-	trials trial[];
+	is_unlike boolean;
+	trials trial[] := '{}';
+	before int;
+	unlike bigint := 0;
 BEGIN
-	FOR probe IN EXECUTE format('SELECT format(''%%L::%%s'', %s, pg_typeof(v)) FROM %s', key,
-		coalesce(probes, tab || '_probes'))
+	FOR probe, is_unlike IN EXECUTE format(
+		'SELECT format(''%%L::%%s'', %s, pg_typeof(v)), to_jsonb(p) @> ''{"id": 3}'' FROM (SELECT * FROM %s) p',
+		key, coalesce(probes, tab || '_probes'))
 	LOOP
+		before := cardinality(trials);
 		distance := format('(%s %s %s)', key, current_setting('test.operator'), probe);
 		query := format('SELECT id, %s FROM %s WHERE %s', distance, tab, filter);
 		truth := answer(query || ' ORDER BY 2', 'seq');
@@ -215,8 +240,28 @@ BEGIN
 			trials := trials || ARRAY(SELECT try_radius(known => inside, query =>
 				format('%s AND %s %s %L', query, distance, CASE WHEN closed THEN '<=' ELSE '<' END, radius)));
 		END LOOP;
+		IF is_unlike AND NOT is_exact() THEN
+			unlike := unlike + (SELECT count(*) FROM unnest(trials[before + 1 :]) WHERE wanted > 0);
+		END IF;
 	END LOOP;
-	RETURN verdict_of(trials);
+	RETURN verdict_of(trials, unlike);
+END $$;
+
+-- Over many probes, the margin is narrow: three of the standard errors that their recalls show.
+CREATE FUNCTION keeps_target(tab text, probes text, taken int) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+	query text := format('SELECT p.id, d FROM %s p, LATERAL (SELECT t.v %s p.v FROM %s t ORDER BY 1 LIMIT %s) n (d)',
+		probes, current_setting('test.operator'), tab, taken);
+	got answer := answer(query, 'ordered');
+	truth answer := answer(query, 'seq');
+BEGIN
+	RETURN (
+		SELECT expect(avg(recall) + 3 * stddev(recall) / sqrt(count(*)) >= current_setting('test.recall')::float8,
+			round(avg(recall), 3))
+		FROM (SELECT avg((d <= farthest)::int) AS recall
+			FROM unnest(got.ids, got.distances) g (id, d)
+			JOIN (SELECT id, max(d) AS farthest FROM unnest(truth.ids, truth.distances) t (id, d) GROUP BY id) t USING (id)
+			GROUP BY id) each_probe);
 END $$;
 
 -- The index may be partitioned.
