@@ -100,8 +100,10 @@
 
 #if PG_VERSION_NUM >= 180000
 #define knn_disabled_nodes(path) ((path)->disabled_nodes)
+#define knn_collation_is_c(collation) (pg_newlocale_from_collation(collation)->collate_is_c)
 #else
 #define knn_disabled_nodes(path) 0
+#define knn_collation_is_c(collation) lc_collate_is_c(collation)
 #endif
 
 #ifdef KNN_NEEDS_EXPLAIN

@@ -54,6 +54,19 @@ knn_check_entry(KnnCheck *check, BlockNumber block, ItemPointerData tid, KnnPoin
 	return true;
 }
 
+void
+knn_check_attributes(KnnCheck *check, BlockNumber block, const char *attributes)
+{
+	const KnnLayout *layout = knn_layout_of(check->target.index);
+	ItemPointer tid = &check->heap->slot->tts_tid;
+
+	if (layout->count > 0 &&
+		memcmp(attributes, knn_heap_values_attributes(check->heap), layout->bytes) != 0)
+		knn_corrupt(check->target.index, block,
+					"The entry of row (%u,%u) differs from it in a filter column.",
+					ItemPointerGetBlockNumber(tid), ItemPointerGetOffsetNumber(tid));
+}
+
 static void
 check_row_is_indexed(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool alive,
 					 void *argument)

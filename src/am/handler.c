@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "commands/vacuum.h"
+#include "utils/rel.h"
 
 #include "am/am.h"
 #include "planner/planner.h"
@@ -14,24 +15,37 @@
 	apply(scan) apply(graph) apply(vptree) apply(mtree) apply(simtree) apply(rtree)
 
 static bool
+is_searched(Oid index, int position)
+{
+	Relation relation = index_open(index, AccessShareLock);
+	int searched = knn_find_searched(relation->rd_opfamily, relation->rd_opcintype,
+									 IndexRelationGetNumberOfKeyAttributes(relation));
+
+	index_close(relation, AccessShareLock);
+	return position == searched;
+}
+
+static bool
 get_property(Oid index, int column, IndexAMProperty property, const char *name, bool *result,
 			 bool *isnull)
 {
 	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
 		return false;
-	*result = true;
+	*result = is_searched(index, column - 1);
 	return true;
 }
 
 /* The two callbacks that get no index, and so cannot find their method, are the arguments. */
 static IndexAmRoutine *
-make_routine(amoptions_function parse_options, ambuildphasename_function phase_name)
+make_routine(const KnnMethod *method, amoptions_function parse_options,
+			 ambuildphasename_function phase_name)
 {
 	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
 
-	routine->amstrategies = KNN_STRATEGIES;
+	routine->amstrategies = KNN_STRATEGY_CONTAINS;
 	routine->amsupport = KNN_PROCS;
 	routine->amcanorderbyop = true;
+	routine->amcanmulticol = routine->amsearcharray = routine->amsearchnulls = method->filters;
 	routine->amoptionalkey = true;
 	routine->amusemaintenanceworkmem = true;
 	routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
@@ -63,7 +77,8 @@ make_routine(amoptions_function parse_options, ambuildphasename_function phase_n
 	PG_FUNCTION_INFO_V1(knn_##name##_handler);                                                     \
 	Datum knn_##name##_handler(PG_FUNCTION_ARGS)                                                   \
 	{                                                                                              \
-		PG_RETURN_POINTER(make_routine(name##_parse_options, name##_phase_name));                  \
+		PG_RETURN_POINTER(                                                                         \
+			make_routine(&knn_##name##_method, name##_parse_options, name##_phase_name));          \
 	}
 
 EACH_METHOD(DEFINE_HANDLER)

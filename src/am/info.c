@@ -9,7 +9,7 @@
 #include "commands/defrem.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
-#include "utils/fmgrprotos.h"
+#include "utils/builtins.h"
 #include "utils/json.h"
 #include "utils/rel.h"
 
@@ -80,6 +80,29 @@ knn_info_calibration(KnnInfo *info, uint64 rows, uint32 width, double target, do
 	knn_info_end(info, '}');
 }
 
+static void
+list_filter_columns(KnnInfo *info, Relation index)
+{
+	const KnnLayout *layout = knn_layout_of(index);
+
+	if (layout->count == 0)
+		return;
+	knn_info_begin(info, "filter_columns", '[');
+	for (int i = 0; i < layout->count; i++)
+	{
+		Datum column =
+			DirectFunctionCall3(pg_get_indexdef_ext, ObjectIdGetDatum(RelationGetRelid(index)),
+								Int32GetDatum(layout->columns[i].position + 1), BoolGetDatum(true));
+
+		knn_info_begin(info, NULL, '{');
+		knn_info_string(info, "column", TextDatumGetCString(column));
+		knn_info_string(info, "role", i < layout->leading ? "leading" : "stored");
+		knn_info_integer(info, "bytes", layout->columns[i].bytes);
+		knn_info_end(info, '}');
+	}
+	knn_info_end(info, ']');
+}
+
 PG_FUNCTION_INFO_V1(knn_index_info);
 Datum
 knn_index_info(PG_FUNCTION_ARGS)
@@ -97,6 +120,7 @@ knn_index_info(PG_FUNCTION_ARGS)
 		knn_info_integer(&info, "format_version",
 						 knn_meta_version(target.index, target.method->format));
 		knn_info_string(&info, "distance", knn_space_of(target.index)->name);
+		list_filter_columns(&info, target.index);
 	} while (!target.method->describe(target.index, &info));
 	knn_info_end(&info, '}');
 	knn_inspection_close(&target);

@@ -52,7 +52,7 @@ plain_copy(Relation index, Datum value)
 	int16 length;
 	bool by_value;
 
-	get_typlenbyval(index->rd_opcintype[0], &length, &by_value);
+	get_typlenbyval(index->rd_opcintype[knn_searched_column(index)], &length, &by_value);
 	return length == -1 ? PointerGetDatum(PG_DETOAST_DATUM_COPY(value))
 						: datumCopy(value, by_value, length);
 }
@@ -63,7 +63,8 @@ sample_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool ali
 	Survey *survey = argument;
 	int place;
 
-	if (nulls[0] || (place = knn_reservoir_place(&survey->reservoir, survey->count)) < 0)
+	if (nulls[knn_searched_column(index)] ||
+		(place = knn_reservoir_place(&survey->reservoir, survey->count)) < 0)
 		return;
 	survey->count += place == survey->count;
 	survey->trials[place].tid = *tid;
@@ -76,10 +77,10 @@ measure_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool al
 	MemoryContext before;
 	Datum value;
 
-	if (nulls[0])
+	if (nulls[knn_searched_column(index)])
 		return;
 	before = MemoryContextSwitchTo(survey->row_context);
-	value = plain_copy(index, values[0]);
+	value = plain_copy(index, values[knn_searched_column(index)]);
 	for (Trial *trial = survey->trials; trial < survey->trials + survey->count; trial++)
 	{
 		CHECK_FOR_INTERRUPTS();

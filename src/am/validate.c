@@ -6,6 +6,7 @@
 
 #include "access/amvalidate.h"
 #include "access/htup_details.h"
+#include "access/transam.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_amproc.h"
 #include "catalog/pg_opclass.h"
@@ -62,6 +63,9 @@ check_operator(Form_pg_opclass opclass, Form_pg_amop entry)
 	else if (entry->amopstrategy == KNN_STRATEGY_WITHIN)
 		fits = entry->amoppurpose == AMOP_SEARCH &&
 			   check_amop_signature(entry->amopopr, BOOLOID, type, RECORDOID);
+	else
+		fits = entry->amoppurpose == AMOP_SEARCH && entry->amopopr < FirstGenbkiObjectId &&
+			   check_amop_signature(entry->amopopr, BOOLOID, type, entry->amoprighttype);
 	if (fits)
 		return true;
 	return report(opclass, psprintf("cannot use %s as operator %d", format_operator(entry->amopopr),
@@ -133,7 +137,7 @@ knn_validate(Oid opclass_oid)
 	functions = SearchSysCacheList1(AMPROCNUM, ObjectIdGetDatum(opclass->opcfamily));
 	operators = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(opclass->opcfamily));
 
-	valid = check_complete(opclass);
+	valid = opclass->opcintype == ANYELEMENTOID || check_complete(opclass);
 	for (int i = 0; i < functions->n_members; i++)
 		valid &= check_function(opclass, (Form_pg_amproc) GETSTRUCT(&functions->members[i]->tuple));
 	for (int i = 0; i < operators->n_members; i++)

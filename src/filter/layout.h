@@ -13,6 +13,19 @@
 
 #define KNN_MOST_ATTRIBUTE_BYTES 32
 
+/* The operators that a filter column's family holds.  space.h has the numbers 1 and 2. */
+typedef enum KnnFilterStrategy
+{
+	KNN_STRATEGY_LESS = 3,
+	KNN_STRATEGY_AT_MOST,
+	KNN_STRATEGY_EQUAL,
+	KNN_STRATEGY_AT_LEAST,
+	KNN_STRATEGY_GREATER,
+	KNN_STRATEGY_UNEQUAL,
+	KNN_STRATEGY_OVERLAPS,
+	KNN_STRATEGY_CONTAINS,
+} KnnFilterStrategy;
+
 typedef struct KnnFilterColumn
 {
 	int position;		/* among the index's columns, from 0 */
@@ -20,6 +33,8 @@ typedef struct KnnFilterColumn
 	int bytes;			/* a multiple of 4, and so is the alignment that it needs */
 	int summary_offset; /* in a summary of rows */
 	const struct KnnAttributeType *type;
+	const struct KnnAttributeType *element; /* of an array */
+	Oid base_type;
 	Oid collation;
 } KnnFilterColumn;
 
@@ -32,8 +47,21 @@ typedef struct KnnLayout
 	KnnFilterColumn columns[FLEXIBLE_ARRAY_MEMBER];
 } KnnLayout;
 
+/*
+ * The searched column's position, by the operator classes of all the columns; or -1.  It is the one
+ * that cannot be a filter column, or else the last that has a distance.
+ */
+extern int knn_find_searched(const Oid *families, const Oid *types, int count);
+
 /* It lasts while the index is open.  Raises an error for a column that cannot be one. */
 extern const KnnLayout *knn_layout_of(Relation index);
+
+/* Its position, from 0. */
+static inline int
+knn_searched_column(Relation index)
+{
+	return knn_layout_of(index)->leading;
+}
 
 /* From all the columns that FormIndexDatum() gives, into layout->bytes bytes. */
 extern void knn_attributes_from_datums(const KnnLayout *layout, const Datum *values,

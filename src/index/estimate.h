@@ -13,6 +13,8 @@ typedef struct KnnForecast
 	double rows;	/* that it returns before it is stopped; may be less than one */
 	double among;	/* the rows that it looks among */
 	double reached; /* of those, the ones in groups that it cannot rule out; see KnnEstimator */
+	double kept_together; /* the rows that conditions on the first leading column leave, or all */
+	int filter_columns;	  /* that have a condition */
 	double value_bytes;
 	double index_rows;
 	double index_pages;

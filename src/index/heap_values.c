@@ -36,17 +36,22 @@ knn_check_row_address(Relation index, ItemPointerData tid)
 }
 
 static void
-prepare_expression(KnnHeapValues *values)
+prepare_expressions(KnnHeapValues *values)
 {
-	MemoryContext before;
+	const int16 *columns = values->index->rd_index->indkey.values;
+	MemoryContext before = MemoryContextSwitchTo(MemoryContextGetParent(values->row_context));
+	int earlier = 0;
 
 	values->executor = CreateExecutorState();
-	before = MemoryContextSwitchTo(values->executor->es_query_cxt);
+	MemoryContextSwitchTo(values->executor->es_query_cxt);
 	values->index_info = BuildIndexInfo(values->index);
 	values->index_info->ii_ExpressionsState =
 		ExecPrepareExprList(values->index_info->ii_Expressions, values->executor);
 	GetPerTupleExprContext(values->executor)->ecxt_scantuple = values->slot;
-	values->row_context = GetPerTupleMemoryContext(values->executor);
+	for (int i = 0; i < values->searched; i++)
+		earlier += columns[i] == 0;
+	if (columns[values->searched] == 0)
+		values->expression = list_nth(values->index_info->ii_ExpressionsState, earlier);
 	MemoryContextSwitchTo(before);
 }
 
@@ -61,14 +66,14 @@ knn_heap_values_begin(Relation heap, Relation index, Snapshot snapshot)
 		.snapshot = snapshot,
 		.fetch = table_index_fetch_begin(heap),
 		.slot = table_slot_create(heap, NULL),
+		.row_context =
+			AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES),
+		.searched = knn_searched_column(index),
 	};
 	if (knn_space_has_vectors(knn_space_of(index)))
-		values->distance = index_getprocinfo(index, 1, KNN_PROC_DISTANCE);
-	if (index->rd_index->indkey.values[0] == 0)
-		prepare_expression(values);
-	else
-		values->row_context =
-			AllocSetContextCreate(CurrentMemoryContext, "knn row", ALLOCSET_DEFAULT_SIZES);
+		values->distance = index_getprocinfo(index, values->searched + 1, KNN_PROC_DISTANCE);
+	if (index->rd_index->indkey.values[values->searched] == 0)
+		prepare_expressions(values);
 	return values;
 }
 
@@ -79,8 +84,7 @@ knn_heap_values_end(KnnHeapValues *values)
 	table_index_fetch_end(values->fetch);
 	if (values->executor != NULL)
 		FreeExecutorState(values->executor);
-	else
-		MemoryContextDelete(values->row_context);
+	MemoryContextDelete(values->row_context);
 	pfree(values);
 }
 
@@ -91,17 +95,36 @@ knn_heap_values_fetch(KnnHeapValues *values, ItemPointerData tid, NullableDatum 
 	MemoryContext before;
 
 	MemoryContextReset(values->row_context);
+	if (values->executor != NULL)
+		ResetPerTupleExprContext(values->executor);
 	if (!table_index_fetch_tuple(values->fetch, &tid, values->snapshot, values->slot, &again, NULL))
 		return false;
 	before = MemoryContextSwitchTo(values->row_context);
-	if (values->executor != NULL)
-		FormIndexDatum(values->index_info, values->slot, values->executor, &value->value,
-					   &value->isnull);
+	if (values->expression != NULL)
+		value->value = ExecEvalExprSwitchContext(
+			values->expression, GetPerTupleExprContext(values->executor), &value->isnull);
 	else
-		value->value =
-			slot_getattr(values->slot, values->index->rd_index->indkey.values[0], &value->isnull);
+		value->value = slot_getattr(
+			values->slot, values->index->rd_index->indkey.values[values->searched], &value->isnull);
 	MemoryContextSwitchTo(before);
 	return true;
+}
+
+const char *
+knn_heap_values_attributes(KnnHeapValues *values)
+{
+	const KnnLayout *layout = knn_layout_of(values->index);
+	MemoryContext before = MemoryContextSwitchTo(values->row_context);
+	char *attributes = palloc(layout->bytes);
+	Datum columns[INDEX_MAX_KEYS];
+	bool nulls[INDEX_MAX_KEYS];
+
+	if (values->executor == NULL)
+		prepare_expressions(values);
+	FormIndexDatum(values->index_info, values->slot, values->executor, columns, nulls);
+	knn_attributes_from_datums(layout, columns, nulls, attributes);
+	MemoryContextSwitchTo(before);
+	return attributes;
 }
 
 bool
@@ -116,7 +139,8 @@ knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query
 	*distance = values->distance == NULL
 					? knn_index_distance(values->index, value.value, query)
 					: DatumGetFloat8(FunctionCall2Coll(
-						  values->distance, values->index->rd_indcollation[0], value.value, query));
+						  values->distance, values->index->rd_indcollation[values->searched],
+						  value.value, query));
 	MemoryContextSwitchTo(before);
 	return true;
 }

@@ -17,9 +17,13 @@ typedef struct KnnHeapValues
 	IndexFetchTableData *fetch;
 	TupleTableSlot *slot;
 	MemoryContext row_context;
+	int searched;		/* the column's position */
 	FmgrInfo *distance; /* the operator's function, unless the space is opaque */
 
-	/* Only for an index on an expression. */
+	/* Only if the searched column is an expression. */
+	ExprState *expression;
+
+	/* Then, or once attributes have been asked for. */
 	IndexInfo *index_info;
 	EState *executor;
 } KnnHeapValues;
@@ -35,6 +39,9 @@ extern void knn_heap_values_end(KnnHeapValues *values);
 
 /* False if the row is not visible.  The value, and row_context, last until the next call. */
 extern bool knn_heap_values_fetch(KnnHeapValues *values, ItemPointerData tid, NullableDatum *value);
+
+/* The attributes of the row that was fetched last, in row_context. */
+extern const char *knn_heap_values_attributes(KnnHeapValues *values);
 
 /* The operator's result for a row.  False if the row is not visible, or is NULL. */
 extern bool knn_heap_values_distance(KnnHeapValues *values, ItemPointerData tid, Datum query,

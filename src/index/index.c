@@ -27,7 +27,8 @@ refuse_space(const KnnIndex *index)
 KnnIndex
 knn_index_open(Relation relation)
 {
-	KnnIndex index = {relation, knn_method_of(relation), knn_space_of(relation), NULL};
+	KnnIndex index = {relation, knn_method_of(relation), knn_space_of(relation),
+					  knn_layout_of(relation)};
 
 	if (!(index.method->serves & index.space->kind))
 		refuse_space(&index);
@@ -37,5 +38,11 @@ knn_index_open(Relation relation)
 KnnRow
 knn_row_from_datums(const KnnIndex *index, ItemPointer tid, const Datum *values, const bool *isnull)
 {
-	return (KnnRow){*tid, knn_point_from_datum(index->space, values[0], isnull[0]), NULL};
+	const KnnLayout *layout = index->layout;
+	int searched = layout->leading;
+	char *attributes = layout->count > 0 ? palloc(layout->bytes) : NULL;
+
+	knn_attributes_from_datums(layout, values, isnull, attributes);
+	return (KnnRow){*tid, knn_point_from_datum(index->space, values[searched], isnull[searched]),
+					attributes};
 }

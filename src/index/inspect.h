@@ -38,6 +38,9 @@ typedef struct KnnCheck KnnCheck;
 extern bool knn_check_entry(KnnCheck *check, BlockNumber block, ItemPointerData tid,
 							KnnPoint *value);
 
+/* After that has returned true: raises an error unless the entry's attributes are the row's. */
+extern void knn_check_attributes(KnnCheck *check, BlockNumber block, const char *attributes);
+
 /* For knn_index_info().  A key is NULL inside an array. */
 typedef struct KnnInfo KnnInfo;
 

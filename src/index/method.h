@@ -94,6 +94,7 @@ typedef struct KnnMethod
 	KnnFormat format;
 	int serves;				   /* a set of KnnSpaceKind */
 	bool approximate;		   /* a search may miss rows */
+	bool filters;			   /* it takes filter columns */
 	const KnnOptions *options; /* or NULL */
 
 	/* Writes an empty index into a fork. */

@@ -36,7 +36,9 @@ drop_approximate_indexes(RelOptInfo *rel)
 
 	foreach (cell, rel->indexlist)
 	{
-		const KnnDistance *distance = knn_distance_of(lfirst(cell), 0);
+		IndexOptInfo *index = lfirst(cell);
+		const KnnDistance *distance =
+			knn_is_native(index) ? knn_distance_of(index, knn_searched_position(index)) : NULL;
 
 		if (distance != NULL && distance->approximate)
 			rel->indexlist = foreach_delete_current(rel->indexlist, cell);

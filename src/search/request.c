@@ -36,8 +36,15 @@ read_condition(Relation index, ScanKey key, KnnRequest *request)
 	KnnBall ball;
 	KnnPoint centre;
 
+	/* See keep_usable_keys().  Only a ball that was typed by hand comes in an array. */
+	if (key->sk_strategy != KNN_STRATEGY_WITHIN || (key->sk_flags & SK_SEARCHARRAY))
+	{
+		request->recheck = true;
+		return;
+	}
+	request->has_ball = true;
 	if ((key->sk_flags & SK_ISNULL) ||
-		!knn_ball_from_datum(key->sk_argument, index->rd_opcintype[0], &ball))
+		!knn_ball_from_datum(key->sk_argument, index->rd_opcintype[key->sk_attno - 1], &ball))
 	{
 		request->empty = true;
 		return;
@@ -81,6 +88,7 @@ read_condition(Relation index, ScanKey key, KnnRequest *request)
 void
 knn_request_read(IndexScanDesc scan, KnnRequest *request)
 {
+	const KnnLayout *layout = knn_layout_of(scan->indexRelation);
 	KnnPoint none = knn_point_from_datum(knn_space_of(scan->indexRelation), (Datum) 0, true);
 
 	*request = (KnnRequest){.last_kind = KNN_VALUE_NULL,
@@ -106,7 +114,14 @@ knn_request_read(IndexScanDesc scan, KnnRequest *request)
 		request->effort.exact |= request->goal.first_rows == 0;
 	}
 	for (int i = 0; i < scan->numberOfKeys; i++)
-		read_condition(scan->indexRelation, &scan->keyData[i], request);
+		if (scan->keyData[i].sk_attno - 1 == layout->leading)
+			read_condition(scan->indexRelation, &scan->keyData[i], request);
+	request->filter = knn_filter_create(layout, scan->keyData, scan->numberOfKeys);
+	if (request->filter != NULL)
+	{
+		request->empty |= request->filter->empty;
+		request->recheck |= request->filter->lossy;
+	}
 	if (request->unfit)
 		knn_request_make_unfit(request);
 }

@@ -29,6 +29,7 @@ typedef struct KnnRequest
 	KnnPoint query;
 	bool ordered;  /* by that query */
 	double radius; /* the least of those around that query, or infinity */
+	bool has_ball; /* there is a condition on a distance */
 	bool recheck;  /* there are conditions besides that radius */
 	bool unfit;	   /* the query has no distance from the rows but an error */
 

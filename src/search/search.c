@@ -489,6 +489,6 @@ knn_search_next(KnnSearch *search, ItemPointer tid, bool *recheck)
 	inside = current_kind(search) == KNN_VALUE_POINT && request->query.kind == KNN_VALUE_POINT &&
 			 row->upper < request->radius;
 	*tid = row->tid;
-	*recheck = request->recheck || (search->scan->numberOfKeys > 0 && !inside);
+	*recheck = request->recheck || (request->has_ball && !inside);
 	return true;
 }

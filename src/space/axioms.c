@@ -46,7 +46,8 @@ show(const Trial *trial, int object)
 	char *text;
 	int bytes;
 
-	getTypeOutputInfo(opaque->index->rd_opcintype[0], &output, &varies);
+	getTypeOutputInfo(opaque->index->rd_opcintype[knn_searched_column(opaque->index)], &output,
+					  &varies);
 	text =
 		OidOutputFunctionCall(output, knn_opaque_datum(trial->space, trial->objects[object].data));
 	bytes = pg_mbcharcliplen(text, (int) strlen(text), SHOWN_CHARACTERS);

@@ -41,7 +41,7 @@ static void
 attach_function(KnnSpace *space, Relation index, MemoryContext context)
 {
 	KnnOpaque *opaque = MemoryContextAllocZero(context, sizeof(KnnOpaque));
-	Oid function = index_getprocid(index, 1, KNN_PROC_DISTANCE);
+	Oid function = index_getprocid(index, knn_searched_column(index) + 1, KNN_PROC_DISTANCE);
 	Oid *types;
 	int count;
 
@@ -53,7 +53,7 @@ attach_function(KnnSpace *space, Relation index, MemoryContext context)
 	look_up(opaque, function, context);
 	get_typlenbyval(types[0], &space->length, &space->by_value);
 	opaque->index = index;
-	opaque->collation = index->rd_indcollation[0];
+	opaque->collation = index->rd_indcollation[knn_searched_column(index)];
 	opaque->similarity = space->kind == KNN_SPACE_SIMILARITY;
 	opaque->parallel_safe = func_parallel(function) == PROPARALLEL_SAFE;
 	space->opaque = opaque;

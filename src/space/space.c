@@ -31,7 +31,7 @@
 const KnnSpace *
 knn_space_of(Relation index)
 {
-	FmgrInfo *describe = index_getprocinfo(index, 1, KNN_PROC_SPACE);
+	FmgrInfo *describe = index_getprocinfo(index, knn_searched_column(index) + 1, KNN_PROC_SPACE);
 
 	return (const KnnSpace *) DatumGetPointer(FunctionCall1(describe, PointerGetDatum(index)));
 }
@@ -40,18 +40,20 @@ double
 knn_index_distance(Relation index, Datum a, Datum b)
 {
 	KnnOpaque *opaque = knn_space_of(index)->opaque;
+	int column = knn_searched_column(index);
 
 	if (opaque != NULL)
 		return knn_opaque_distance(opaque, a, b);
-	return DatumGetFloat8(FunctionCall2Coll(index_getprocinfo(index, 1, KNN_PROC_DISTANCE),
-											index->rd_indcollation[0], a, b));
+	return DatumGetFloat8(FunctionCall2Coll(index_getprocinfo(index, column + 1, KNN_PROC_DISTANCE),
+											index->rd_indcollation[column], a, b));
 }
 
 int
 knn_declared_dims(Relation index)
 {
 	const KnnQuadratic *form = knn_space_of(index)->quadratic;
-	int dims = Max(0, TupleDescAttr(RelationGetDescr(index), 0)->atttypmod);
+	int dims =
+		Max(0, TupleDescAttr(RelationGetDescr(index), knn_searched_column(index))->atttypmod);
 
 	if (form == NULL)
 		return dims;
@@ -66,7 +68,7 @@ knn_hint_at_width(Relation index)
 	if (index == NULL || index->rd_rel->relam == GIST_AM_OID)
 		return errhint(
 			"An index takes one width.  If no row has the old one any more, REINDEX it.");
-	if (TupleDescAttr(RelationGetDescr(index), 0)->atttypmod > 0 &&
+	if (TupleDescAttr(RelationGetDescr(index), knn_searched_column(index))->atttypmod > 0 &&
 		knn_space_has_vectors(knn_space_of(index)))
 		return 0;
 	return errhint("An index takes one width.  If no row has the old one any more, run VACUUM "

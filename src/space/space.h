@@ -14,6 +14,7 @@
 #include "fmgr.h"
 #include "utils/relcache.h"
 
+#include "filter/layout.h"
 #include "kernels/kernels.h"
 #include "space/form.h"
 #include "space/opaque.h"
@@ -21,7 +22,6 @@
 /* What an operator class holds. */
 #define KNN_STRATEGY_DISTANCE 1 /* for ORDER BY */
 #define KNN_STRATEGY_WITHIN 2	/* value, ROW(query, radius, inclusive); see ball.h */
-#define KNN_STRATEGIES 2
 #define KNN_PROC_DISTANCE 1
 #define KNN_PROC_SPACE 2  /* (internal) returns internal: the KnnSpace of an open index */
 #define KNN_PROC_FACTOR 3 /* () returns float8[], only for a quadratic form; see form.h */

@@ -56,7 +56,9 @@ knn_form_space(PG_FUNCTION_ARGS)
 			KNN_L2_SPACE,
 			.unpack = knn_vector_unpack,
 			.element_bytes = sizeof(float),
-			.quadratic = knn_form_of(index_getprocid(index, 1, KNN_PROC_DISTANCE), self->fn_mcxt),
+			.quadratic = knn_form_of(
+				index_getprocid(index, knn_searched_column(index) + 1, KNN_PROC_DISTANCE),
+				self->fn_mcxt),
 		};
 		self->fn_extra = space;
 	}

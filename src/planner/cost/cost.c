@@ -8,6 +8,8 @@
 
 #include "access/genam.h"
 #include "access/sysattr.h"
+#include "catalog/pg_type.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
@@ -39,6 +41,46 @@ keep_first_ordering(IndexPath *path)
 	path->indexorderbys = list_make1(linitial(path->indexorderbys));
 	path->indexorderbycols = list_make1_int(linitial_int(path->indexorderbycols));
 	path->path.pathkeys = list_make1(linitial(path->path.pathkeys));
+}
+
+/* Whether a condition is a ball, whose right operand is a record. */
+static bool
+is_ball(const IndexClause *clause)
+{
+	Expr *condition = linitial_node(RestrictInfo, clause->indexquals)->clause;
+
+	return is_opclause(condition) && exprType(get_rightop(condition)) == RECORDOID;
+}
+
+static bool
+has_ball(const IndexPath *path)
+{
+	ListCell *cell;
+
+	foreach (cell, path->indexclauses)
+		if (is_ball(lfirst(cell)))
+			return true;
+	return false;
+}
+
+/*
+ * The planner matches whatever a column's family has, and bigint's and text's have both a distance
+ * and comparisons.  But the searched column has no attribute, and a filter column has no distance.
+ * create_indexscan_plan() makes a filter of each condition that is taken out here.
+ */
+static void
+keep_usable_keys(IndexPath *path)
+{
+	int searched = knn_searched_position(path->indexinfo);
+	List *usable = NIL;
+	ListCell *cell;
+
+	foreach (cell, path->indexclauses)
+		if (is_ball(lfirst(cell)) == (lfirst_node(IndexClause, cell)->indexcol == searched))
+			usable = lappend(usable, lfirst(cell));
+	path->indexclauses = usable;
+	if (path->indexorderbys != NIL && linitial_int(path->indexorderbycols) != searched)
+		path->indexorderbys = path->indexorderbycols = path->path.pathkeys = NIL;
 }
 
 /* An aggregate does, and so does a sort that follows a step which wants another order. */
@@ -81,7 +123,7 @@ is_searched_exactly(PlannerInfo *root, IndexPath *path)
 		return true;
 	if (path->indexorderbys == NIL || is_limited(root))
 		return false;
-	if (path->indexclauses == NIL)
+	if (!has_ball(path))
 		return true;
 	path->indexorderbys = path->indexorderbycols = path->path.pathkeys = NIL;
 	return false;
@@ -106,7 +148,8 @@ has_hidden_rows(PlannerInfo *root, Index table)
 static bool
 would_leak(PlannerInfo *root, IndexPath *path)
 {
-	const KnnColumn *column = knn_column_of(path->indexinfo, 0);
+	const KnnColumn *column =
+		knn_column_of(path->indexinfo, knn_searched_position(path->indexinfo));
 
 	if (path->indexorderbys == NIL || !has_hidden_rows(root, path->indexinfo->rel->relid))
 		return false;
@@ -184,12 +227,14 @@ knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model)
 static KnnCostModel
 price_engine(const KnnMethod *method, const KnnIndex *index, PlannerInfo *root, IndexPath *path)
 {
-	KnnDemand demand = knn_demand_of(root, path, 0);
+	KnnDemand demand = knn_demand_of(root, path, knn_searched_position(path->indexinfo));
 	double group_rows = method->estimator.group_rows;
 	KnnForecast forecast = {
 		.rows = demand.rows,
 		.among = demand.among,
 		.reached = group_rows > 0 ? knn_rows_reached(&demand, group_rows) : demand.among,
+		.kept_together = demand.kept_together,
+		.filter_columns = demand.filter_columns,
 		.value_bytes = knn_value_bytes(&demand),
 		.index_rows = path->indexinfo->tuples,
 		.index_pages = Max(path->indexinfo->pages, 1),
@@ -224,19 +269,22 @@ void
 knn_estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, Cost *total,
 				  Selectivity *selectivity, double *correlation, double *pages)
 {
-	KnnCostModel model = model_of(root, path);
-	List *conditions = get_quals_from_indexclauses(path->indexclauses);
+	KnnCostModel model;
+	List *conditions;
 	KnnDemand demand;
 	KnnPathCost cost;
 	bool reads_all;
 
+	keep_usable_keys(path);
 	keep_first_ordering(path);
+	model = model_of(root, path);
+	conditions = get_quals_from_indexclauses(path->indexclauses);
 	reads_all = model.approximate && is_searched_exactly(root, path);
-	demand = knn_demand_of(root, path, 0);
+	demand = knn_demand_of(root, path, knn_searched_position(path->indexinfo));
 	*selectivity = demand.selectivity;
 	*correlation = 0;
 	*pages = path->indexinfo->pages;
-	if ((conditions == NIL && path->indexorderbys == NIL) || knn_path_is_forbidden(root, path))
+	if ((!has_ball(path) && path->indexorderbys == NIL) || knn_path_is_forbidden(root, path))
 	{
 		*startup = *total = NEVER;
 		knn_disable_path(&path->path, 100);
@@ -246,7 +294,7 @@ knn_estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 		model.search = demand.among * knn_call_cost(&demand, 1.0 / sizeof(float));
 
 	/* To sort all the rows, such a pass gains nothing on any other scan. */
-	if (reads_all && conditions == NIL && (root->tuple_fraction <= 0 || reads_every_row(root)))
+	if (reads_all && !has_ball(path) && (root->tuple_fraction <= 0 || reads_every_row(root)))
 	{
 		knn_disable_path(&path->path, 1);
 		model.search += disable_cost * 1.5;

@@ -102,6 +102,8 @@ knn_demand_of(PlannerInfo *root, IndexPath *path, int position)
 	KnnDemand demand = {.root = root, .ordered = list_member_int(path->indexorderbycols, position)};
 	List *own = NIL;
 	List *others = NIL;
+	List *leading = NIL;
+	Bitmapset *tested = NULL;
 	ListCell *cell;
 
 	foreach (cell, path->indexclauses)
@@ -109,10 +111,17 @@ knn_demand_of(PlannerInfo *root, IndexPath *path, int position)
 		IndexClause *clause = lfirst(cell);
 
 		if (clause->indexcol == position)
+		{
 			own = list_concat(own, clause->indexquals);
-		else
-			others = list_concat(others, clause->indexquals);
+			continue;
+		}
+		others = list_concat(others, clause->indexquals);
+		tested = bms_add_member(tested, clause->indexcol);
+		if (clause->indexcol == 0)
+			leading = list_concat(leading, clause->indexquals);
 	}
+	demand.filter_columns = bms_num_members(tested);
+	demand.kept_together = clamp_row_est(selectivity_of(root, index, leading) * index->tuples);
 	demand.column = knn_column_of(index, position);
 	demand.selectivity = selectivity_of(root, index, add_predicate_to_index_quals(index, others));
 	demand.among = clamp_row_est(demand.selectivity * index->rel->tuples);

@@ -17,6 +17,8 @@ typedef struct KnnDemand
 	bool ordered;
 
 	double among;			 /* the rows that conditions on the index's other columns leave */
+	double kept_together;	 /* those that conditions on its first column leave, if that is one */
+	int filter_columns;		 /* how many of them have a condition */
 	Selectivity selectivity; /* of all the index's conditions */
 	double radius;			 /* or infinity */
 	double rows;			 /* that are read before a LIMIT is met; may be less than one */

@@ -19,6 +19,7 @@
 
 #include "index/method.h"
 #include "planner/match/distance.h"
+#include "planner/planner.h"
 #include "search/search.h"
 #include "space/exact_distance.h"
 
@@ -190,6 +191,18 @@ forget_families(void)
 	stale = false;
 }
 
+bool
+knn_is_native(const IndexOptInfo *index)
+{
+	return index->amcostestimate == knn_estimate_cost;
+}
+
+int
+knn_searched_position(const IndexOptInfo *index)
+{
+	return Max(0, knn_find_searched(index->opfamily, index->opcintype, index->nkeycolumns));
+}
+
 const KnnDistance *
 knn_distance_of(const IndexOptInfo *index, int position)
 {
@@ -200,6 +213,8 @@ knn_distance_of(const IndexOptInfo *index, int position)
 
 	/* PostgreSQL's own families are most of those that there are. */
 	if (index->opfamily[position] < FirstNormalObjectId)
+		return NULL;
+	if (knn_is_native(index) && position != knn_searched_position(index))
 		return NULL;
 	if (known_context == NULL || stale)
 		forget_families();

@@ -41,8 +41,13 @@ typedef struct KnnDistance
 	int element_bytes; /* of a vector's dimension, or 0 */
 } KnnDistance;
 
-/* NULL unless the column's family has our pair of operators.  It lasts for the transaction. */
+/* NULL unless the column's family has our pair of operators, and it is no filter column.  It lasts
+ * for the transaction. */
 extern const KnnDistance *knn_distance_of(const IndexOptInfo *index, int position);
+
+/* Whether the index is of one of our access methods, and then which column it searches. */
+extern bool knn_is_native(const IndexOptInfo *index);
+extern int knn_searched_position(const IndexOptInfo *index);
 
 /* A C function of the extension, by its name and its first argument, or InvalidOid. */
 extern Oid knn_find_function(const char *name, Oid first_type);

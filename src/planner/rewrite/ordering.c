@@ -169,7 +169,9 @@ static bool
 is_impossible(PlannerInfo *root, IndexPath *path)
 {
 	IndexOptInfo *index = path->indexinfo;
-	int position = path->indexorderbys != NIL ? linitial_int(path->indexorderbycols) : 0;
+	int position = path->indexorderbys != NIL ? linitial_int(path->indexorderbycols)
+				   : knn_is_native(index)	  ? knn_searched_position(index)
+											  : 0;
 	const KnnDistance *distance = knn_distance_of(index, position);
 
 	return distance != NULL && (!knn_scan_can_compute((Node *) path->indexorderbys) ||

@@ -1,0 +1,160 @@
+/*
+ * spans.c
+ *	  From a condition on a scalar to the spans of keys that may meet it.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/pg_enum.h"
+#include "miscadmin.h"
+#include "utils/fmgroids.h"
+
+#include "filter/test.h"
+
+/* The array has room for 2 items, or for the next power of 2. */
+static void
+add_span(KnnSpans *spans, KnnKey least, KnnKey most)
+{
+	if (knn_key_less(most, least))
+		return;
+	if (spans->count == 0)
+		spans->items = palloc(2 * sizeof(KnnSpan));
+	else if ((spans->count & (spans->count - 1)) == 0)
+		spans->items = repalloc_huge(spans->items, 2 * sizeof(KnnSpan) * spans->count);
+	spans->items[spans->count++] = (KnnSpan){least, most};
+}
+
+static int
+compare_spans(const void *a, const void *b, void *unused)
+{
+	KnnKey first = ((const KnnSpan *) a)->least;
+	KnnKey second = ((const KnnSpan *) b)->least;
+
+	return (int) knn_key_less(second, first) - (int) knn_key_less(first, second);
+}
+
+void
+knn_spans_tidy(KnnSpans *spans)
+{
+	KnnSpan *last = spans->items;
+
+	if (spans->count < 2)
+		return;
+	qsort_interruptible(spans->items, spans->count, sizeof(KnnSpan), compare_spans, NULL);
+	for (const KnnSpan *next = last + 1; next < spans->items + spans->count; next++)
+	{
+		if (knn_key_less(last->most, next->least) &&
+			!knn_key_equal(knn_key_after(last->most), next->least))
+			*++last = *next;
+		else if (knn_key_less(last->most, next->most))
+			last->most = next->most;
+	}
+	spans->count = (int) (last - spans->items) + 1;
+}
+
+KnnSpans
+knn_spans_intersect(KnnSpans a, KnnSpans b)
+{
+	KnnSpans both = {0};
+
+	for (int i = 0, j = 0; i < a.count && j < b.count;)
+	{
+		const KnnSpan *x = &a.items[i];
+		const KnnSpan *y = &b.items[j];
+		bool x_ends_first = knn_key_less(x->most, y->most);
+
+		add_span(&both, knn_key_less(x->least, y->least) ? y->least : x->least,
+				 x_ends_first ? x->most : y->most);
+		i += x_ends_first;
+		j += !x_ends_first;
+	}
+	return both;
+}
+
+static void
+add_comparison(KnnSpans *spans, int strategy, KnnPlace place, KnnKey greatest)
+{
+	bool takes_less = strategy == KNN_STRATEGY_LESS || strategy == KNN_STRATEGY_AT_MOST ||
+					  strategy == KNN_STRATEGY_UNEQUAL;
+	bool takes_greater = strategy == KNN_STRATEGY_GREATER || strategy == KNN_STRATEGY_AT_LEAST ||
+						 strategy == KNN_STRATEGY_UNEQUAL;
+	bool takes_equal = strategy == KNN_STRATEGY_EQUAL || strategy == KNN_STRATEGY_AT_MOST ||
+					   strategy == KNN_STRATEGY_AT_LEAST;
+
+	if (takes_less)
+		add_span(spans, KNN_LEAST_KEY, knn_key_before(place.first));
+	if (takes_equal || !place.exact)
+		add_span(spans, place.first, place.last);
+	if (takes_greater && knn_key_less(place.last, greatest))
+		add_span(spans, knn_key_after(place.last), greatest);
+}
+
+/*
+ * An enum's keys are not in its order, so the operator is asked of each label.  The system cache
+ * could lack a label that a visible row has, if this transaction has held its locks since before.
+ */
+static void
+spans_of_labels(KnnSpans *spans, Oid type, const ScanKeyData *key, const Datum *arguments,
+				int count)
+{
+	Relation catalog = table_open(EnumRelationId, AccessShareLock);
+	FmgrInfo function;
+	ScanKeyData of_type;
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	fmgr_info(key->sk_func.fn_oid, &function);
+	ScanKeyInit(&of_type, Anum_pg_enum_enumtypid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(type));
+	scan = systable_beginscan(catalog, EnumTypIdLabelIndexId, true, NULL, 1, &of_type);
+	while (HeapTupleIsValid(tuple = systable_getnext(scan)))
+	{
+		Datum label = ObjectIdGetDatum(((Form_pg_enum) GETSTRUCT(tuple))->oid);
+		KnnKey its_key = knn_enum_attribute.key(label, InvalidOid);
+		bool passes = false;
+
+		CHECK_FOR_INTERRUPTS();
+		for (int i = 0; i < count && !passes; i++)
+			passes = DatumGetBool(FunctionCall2(&function, label, arguments[i]));
+		if (passes)
+			add_span(spans, its_key, its_key);
+	}
+	systable_endscan(scan);
+	table_close(catalog, AccessShareLock);
+}
+
+KnnSpans
+knn_spans_of(const KnnFilterColumn *column, const ScanKeyData *key, bool *lossy)
+{
+	KnnKey greatest = knn_greatest_key(column->bytes);
+	KnnArgument argument = {
+		.type = key->sk_subtype,
+		.ordered =
+			key->sk_strategy != KNN_STRATEGY_EQUAL && key->sk_strategy != KNN_STRATEGY_UNEQUAL,
+	};
+	KnnSpans spans = {0};
+	Datum *arguments;
+	int count = knn_key_arguments(key, &arguments);
+
+	if (key->sk_flags & SK_SEARCHNULL)
+		add_span(&spans, KNN_NULL_KEY, KNN_NULL_KEY);
+	else if (key->sk_flags & SK_SEARCHNOTNULL)
+		add_span(&spans, KNN_LEAST_KEY, greatest);
+	else if (column->type == &knn_enum_attribute && argument.ordered)
+		spans_of_labels(&spans, column->base_type, key, arguments, count);
+	else
+		for (int i = 0; i < count; i++)
+		{
+			KnnPlace place;
+
+			CHECK_FOR_INTERRUPTS();
+			argument.value = arguments[i];
+			place = column->type->place(column, &argument);
+			add_comparison(&spans, key->sk_strategy, place, greatest);
+			*lossy |= !place.exact;
+		}
+	knn_spans_tidy(&spans);
+	return spans;
+}
