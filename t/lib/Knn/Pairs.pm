@@ -84,7 +84,8 @@ my $CATALOG = qq{
 	JOIN pg_type type ON type.oid = opcintype
 	LEFT JOIN pg_amop ON amopfamily = opcfamily AND amoplefttype = opcintype AND amoppurpose = 'o'
 	LEFT JOIN pg_operator operator ON operator.oid = amopopr
-	WHERE amname NOT IN ('btree', 'hash') AND (extname = 'knn' OR opcname = '${FORM}_ops')
+	WHERE amname NOT IN ('btree', 'hash') AND typname <> 'anyelement'
+		AND (extname = 'knn' OR opcname = '${FORM}_ops')
 	ORDER BY method.oid, class.oid};
 
 sub describe
