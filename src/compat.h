@@ -33,6 +33,9 @@
 	 (rel)->pgstat_info->t_counts.t_blocks_hit += (n))
 #endif
 
+/* Whether "WHERE flag" can be a condition for an operator family that is not built in. */
+#define KNN_PLANNER_MATCHES_BOOLEANS (PG_VERSION_NUM >= 160000)
+
 /*
  * A soft error is one that an input function notes in its caller's context instead of raising it.
  * Before 16 no caller asks for that.

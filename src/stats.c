@@ -20,13 +20,28 @@ KnnStats knn_counters;
 /* While work is concealed: the counters as they were before it. */
 static KnnStats *shown;
 
-/* `column` is the indexed one's name, or NULL. */
+/* `table` is the index's own or an ancestor of it, where the columns have the same names. */
 static bool
-reads_whole_table(Oid user, Oid table, const char *column)
+reads_indexed_columns(Oid user, Oid table, Relation index)
+{
+	for (int i = 0; i < index->rd_index->indnatts; i++)
+	{
+		AttrNumber number = index->rd_index->indkey.values[i];
+
+		if (number <= 0)
+			return false;
+		number = get_attnum(table, get_attname(index->rd_index->indrelid, number, false));
+		if (pg_attribute_aclcheck(table, number, user, ACL_SELECT) != ACLCHECK_OK)
+			return false;
+	}
+	return true;
+}
+
+static bool
+reads_whole_table(Oid user, Oid table, Relation index)
 {
 	return (pg_class_aclcheck(table, user, ACL_SELECT) == ACLCHECK_OK ||
-			(column != NULL && pg_attribute_aclcheck(table, get_attnum(table, column), user,
-													 ACL_SELECT) == ACLCHECK_OK)) &&
+			reads_indexed_columns(user, table, index)) &&
 		   check_enable_rls(table, user, true) != RLS_ENABLED;
 }
 
@@ -35,17 +50,12 @@ knn_stats_may_count(Relation index)
 {
 	Oid user = GetOuterUserId();
 	Oid table = index->rd_index->indrelid;
-	AttrNumber number = index->rd_index->indkey.values[0];
-	const char *column;
 	ListCell *cell;
 
-	if (superuser_arg(user) || reads_whole_table(user, table, NULL))
+	if (superuser_arg(user) || reads_whole_table(user, table, index))
 		return true;
-	column =
-		number > 0 && index->rd_index->indnatts == 1 ? get_attname(table, number, false) : NULL;
-	foreach (cell,
-			 lcons_oid(table, get_rel_relispartition(table) ? get_partition_ancestors(table) : NIL))
-		if (reads_whole_table(user, lfirst_oid(cell), column))
+	foreach (cell, get_rel_relispartition(table) ? get_partition_ancestors(table) : NIL)
+		if (reads_whole_table(user, lfirst_oid(cell), index))
 			return true;
 	return false;
 }

@@ -80,7 +80,7 @@ add_condition(KnnFilter *filter, int number, const ScanKeyData *key)
 
 	if (!knn_is_container(column))
 	{
-		KnnSpans spans = knn_spans_of(column, key, &filter->lossy);
+		KnnSpans spans = knn_spans_of(column, key, &test->comparisons, &filter->lossy);
 
 		test->spans = (filter->tested & bit) ? knn_spans_intersect(test->spans, spans) : spans;
 		filter->empty |= test->spans.count == 0;

@@ -76,18 +76,11 @@ knn_spans_intersect(KnnSpans a, KnnSpans b)
 static void
 add_comparison(KnnSpans *spans, int strategy, KnnPlace place, KnnKey greatest)
 {
-	bool takes_less = strategy == KNN_STRATEGY_LESS || strategy == KNN_STRATEGY_AT_MOST ||
-					  strategy == KNN_STRATEGY_UNEQUAL;
-	bool takes_greater = strategy == KNN_STRATEGY_GREATER || strategy == KNN_STRATEGY_AT_LEAST ||
-						 strategy == KNN_STRATEGY_UNEQUAL;
-	bool takes_equal = strategy == KNN_STRATEGY_EQUAL || strategy == KNN_STRATEGY_AT_MOST ||
-					   strategy == KNN_STRATEGY_AT_LEAST;
-
-	if (takes_less)
+	if (knn_strategy_takes(strategy, -1))
 		add_span(spans, KNN_LEAST_KEY, knn_key_before(place.first));
-	if (takes_equal || !place.exact)
+	if (knn_strategy_takes(strategy, 0) || !place.exact)
 		add_span(spans, place.first, place.last);
-	if (takes_greater && knn_key_less(place.last, greatest))
+	if (knn_strategy_takes(strategy, 1) && knn_key_less(place.last, greatest))
 		add_span(spans, knn_key_after(place.last), greatest);
 }
 
@@ -126,7 +119,7 @@ spans_of_labels(KnnSpans *spans, Oid type, const ScanKeyData *key, const Datum *
 }
 
 KnnSpans
-knn_spans_of(const KnnFilterColumn *column, const ScanKeyData *key, bool *lossy)
+knn_spans_of(const KnnFilterColumn *column, const ScanKeyData *key, List **comparisons, bool *lossy)
 {
 	KnnKey greatest = knn_greatest_key(column->bytes);
 	KnnArgument argument = {
@@ -155,6 +148,13 @@ knn_spans_of(const KnnFilterColumn *column, const ScanKeyData *key, bool *lossy)
 			add_comparison(&spans, key->sk_strategy, place, greatest);
 			*lossy |= !place.exact;
 		}
+	if (count == 1)
+	{
+		KnnComparison *comparison = knn_comparison_create(column, key->sk_strategy, &argument);
+
+		if (comparison != NULL)
+			*comparisons = lappend(*comparisons, comparison);
+	}
 	knn_spans_tidy(&spans);
 	return spans;
 }

@@ -10,11 +10,13 @@
 
 #include "catalog/pg_type.h"
 #include "common/hashfn.h"
+#include "mb/pg_wchar.h"
 #include "port/pg_bswap.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/pg_locale.h"
 #include "utils/uuid.h"
+#include "utils/varlena.h"
 
 #include "compat.h"
 #include "filter/types.h"
@@ -22,6 +24,13 @@
 /* A key's last byte. */
 #define MARK_WHOLE 1
 #define MARK_HASHED 2
+
+struct KnnComparison
+{
+	text *bound;
+	int strategy;
+	Oid collation;
+};
 
 /* The first of up to 16 bytes is the most significant. */
 static KnnKey
@@ -54,14 +63,18 @@ text_key(Datum value, Oid collation)
 	return key;
 }
 
+static Datum
+text_of(const KnnArgument *argument)
+{
+	return argument->type == NAMEOID ? CStringGetTextDatum(NameStr(*DatumGetName(argument->value)))
+									 : argument->value;
+}
+
 /* Keys are in the order of their first 8 bytes.  That tells nothing of any other collation's. */
 static KnnPlace
 place_text(const KnnFilterColumn *column, const KnnArgument *argument)
 {
-	KnnKey key = text_key(argument->type == NAMEOID
-							  ? CStringGetTextDatum(NameStr(*DatumGetName(argument->value)))
-							  : argument->value,
-						  column->collation);
+	KnnKey key = text_key(text_of(argument), column->collation);
 
 	if (!argument->ordered)
 		return (KnnPlace){key, key, (key.low & 0xFF) == MARK_WHOLE};
@@ -70,6 +83,37 @@ place_text(const KnnFilterColumn *column, const KnnArgument *argument)
 	if ((key.high & 0xFF) == 0)
 		return (KnnPlace){key, key, true};
 	return (KnnPlace){{key.high, 0}, {key.high, PG_UINT64_MAX}, false};
+}
+
+KnnComparison *
+knn_comparison_create(const KnnFilterColumn *column, int strategy, const KnnArgument *argument)
+{
+	KnnComparison *comparison;
+
+	if (column->type != &knn_text_attribute || !argument->ordered ||
+		!OidIsValid(column->collation) || knn_collation_is_c(column->collation))
+		return NULL;
+	comparison = palloc(sizeof(KnnComparison));
+	*comparison =
+		(KnnComparison){DatumGetTextPCopy(text_of(argument)), strategy, column->collation};
+	return comparison;
+}
+
+/* Only a whole text can be compared.  The collation is spared bytes that damage has made no text.
+ */
+bool
+knn_comparison_fails(const KnnComparison *comparison, KnnKey key)
+{
+	uint64 words[] = {pg_hton64(key.high), pg_hton64(key.low)};
+	char *bytes = (char *) words;
+	int length = (int) strnlen(bytes, sizeof(words) - 1);
+	int order;
+
+	if ((key.low & 0xFF) != MARK_WHOLE || !pg_verifymbstr(bytes, length, true))
+		return false;
+	order = varstr_cmp(bytes, length, VARDATA(comparison->bound),
+					   (int) VARSIZE(comparison->bound) - VARHDRSZ, comparison->collation);
+	return !knn_strategy_takes(comparison->strategy, order);
 }
 
 /* NULL has taken a key, so the two least share one. */

@@ -32,8 +32,14 @@ static inline bool
 key_passes(const KnnColumnTest *test, KnnKey key)
 {
 	const KnnSpan *span = span_at(&test->spans, key);
+	ListCell *cell;
 
-	return span != NULL && !knn_key_less(key, span->least);
+	if (span == NULL || knn_key_less(key, span->least))
+		return false;
+	foreach (cell, test->comparisons)
+		if (knn_comparison_fails(lfirst(cell), key))
+			return false;
+	return true;
 }
 
 static bool
@@ -172,7 +178,8 @@ judge_values(const KnnFilterColumn *column, const KnnColumnTest *test, const Knn
 	span = span_at(&test->spans, part->span.least);
 	if (span == NULL || knn_key_less(part->span.most, span->least))
 		return KNN_NONE_PASS;
-	return knn_key_less(part->span.least, span->least) || knn_key_less(span->most, part->span.most)
+	return test->comparisons != NIL || knn_key_less(part->span.least, span->least) ||
+				   knn_key_less(span->most, part->span.most)
 			   ? KNN_SOME_MAY_PASS
 			   : KNN_ALL_PASS;
 }

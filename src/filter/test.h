@@ -18,14 +18,17 @@ typedef struct KnnColumnTest
 {
 	/* A scalar's key must be in one of these, which are ascending and apart. */
 	KnnSpans spans;
+	List *comparisons; /* each a KnnComparison that a text must not fail */
 
 	/* A container must be NULL, or else have all the bits of some KnnSignature of each list. */
 	bool only_null;
 	List *choices;
 } KnnColumnTest;
 
-/* The keys that may meet one condition on a scalar.  Sets `lossy` unless they all do.  spans.c */
-extern KnnSpans knn_spans_of(const KnnFilterColumn *column, const ScanKeyData *key, bool *lossy);
+/* The keys that may meet one condition on a scalar.  Sets `lossy` unless they all do, and may
+ * append a comparison that rules out more.  spans.c */
+extern KnnSpans knn_spans_of(const KnnFilterColumn *column, const ScanKeyData *key,
+							 List **comparisons, bool *lossy);
 extern KnnSpans knn_spans_intersect(KnnSpans a, KnnSpans b);
 
 /* Sorts them, and joins those that touch. */

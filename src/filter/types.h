@@ -48,6 +48,16 @@ knn_is_container(const KnnFilterColumn *column)
 	return column->type->sign != NULL;
 }
 
+/* Whether a comparison holds for a value that is less than its argument, equal, or greater. */
+static inline bool
+knn_strategy_takes(int strategy, int order)
+{
+	if (order == 0)
+		return strategy >= KNN_STRATEGY_AT_MOST && strategy <= KNN_STRATEGY_AT_LEAST;
+	return order < 0 ? strategy < KNN_STRATEGY_EQUAL || strategy == KNN_STRATEGY_UNEQUAL
+					 : strategy > KNN_STRATEGY_EQUAL;
+}
+
 /* numbers.c */
 extern const KnnAttributeType knn_bool_attribute, knn_int2_attribute, knn_int4_attribute,
 	knn_int8_attribute, knn_float4_attribute, knn_float8_attribute, knn_numeric_attribute,
@@ -66,6 +76,14 @@ extern const KnnAttributeType knn_date_attribute, knn_timestamp_attribute,
 
 /* strings.c */
 extern const KnnAttributeType knn_text_attribute, knn_uuid_attribute;
+
+/* A condition on the order of texts, under a collation whose order is not that of the keys. */
+typedef struct KnnComparison KnnComparison;
+
+/* NULL if the condition is no such thing, or the keys cannot decide it either way. */
+extern KnnComparison *knn_comparison_create(const KnnFilterColumn *column, int strategy,
+											const KnnArgument *argument);
+extern bool knn_comparison_fails(const KnnComparison *comparison, KnnKey key);
 
 /* signature.c */
 extern const KnnAttributeType knn_array_attribute, knn_jsonb_attribute;

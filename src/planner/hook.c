@@ -45,6 +45,21 @@ drop_approximate_indexes(RelOptInfo *rel)
 	}
 }
 
+/* Without filter columns, such conditions would only make paths that keep_usable_keys() empties. */
+static void
+limit_single_columns(RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+	{
+		IndexOptInfo *index = lfirst(cell);
+
+		if (knn_is_native(index) && index->nkeycolumns == 1)
+			index->amsearcharray = index->amsearchnulls = false;
+	}
+}
+
 static void
 note_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 {
@@ -56,6 +71,7 @@ note_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 		return;
 	if (knn_exact)
 		drop_approximate_indexes(rel);
+	limit_single_columns(rel);
 	knn_adopt_framework_costs(rel);
 }
 

@@ -8,8 +8,6 @@
 
 #include "access/genam.h"
 #include "access/sysattr.h"
-#include "catalog/pg_type.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/selfuncs.h"
@@ -19,6 +17,7 @@
 #include "index/settings.h"
 #include "compat.h"
 #include "planner/cost/cost.h"
+#include "planner/match/radius.h"
 
 /* Far above what disabling a plan adds, and still finite when multiplied by rows. */
 #define NEVER 1.0e50
@@ -28,6 +27,9 @@
 
 /* Returning a row, beyond cpu_index_tuple_cost. */
 #define RETURNING_OPERATORS 20
+
+/* What a scan reads to find its way: more than a b-tree has levels. */
+#define LISTING_PAGES 8
 
 /*
  * The executor, when it reorders an index's rows, takes two NULL distances as a tie without
@@ -43,13 +45,10 @@ keep_first_ordering(IndexPath *path)
 	path->path.pathkeys = list_make1(linitial(path->path.pathkeys));
 }
 
-/* Whether a condition is a ball, whose right operand is a record. */
 static bool
 is_ball(const IndexClause *clause)
 {
-	Expr *condition = linitial_node(RestrictInfo, clause->indexquals)->clause;
-
-	return is_opclause(condition) && exprType(get_rightop(condition)) == RECORDOID;
+	return knn_is_ball_clause(linitial_node(RestrictInfo, clause->indexquals)->clause);
 }
 
 static bool
@@ -223,6 +222,22 @@ knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model)
 	return cost;
 }
 
+/*
+ * A scan with no distance lists the rows that pass its filter.  It is a b-tree's job, so the price
+ * is the highest that could be true: a random read of each page that might hold such a row.
+ */
+static Cost
+cost_of_listing(const KnnDemand *demand, const IndexPath *path, bool reads_all)
+{
+	const IndexOptInfo *index = path->indexinfo;
+	double share = reads_all ? 1 : Min(1, demand->kept_together / Max(index->tuples, 1));
+	double random_cost;
+
+	get_tablespace_page_costs(index->reltablespace, &random_cost, NULL);
+	return (LISTING_PAGES + share * index->pages) * random_cost +
+		   share * index->tuples * cpu_index_tuple_cost;
+}
+
 /* `index` is NULL if it is hypothetical. */
 static KnnCostModel
 price_engine(const KnnMethod *method, const KnnIndex *index, PlannerInfo *root, IndexPath *path)
@@ -284,17 +299,20 @@ knn_estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 	*selectivity = demand.selectivity;
 	*correlation = 0;
 	*pages = path->indexinfo->pages;
-	if ((!has_ball(path) && path->indexorderbys == NIL) || knn_path_is_forbidden(root, path))
+	if ((conditions == NIL && path->indexorderbys == NIL) || knn_path_is_forbidden(root, path))
 	{
 		*startup = *total = NEVER;
 		knn_disable_path(&path->path, 100);
 		return;
 	}
-	if (reads_all)
+	if (!has_ball(path) && path->indexorderbys == NIL)
+		model.search = cost_of_listing(&demand, path, model.approximate);
+	else if (reads_all)
 		model.search = demand.among * knn_call_cost(&demand, 1.0 / sizeof(float));
 
 	/* To sort all the rows, such a pass gains nothing on any other scan. */
-	if (reads_all && !has_ball(path) && (root->tuple_fraction <= 0 || reads_every_row(root)))
+	if (reads_all && demand.ordered && !has_ball(path) &&
+		(root->tuple_fraction <= 0 || reads_every_row(root)))
 	{
 		knn_disable_path(&path->path, 1);
 		model.search += disable_cost * 1.5;

@@ -14,6 +14,7 @@
 #include "planner/cost/demand.h"
 #include "planner/match/inlined.h"
 #include "planner/match/number.h"
+#include "planner/match/radius.h"
 #include "planner/cost/support.h"
 #include "planner/cost/trial.h"
 
@@ -30,7 +31,10 @@
 /* The same as the planner charges for the pages of a table. */
 #define BYTES_PER_OPERATOR 20
 
-/* The planner's cached selectivity of a join clause does not apply to one side of the join. */
+/*
+ * A ball's selectivity is ours, which the planner would not take from a join clause for one side of
+ * the join.  The others go to it together, so that it sees ranges and extended statistics.
+ */
 static Selectivity
 selectivity_of(PlannerInfo *root, IndexOptInfo *index, List *conditions)
 {
@@ -43,7 +47,8 @@ selectivity_of(PlannerInfo *root, IndexOptInfo *index, List *conditions)
 		RestrictInfo *condition = lfirst(cell);
 
 		/* Those from the predicate of a partial index are bare expressions. */
-		if (IsA(condition, RestrictInfo) && condition->norm_selec >= 0)
+		if (IsA(condition, RestrictInfo) && condition->norm_selec >= 0 &&
+			knn_is_ball_clause(condition->clause))
 			known *= condition->norm_selec;
 		else
 			others = lappend(others, condition);

@@ -163,3 +163,9 @@ knn_make_ball_clause(const KnnRadius *radius)
 	set_opfuncid((OpExpr *) clause);
 	return clause;
 }
+
+bool
+knn_is_ball_clause(const Expr *clause)
+{
+	return is_opclause(clause) && exprType(get_rightop(clause)) == RECORDOID;
+}

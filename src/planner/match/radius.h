@@ -27,4 +27,7 @@ extern bool knn_match_radius(PlannerInfo *root, const KnnColumn *column, Expr *c
 /* "value <<->> ROW(...)", or NULL if the column's index cannot find all the rows. */
 extern Expr *knn_make_ball_clause(const KnnRadius *radius);
 
+/* Of an index's conditions, whether one is such a clause. */
+extern bool knn_is_ball_clause(const Expr *clause);
+
 #endif

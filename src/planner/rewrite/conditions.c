@@ -17,6 +17,7 @@
 #include "optimizer/restrictinfo.h"
 
 #include "planner/rewrite/conditions.h"
+#include "planner/match/filter_clause.h"
 #include "planner/match/radius.h"
 #include "planner/rewrite/rows.h"
 #include "planner/cost/selectivity.h"
@@ -53,26 +54,26 @@ replace_list(KnnConditions *conditions, List **place, List *list)
 
 /* It keeps the original's security level and its place among the joins. */
 static RestrictInfo *
-make_derived(PlannerInfo *root, RestrictInfo *original, const KnnRadius *radius, Expr *clause)
+add_derived(KnnConditions *conditions, RestrictInfo *original, Expr *clause, bool equivalent)
 {
-	const KnnColumn *column = radius->measure.column;
 	RestrictInfo *derived = palloc(sizeof(RestrictInfo));
 
 	/* The planner does not test a clause that has the same parent as an index condition. */
-	if (radius->exact && original->parent_ec == NULL)
+	if (equivalent && original->parent_ec == NULL)
 		original->parent_ec = makeNode(EquivalenceClass);
 	*derived = *original;
-	if (!radius->exact)
+	if (!equivalent)
 		derived->parent_ec = NULL;
 
 	derived->clause = clause;
 	derived->can_join = false;
-	derived->left_relids = pull_varnos(root, get_leftop(clause));
-	derived->right_relids = pull_varnos(root, get_rightop(clause));
-	derived->leakproof = !knn_column_can_leak(column) && !contain_leaked_vars((Node *) column->key);
+	derived->left_relids = pull_varnos(conditions->root, get_leftop(clause));
+	derived->right_relids = pull_varnos(conditions->root, get_rightop(clause));
 
 	/* It is never a filter. */
 	derived->eval_cost = (QualCost){0, 0};
+	conditions->derived = lappend(conditions->derived, derived);
+	conditions->equivalents = lappend(conditions->equivalents, equivalent ? original : NULL);
 	return derived;
 }
 
@@ -142,9 +143,25 @@ derive_from_comparison(KnnConditions *conditions, RestrictInfo *original)
 		clause = knn_make_ball_clause(&radius);
 		if (clause == NULL || has_clause(derived, clause))
 			continue;
-		derived = lappend(derived, make_derived(conditions->root, original, &radius, clause));
-		conditions->derived = lappend(conditions->derived, llast(derived));
-		conditions->equivalents = lappend(conditions->equivalents, radius.exact ? original : NULL);
+		derived = lappend(derived, add_derived(conditions, original, clause, radius.exact));
+		llast_node(RestrictInfo, derived)->leakproof =
+			!knn_column_can_leak(column) && !contain_leaked_vars((Node *) column->key);
+	}
+	return derived;
+}
+
+static List *
+derive_from_filter(KnnConditions *conditions, RestrictInfo *original)
+{
+	List *derived = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions->rel->indexlist)
+	{
+		Expr *clause = knn_respell_filter(lfirst(cell), original->clause);
+
+		if (clause != NULL && !has_clause(derived, clause))
+			derived = lappend(derived, add_derived(conditions, original, clause, true));
 	}
 	return derived;
 }
@@ -198,6 +215,7 @@ derive_from_list(KnnConditions *conditions, List *originals)
 			derive_from_or(conditions, original);
 		else
 			derived = list_concat(derived, derive_from_comparison(conditions, original));
+		derived = list_concat(derived, derive_from_filter(conditions, original));
 	}
 	return derived;
 }
