@@ -35,17 +35,49 @@ fill(const Graph *graph, Page page, BlockNumber block, uint32 place, const Graph
 	return id;
 }
 
+static bool
+is_left_over(const Graph *graph, Buffer buffer)
+{
+	const KnnPageTag *tag = knn_page_tag(BufferGetPage(buffer));
+
+	return graph_is_own_kind(tag) && tag->owner != graph->meta.salt;
+}
+
+/* The map offers its pages in turn, so one look mostly finds an inherited one if any is left. */
+Buffer
+graph_take_page(Graph *graph)
+{
+	BlockNumber block = graph->meta.inherited > 0 ? GetPageWithFreeSpace(graph->index, SOME_ROOM)
+												  : InvalidBlockNumber;
+	Buffer buffer;
+
+	if (block >= graph->meta.first_block && block < Min(graph->meta.inherited, graph->length))
+	{
+		buffer = ReadBuffer(graph->index, block);
+		if (ConditionalLockBuffer(buffer))
+		{
+			if (is_left_over(graph, buffer) &&
+				((PageHeader) BufferGetPage(buffer))->pd_upper == BLCKSZ)
+				return buffer;
+			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+		}
+		ReleaseBuffer(buffer);
+	}
+	buffer = knn_extend(graph->index);
+	graph->length = BufferGetBlockNumber(buffer) + 1;
+	return buffer;
+}
+
 /* Takes the page over if it is an earlier graph's. */
 static GraphId
 put_on_inherited_page(Graph *graph, BlockNumber block, const GraphSlot *image)
 {
 	Buffer buffer = ReadBuffer(graph->index, block);
-	const KnnPageTag *tag = knn_page_tag(BufferGetPage(buffer));
 	PGAlignedBlock page;
 	GraphId id;
 
 	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
-	if (!graph_is_own_kind(tag) || tag->owner == graph->meta.salt)
+	if (!is_left_over(graph, buffer))
 	{
 		UnlockReleaseBuffer(buffer);
 		return 0;
@@ -116,14 +148,15 @@ put_on_new_page(Graph *graph, const GraphSlot *image)
 }
 
 static GraphId
-put(Graph *graph, const GraphSlot *image)
+put(Graph *graph, const GraphSlot *image, GraphId neighbour)
 {
-	BlockNumber target = RelationGetTargetBlock(graph->index);
+	BlockNumber target =
+		neighbour != 0 ? graph_block(graph, neighbour) : RelationGetTargetBlock(graph->index);
 	GraphId id = target != InvalidBlockNumber ? put_on_page(graph, target, image) : 0;
 
 	if (id == 0 && !graph->building)
 		id = put_on_offered_page(graph, image);
-	if (id == 0)
+	if (id == 0 && neighbour == 0)
 		id = put_on_page(graph, RelationGetNumberOfBlocks(graph->index) - 1, image);
 	if (id == 0)
 		id = put_on_new_page(graph, image);
@@ -131,9 +164,10 @@ put(Graph *graph, const GraphSlot *image)
 	return id;
 }
 
-static GraphId
-put_part(Graph *graph, const GraphSlot *head, const GraphLinks *links, const char *object,
-		 size_t part)
+/* Makes the image of a slot in graph->copy. */
+static GraphSlot *
+make_part(Graph *graph, const GraphSlot *head, const GraphLinks *links, const char *object,
+		  size_t part)
 {
 	GraphSlot *image = graph->copy;
 	size_t start = part * graph->meta.part_bytes;
@@ -143,15 +177,14 @@ put_part(Graph *graph, const GraphSlot *head, const GraphLinks *links, const cha
 	memcpy(image->part, object + start,
 		   Min(graph->meta.part_bytes, knn_object_bytes(&graph->codec, object) - start));
 	*graph_links(graph, image) = *links;
-	return put(graph, image);
+	return image;
 }
 
 /* The first slot comes first, so that vacuum can tell whose the pieces of a failed insert are. */
-GraphId
-graph_add_loose(Graph *graph, const void *object, ItemPointerData tid, int level, GraphId below)
+static GraphId
+put_whole(Graph *graph, const GraphSlot *first, const void *object, GraphId neighbour)
 {
-	GraphId id = put_part(graph, &(GraphSlot){.tid = tid, .role = GRAPH_LOOSE, .level = level},
-						  &(GraphLinks){.other = below}, object, 0);
+	GraphId id = put(graph, first, neighbour);
 	size_t last = (knn_object_bytes(&graph->codec, object) - 1) / graph->meta.part_bytes;
 	GraphId piece = 0;
 	GraphHold hold;
@@ -161,13 +194,37 @@ graph_add_loose(Graph *graph, const void *object, ItemPointerData tid, int level
 	for (size_t part = last; part > 0; part--)
 	{
 		CHECK_FOR_INTERRUPTS();
-		piece = put_part(graph, &(GraphSlot){.role = GRAPH_PIECE},
-						 &(GraphLinks){.other = id, .piece = piece}, object, part);
+		piece = put(graph,
+					make_part(graph, &(GraphSlot){.role = GRAPH_PIECE},
+							  &(GraphLinks){.other = id, .piece = piece}, object, part),
+					0);
 	}
 	graph_edit_page_of(&hold, graph, id);
 	graph_links(graph, graph_held(&hold, id))->piece = piece;
 	graph_release(&hold);
 	return id;
+}
+
+GraphId
+graph_add_row(Graph *graph, const void *object, ItemPointerData tid, const char *attributes,
+			  GraphId neighbour)
+{
+	GraphSlot *first = make_part(graph, &(GraphSlot){.tid = tid, .role = GRAPH_LOOSE},
+								 &(GraphLinks){0}, object, 0);
+
+	if (attributes != NULL)
+		memcpy(graph_attributes(graph, first), attributes, graph->meta.attribute_bytes);
+	return put_whole(graph, first, object, neighbour);
+}
+
+GraphId
+graph_add_loose(Graph *graph, const void *object, ItemPointerData tid, int level, GraphId below)
+{
+	GraphSlot *first =
+		make_part(graph, &(GraphSlot){.tid = tid, .role = GRAPH_LOOSE, .level = level},
+				  &(GraphLinks){.other = below}, object, 0);
+
+	return put_whole(graph, first, object, 0);
 }
 
 void

@@ -13,7 +13,9 @@
 #include "graph/allocate.h"
 #include "graph/arena.h"
 #include "graph/build.h"
+#include "graph/groups.h"
 #include "graph/method.h"
+#include "graph/sheet.h"
 
 #define TRAINING_ROWS 1024
 
@@ -29,16 +31,21 @@ typedef struct Loader
 	size_t waiting_bytes;
 	KnnPoint first[TRAINING_ROWS];
 	ItemPointerData tids[TRAINING_ROWS];
+	char *attributes[TRAINING_ROWS];
 
 	Graph *graph;
+	GraphGroups *groups; /* NULL without leading columns */
 	void *object;
 } Loader;
 
 static void
-store_point(Loader *loader, ItemPointerData tid, const KnnPoint *point)
+store_point(Loader *loader, ItemPointerData tid, const char *attributes, const KnnPoint *point)
 {
 	loader->object = knn_object_make(&loader->graph->codec, loader->object, point);
-	graph_add_loose(loader->graph, loader->object, tid, 0, 0);
+	if (loader->groups != NULL)
+		graph_groups_add(loader->groups, tid, attributes, loader->object);
+	else
+		graph_add_row(loader->graph, loader->object, tid, attributes, 0);
 }
 
 /* With only NaN values so far, the first of them stands in for a point. */
@@ -50,28 +57,36 @@ create_graph(Loader *loader)
 
 	loader->graph = graph_create(loader->index, codec, true);
 	loader->object = knn_object_make(&codec, knn_object_room(&codec), &loader->first[0]);
+	if (loader->graph->layout->leading > 0)
+		loader->groups = graph_groups_begin(loader->graph, knn_maintenance_memory() / 2);
 	for (int i = 0; i < loader->waiting; i++)
-		store_point(loader, loader->tids[i], &loader->first[i]);
+		store_point(loader, loader->tids[i], loader->attributes[i], &loader->first[i]);
 	MemoryContextDelete(loader->waiting_context);
 }
 
 static void
-keep_point(Loader *loader, const KnnPoint *point)
+keep_row(Loader *loader, const KnnRow *row)
 {
+	size_t bytes = knn_layout_of(loader->index)->bytes;
 	MemoryContext before = MemoryContextSwitchTo(loader->waiting_context);
 
-	loader->first[loader->waiting] = knn_point_copy(point);
-	loader->waiting_bytes += knn_point_bytes(point);
+	loader->first[loader->waiting] = knn_point_copy(&row->point);
+	loader->tids[loader->waiting] = row->tid;
+	if (row->attributes != NULL)
+		loader->attributes[loader->waiting] = memcpy(palloc(bytes), row->attributes, bytes);
+	loader->waiting_bytes += knn_point_bytes(&row->point) + bytes;
 	MemoryContextSwitchTo(before);
 }
 
 static void
-load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
+load_value(Loader *loader, const KnnRow *row)
 {
+	const KnnPoint *point = &row->point;
+
 	if (loader->dims == 0)
 	{
 		loader->dims = point->dims;
-		keep_point(loader, point);
+		keep_row(loader, row);
 	}
 	knn_check_index_dims(loader->index, loader->dims, point->dims);
 	if (point->kind != KNN_VALUE_POINT)
@@ -79,12 +94,11 @@ load_value(Loader *loader, ItemPointerData tid, const KnnPoint *point)
 	loader->points++;
 	if (loader->graph != NULL)
 	{
-		store_point(loader, tid, point);
+		store_point(loader, row->tid, row->attributes, point);
 		return;
 	}
-	keep_point(loader, point);
-	loader->tids[loader->waiting++] = tid;
-	if (loader->waiting == TRAINING_ROWS || loader->waiting_bytes > knn_maintenance_memory() / 3)
+	keep_row(loader, row);
+	if (++loader->waiting == TRAINING_ROWS || loader->waiting_bytes > knn_maintenance_memory() / 3)
 		create_graph(loader);
 }
 
@@ -92,9 +106,9 @@ static void
 add_row(const KnnBuild *build, const KnnRow *row)
 {
 	if (row->point.kind != KNN_VALUE_NULL)
-		load_value(build->state, row->tid, &row->point);
+		load_value(build->state, row);
 	if (row->point.kind != KNN_VALUE_POINT)
-		knn_null_list_add(build->index.relation, row->tid, row->point.kind, true);
+		knn_null_list_add_row(build->index.relation, row, true);
 }
 
 static void
@@ -138,6 +152,8 @@ make_edges(const KnnBuild *build, Loader *loader)
 	next_phase(GRAPH_PHASE_LINK);
 	link_rows(graph, build->heap, build->concurrent, loader->points);
 	next_phase(GRAPH_PHASE_CONNECT);
+	if (graph->layout->count > 0)
+		graph_sheets_build(graph);
 	graph_connect(graph);
 	next_phase(GRAPH_PHASE_CALIBRATE);
 	graph_calibrate(graph);
@@ -162,6 +178,8 @@ finish(const KnnBuild *build)
 
 	if (loader->graph == NULL && loader->dims > 0)
 		create_graph(loader);
+	if (loader->groups != NULL)
+		graph_groups_finish(loader->groups);
 	if (loader->graph != NULL)
 		make_edges(build, loader);
 }

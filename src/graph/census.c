@@ -7,7 +7,7 @@
 #include "nulls/null_list.h"
 #include "graph/census.h"
 #include "graph/method.h"
-#include "graph/store.h"
+#include "graph/sheet.h"
 
 static void
 count_slot(GraphCensus *census, const Graph *graph, GraphId id, const GraphSlot *slot)
@@ -68,6 +68,20 @@ describe_graph(const Graph *graph, const GraphCensus *census, KnnInfo *info)
 							 meta->calibration.target, meta->calibration.recall);
 }
 
+/* The sheets and their directory. */
+static int64
+count_filter_pages(Graph *graph)
+{
+	GraphDirectoryCursor *cursor;
+	int64 sheets = 0;
+
+	if (graph == NULL || graph->layout->count == 0)
+		return 0;
+	for (cursor = graph_directory_begin(graph, NULL, 0); graph_directory_next(cursor) != NULL;)
+		sheets++;
+	return sheets + cursor->pages;
+}
+
 bool
 graph_describe(Relation index, KnnInfo *info)
 {
@@ -75,6 +89,7 @@ graph_describe(Relation index, KnnInfo *info)
 	GraphMeta meta = graph != NULL ? graph->meta : (GraphMeta){0};
 	GraphCensus census = graph_census(graph);
 	KnnNullListCount nulls = knn_null_list_count(index);
+	int64 filter_pages = count_filter_pages(graph);
 	int64 length = RelationGetNumberOfBlocks(index);
 
 	if (knn_space_has_vectors(knn_space_of(index)))
@@ -87,7 +102,9 @@ graph_describe(Relation index, KnnInfo *info)
 	knn_info_integer(info, "meta", 1);
 	knn_info_integer(info, "slots", census.pages);
 	knn_info_integer(info, "nulls", nulls.pages);
-	knn_info_integer(info, "other", length - 1 - census.pages - nulls.pages);
+	if (knn_layout_of(index)->count > 0)
+		knn_info_integer(info, "filters", filter_pages);
+	knn_info_integer(info, "other", length - 1 - census.pages - nulls.pages - filter_pages);
 	knn_info_end(info, '}');
 	if (graph != NULL)
 		describe_graph(graph, &census, info);

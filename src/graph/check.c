@@ -12,6 +12,7 @@
 #include "nulls/null_list.h"
 #include "graph/idset.h"
 #include "graph/method.h"
+#include "graph/sheet.h"
 #include "graph/thread.h"
 
 #define LOOKS 3
@@ -21,6 +22,7 @@ typedef struct Checker
 	Graph *graph;
 	KnnCheck *check;
 	GraphIdSet threaded; /* slots whose place in their list has been checked */
+	GraphIdSet rows;
 	GraphSlot *other;
 } Checker;
 
@@ -168,6 +170,8 @@ check_slot(Checker *checker, GraphId id, const GraphSlot *slot)
 			check_kin(checker, id, other);
 	}
 	check_object(checker, id, slot);
+	if (graph->layout->count > 0 && graph_is_row(slot))
+		graph_idset_add(&checker->rows, id);
 }
 
 static void
@@ -201,6 +205,8 @@ graph_check(Relation index, KnnCheck *check)
 	check_entries(&checker);
 	sweep = graph_sweep_begin(graph);
 	graph_idset_clear(&checker.threaded, graph, GRAPH_IDSET_BITMAP);
+	if (graph->layout->count > 0)
+		graph_idset_clear(&checker.rows, graph, GRAPH_IDSET_BITMAP);
 	while (graph_sweep_page(sweep))
 	{
 		const GraphSlot *slot;
@@ -214,5 +220,7 @@ graph_check(Relation index, KnnCheck *check)
 		while ((slot = graph_sweep_on_page(sweep)) != NULL)
 			check_slot(&checker, sweep->id, slot);
 	}
+	if (graph->layout->count > 0)
+		graph_sheets_check(graph, &checker.rows);
 	return true;
 }

@@ -9,17 +9,23 @@
  *
  * The thread is a doubly linked list through all nodes, which keeps each one reachable.
  *
- * A slot is a GraphSlot, then `part_bytes` of an object, then GraphLinks.  A free one is zeros.
+ * A slot is a GraphSlot, then `part_bytes` of an object, then its row's attributes
+ * (filter/layout.h), then GraphLinks.  A free one is zeros.
+ *
+ * An index without filter columns has version 1.  One with them has version 2, and two more kinds
+ * of pages among those of slots, with the same owner.  A sheet has its block as its sequence
+ *number. The directory is a chain, whose pages are numbered from 0.
  */
 #ifndef KNN_GRAPH_FORMAT_H
 #define KNN_GRAPH_FORMAT_H
 
+#include "filter/filter.h"
 #include "space/object.h"
 #include "storage/itemptr.h"
 #include "page/stream.h"
 
 #define GRAPH_MAGIC 0x4B4E4E47 /* "KNNG" */
-#define GRAPH_VERSION 1
+#define GRAPH_VERSION 2
 #define GRAPH_OLDEST_VERSION 1
 #define GRAPH_FORMAT ((KnnFormat){GRAPH_MAGIC, GRAPH_VERSION, GRAPH_OLDEST_VERSION})
 
@@ -61,6 +67,29 @@ typedef struct GraphLinks
 	GraphId edges[FLEXIBLE_ARRAY_MEMBER]; /* `degree` of them, the unused ones zero and last */
 } GraphLinks;
 
+/* Some rows' slots.  After room for all its ids come their attributes, a column at a time. */
+typedef struct GraphSheet
+{
+	uint32 count;
+	GraphId ids[FLEXIBLE_ARRAY_MEMBER];
+} GraphSheet;
+
+typedef struct GraphSheetLink
+{
+	KnnKeyRange keys; /* that the sheet takes */
+	BlockNumber block;
+	uint16 rows;
+	uint16 is_built;					 /* by CREATE INDEX */
+	char summary[FLEXIBLE_ARRAY_MEMBER]; /* padded to a multiple of 8 bytes */
+} GraphSheetLink;
+
+typedef struct GraphDirectory
+{
+	KnnKeyRange keys; /* covers those of this page's links */
+	uint64 count;
+	char links[FLEXIBLE_ARRAY_MEMBER];
+} GraphDirectory;
+
 typedef struct GraphCalibration
 {
 	uint64 rows;  /* in the index at the time */
@@ -83,9 +112,15 @@ typedef struct GraphMeta
 	KnnRun origin;
 	GraphId entry[GRAPH_LEVELS];
 	GraphCalibration calibration;
+
+	/* Version 1 ends before these. */
+	uint32 attribute_bytes;
+	BlockNumber directory; /* its first page */
 } GraphMeta;
 
-StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 104,
+StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 112 &&
+					 offsetof(GraphMeta, attribute_bytes) == 104 && sizeof(GraphSheetLink) == 24 &&
+					 sizeof(GraphDirectory) == 24,
 				 "the stored structures have changed");
 
 #endif

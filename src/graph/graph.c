@@ -9,8 +9,9 @@
 
 #include "nulls/null_list.h"
 #include "index/settings.h"
-#include "graph/graph.h"
+#include "graph/allocate.h"
 #include "graph/method.h"
+#include "graph/sheet.h"
 #include "page/unpinned.h"
 #include "search/calibrate.h"
 
@@ -20,19 +21,38 @@
 /* Slots are padded to whole cache lines if a page then still holds this share of them. */
 #define ALIGNED_SHARE 0.95
 
+KnnFormat
+graph_format(Relation index)
+{
+	KnnFormat format = GRAPH_FORMAT;
+
+	if (knn_layout_of(index)->count == 0)
+		format.version = GRAPH_OLDEST_VERSION;
+	return format;
+}
+
+static size_t
+meta_bytes(Relation index)
+{
+	return knn_layout_of(index)->count > 0 ? sizeof(GraphMeta)
+										   : offsetof(GraphMeta, attribute_bytes);
+}
+
 void
 graph_create_empty(Relation index, ForkNumber fork)
 {
 	GraphMeta meta = {0};
 
-	knn_meta_create(index, fork, GRAPH_FORMAT, &meta, sizeof(meta));
-	knn_null_list_create(index, fork, GRAPH_FORMAT);
+	knn_meta_create(index, fork, graph_format(index), &meta, meta_bytes(index));
+	knn_null_list_create(index, fork, graph_format(index));
 }
 
+/* All of a slot but the object. */
 static size_t
-frame_bytes(uint32 degree)
+frame_bytes(const GraphMeta *meta)
 {
-	return sizeof(GraphSlot) + sizeof(GraphLinks) + sizeof(GraphId) * degree;
+	return sizeof(GraphSlot) + meta->attribute_bytes + sizeof(GraphLinks) +
+		   sizeof(GraphId) * meta->degree;
 }
 
 static bool
@@ -43,24 +63,28 @@ is_valid(Relation index, const GraphMeta *meta)
 	if (meta->salt == 0)
 		return memcmp(meta, &empty, offsetof(GraphMeta, coding)) == 0 && meta->entry[0] == 0;
 	return meta->first_block > KNN_NULL_LIST_BLOCK &&
+		   meta->attribute_bytes == (uint32) knn_layout_of(index)->bytes &&
 		   knn_coding_is_valid(knn_space_of(index), meta->coding) &&
 		   meta->degree >= GRAPH_MIN_DEGREE && meta->degree <= GRAPH_MAX_DEGREE &&
 		   meta->part_bytes % sizeof(uint32) == 0 &&
 		   meta->part_bytes >= Min(meta->coding.bytes, sizeof(KnnCode)) &&
 		   meta->part_bytes <= meta->coding.bytes && meta->slot_bytes % sizeof(uint32) == 0 &&
 		   meta->slot_bytes <= KNN_PAYLOAD_BYTES &&
-		   meta->slot_bytes >= frame_bytes(meta->degree) + meta->part_bytes &&
+		   meta->slot_bytes >= frame_bytes(meta) + meta->part_bytes &&
 		   meta->calibration.width <= KNN_MAX_SEARCH_WIDTH;
 }
 
 GraphMeta
 graph_read_meta(Relation index)
 {
+	size_t bytes = meta_bytes(index);
 	Buffer buffer = knn_meta_lock(index, GRAPH_FORMAT, BUFFER_LOCK_SHARE);
 	Page page = BufferGetPage(buffer);
-	GraphMeta meta = *(GraphMeta *) knn_page_payload(page);
+	GraphMeta meta = {0};
 
-	if (knn_page_used(page) != (int) sizeof(GraphMeta) || !is_valid(index, &meta))
+	memcpy(&meta, knn_page_payload(page), bytes);
+	if (knn_page_used(page) != (int) bytes ||
+		knn_page_tag(page)->version != graph_format(index).version || !is_valid(index, &meta))
 		knn_corrupt(index, KNN_META_BLOCK, "The metapage's figures are impossible.");
 	UnlockReleaseBuffer(buffer);
 	return meta;
@@ -70,7 +94,7 @@ void
 graph_write_meta(const Graph *graph)
 {
 	knn_meta_put(graph->index, knn_meta_lock(graph->index, GRAPH_FORMAT, BUFFER_LOCK_EXCLUSIVE),
-				 &graph->meta, sizeof(GraphMeta));
+				 &graph->meta, meta_bytes(graph->index));
 }
 
 bool
@@ -91,7 +115,7 @@ graph_refresh_length(Graph *graph)
 void
 graph_init_page(const Graph *graph, Page page, BlockNumber block)
 {
-	knn_page_init(page, GRAPH_FORMAT, KNN_PAGE_SLOTS, graph->meta.salt, block);
+	knn_page_init(page, graph_format(graph->index), KNN_PAGE_SLOTS, graph->meta.salt, block);
 	knn_page_set_used(page, (size_t) graph->per_page * graph->meta.slot_bytes);
 }
 
@@ -116,7 +140,14 @@ make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumb
 		.codec = {knn_space_of(index), meta->coding, origin},
 
 		.per_page = KNN_PAYLOAD_BYTES / meta->slot_bytes,
+		.links_offset = meta->part_bytes + meta->attribute_bytes,
+		.layout = knn_layout_of(index),
 	};
+	graph->sheet_rows =
+		(KNN_PAYLOAD_BYTES - sizeof(GraphSheet)) / (sizeof(GraphId) + meta->attribute_bytes);
+	graph->link_bytes =
+		TYPEALIGN(sizeof(uint64), sizeof(GraphSheetLink) + graph->layout->summary_bytes);
+	graph->directory_links = (KNN_PAYLOAD_BYTES - sizeof(GraphDirectory)) / graph->link_bytes;
 	graph->has_pieces =
 		meta->coding.kind == KNN_OBJECT_OPAQUE || meta->coding.bytes > meta->part_bytes;
 	graph->guessable = meta->coding.kind == KNN_OBJECT_OPAQUE ? 0 : graph->per_page;
@@ -168,7 +199,7 @@ graph_open(Relation index)
 static void
 choose_geometry(GraphMeta *meta)
 {
-	size_t frame = frame_bytes(meta->degree);
+	size_t frame = frame_bytes(meta);
 	size_t bytes = meta->coding.bytes;
 	size_t parts = (bytes - 1) / (KNN_PAYLOAD_BYTES - frame) + 1;
 	size_t aligned;
@@ -191,16 +222,28 @@ is_left_over(Relation index, const KnnPageTag *tag)
 	return graph_is_own_kind(tag);
 }
 
+static void
+create_directory(Graph *graph)
+{
+	Buffer buffer = graph_take_page(graph);
+	PGAlignedBlock page;
+
+	graph->meta.directory = BufferGetBlockNumber(buffer);
+	graph_init_directory(graph, page.data, 0);
+	knn_page_put(graph->index, buffer, page.data);
+}
+
 Graph *
 graph_create(Relation index, KnnCodec codec, bool building)
 {
-	KnnAllocator allocator = {index, GRAPH_FORMAT, is_left_over};
+	KnnAllocator allocator = {index, graph_format(index), is_left_over};
 	bool inherits = !building && RelationGetNumberOfBlocks(index) > KNN_NULL_LIST_BLOCK + 1;
 	GraphMeta meta = {
 		/* With its top bit set, a stamp is unlike the zeros and small numbers of other pages. */
 		.salt = pg_prng_uint32(&pg_global_prng_state) | 0x80000000,
 		.degree = graph_options(index).degree,
 		.coding = codec.coding,
+		.attribute_bytes = knn_layout_of(index)->bytes,
 	};
 	KnnRunWriter *writer = knn_run_begin(&allocator, meta.salt);
 	BlockNumber length;
@@ -214,6 +257,8 @@ graph_create(Relation index, KnnCodec codec, bool building)
 	choose_geometry(&meta);
 	graph = make_graph(index, &meta, codec.origin, length);
 	graph->building = building;
+	if (meta.attribute_bytes > 0)
+		create_directory(graph);
 	return graph;
 }
 

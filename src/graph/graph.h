@@ -37,12 +37,21 @@ typedef struct Graph
 	uint32 guessable; /* places on a page that a glance may read: all, or none of opaque objects */
 	uint32 per_page;
 	uint32 shift;
+	uint32 links_offset; /* from a slot's part */
+
+	const KnnLayout *layout;
+	uint32 sheet_rows;		/* that a sheet has room for */
+	uint32 link_bytes;		/* of a GraphSheetLink */
+	uint32 directory_links; /* that a page has room for */
 
 	/* Scratch space for store.c. */
 	GraphSlot *copy;
 	GraphSlot *piece;
 	char *object;
 } Graph;
+
+/* The format that the index's pages are written in. */
+extern KnnFormat graph_format(Relation index);
 
 /* Writes the first pages of an empty fork. */
 extern void graph_create_empty(Relation index, ForkNumber fork);
@@ -64,12 +73,13 @@ extern int graph_own_width(Relation index, const GraphMeta *meta);
 /* Reads the metapage.  A reader asks this before it takes anything for damage. */
 extern bool graph_has_retired(Graph *graph);
 
-/* Whether a page has slots or an origin, of this graph or of an earlier one. */
+/* Whether a page has slots, attributes or an origin, of this graph or of an earlier one. */
 static inline bool
 graph_is_own_kind(const KnnPageTag *tag)
 {
 	return tag->kind == KNN_PAGE_SLOTS || tag->kind == KNN_PAGE_RUN ||
-		   tag->kind == KNN_PAGE_RUN_MAP;
+		   tag->kind == KNN_PAGE_RUN_MAP || tag->kind == KNN_PAGE_SHEET ||
+		   tag->kind == KNN_PAGE_DIRECTORY;
 }
 
 extern void graph_refresh_length(Graph *graph);
@@ -111,7 +121,14 @@ graph_slot_on(const Graph *graph, const char *page, uint32 place)
 static inline GraphLinks *
 graph_links(const Graph *graph, const GraphSlot *slot)
 {
-	return (GraphLinks *) (slot->part + graph->meta.part_bytes);
+	return (GraphLinks *) (slot->part + graph->links_offset);
+}
+
+/* Zeros in a slot that is not a row's on level 0. */
+static inline char *
+graph_attributes(const Graph *graph, const GraphSlot *slot)
+{
+	return (char *) slot->part + graph->meta.part_bytes;
 }
 
 static inline int

@@ -10,6 +10,7 @@
 #include "graph/allocate.h"
 #include "graph/link.h"
 #include "graph/method.h"
+#include "graph/sheet.h"
 #include "page/index_lock.h"
 #include "space/exact_distance.h"
 
@@ -93,13 +94,30 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 	}
 	graph = inserter->linker->graph;
 	graph->index = graph->hints.index = index;
+	graph->layout = knn_layout_of(index);
 	graph_refresh_length(graph);
 	return graph;
 }
 
-static void
-insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnPoint *point)
+/* The entry in a sheet comes before the links, so that whatever is a row has one. */
+static GraphId
+store_row(Graph *graph, const KnnRow *row, const void *object)
 {
+	GraphSheetChoice choice;
+	GraphId id;
+
+	if (row->attributes == NULL)
+		return graph_add_row(graph, object, row->tid, NULL, 0);
+	choice = graph_sheet_choose(graph, row->attributes);
+	id = graph_add_row(graph, object, row->tid, row->attributes, choice.neighbour);
+	graph_sheet_add(graph, choice, id, row->attributes);
+	return id;
+}
+
+static void
+insert_value(Inserter *inserter, Relation index, const KnnRow *row)
+{
+	const KnnPoint *point = &row->point;
 	Graph *graph = graph_for(inserter, index, point);
 	void *object;
 
@@ -109,16 +127,16 @@ insert_value(Inserter *inserter, Relation index, ItemPointerData tid, const KnnP
 	if (point->kind != KNN_VALUE_POINT)
 		return;
 	object = inserter->object = knn_object_make(&graph->codec, inserter->object, point);
-	graph_link_row(inserter->linker, graph_add_loose(graph, object, tid, 0, 0), tid, object);
+	graph_link_row(inserter->linker, store_row(graph, row, object), row->tid, object);
 }
 
 static void
 insert(const KnnIndex *index, const KnnRow *row, void *state)
 {
 	if (row->point.kind != KNN_VALUE_NULL)
-		insert_value(state, index->relation, row->tid, &row->point);
+		insert_value(state, index->relation, row);
 	if (row->point.kind != KNN_VALUE_POINT)
-		knn_null_list_add(index->relation, row->tid, row->point.kind, false);
+		knn_null_list_add_row(index->relation, row, false);
 }
 
 const KnnInserter graph_inserter = {.insert = insert, .state_bytes = sizeof(Inserter)};

@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "graph/method.h"
+#include "graph/pass.h"
 #include "graph/walk.h"
 
 /* Reaching a node's page, and the nodes measured for each row beyond the width's. */
@@ -24,14 +25,39 @@ planned_width(const KnnIndex *index)
 	return graph_search_width(index->relation, &meta);
 }
 
-/* A walk sees no node twice, and a node mostly has a byte for each float. */
+/* A walk sees no node twice. */
+static double
+nodes_seen(double measures, double rows)
+{
+	return rows * (1 - exp(-measures / rows));
+}
+
+/* The cheaper of a walk and a pass.  It takes the filter to be on the leading columns, if any. */
+static double
+filtered_cost(const KnnIndex *index, const KnnForecast *forecast)
+{
+	GraphSurvey survey = {.passing = forecast->among};
+
+	survey.tested = index->layout->leading > 0 ? forecast->among : forecast->index_rows;
+	survey.pages = index->layout->leading > 0
+					   ? forecast->index_pages * forecast->among / forecast->index_rows
+					   : nodes_seen(forecast->among, Max(forecast->index_pages, 1));
+	return Min(graph_pass_cost(survey), graph_walk_cost(planned_width(index), forecast->rows,
+														forecast->among / forecast->index_rows));
+}
+
+/* A node mostly has a byte for each float. */
 static KnnEstimate
 estimate(const KnnIndex *index, const KnnForecast *forecast)
 {
-	double measures = (double) planned_width(index) * GRAPH_MEASURES_PER_WIDTH +
-					  forecast->rows * MEASURES_PER_ROW;
-	double nodes = forecast->among * (1 - exp(-measures / forecast->among));
+	double nodes;
 
+	if (index != NULL && index->layout->count > 0 && forecast->among < forecast->index_rows)
+		nodes = filtered_cost(index, forecast);
+	else
+		nodes = nodes_seen((double) planned_width(index) * GRAPH_MEASURES_PER_WIDTH +
+							   forecast->rows * MEASURES_PER_ROW,
+						   forecast->among);
 	return (KnnEstimate){
 		.distances = nodes,
 		.stored_share = 1.0 / sizeof(float),

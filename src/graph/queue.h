@@ -11,6 +11,7 @@ typedef struct GraphEntry
 {
 	uint64 rank; /* the measure's bits, turned so that integers order them; NaN has a place too */
 	GraphId id;
+	uint32 fails; /* a walk's filter; known only in its frontier */
 } GraphEntry;
 
 static inline GraphEntry
@@ -19,14 +20,14 @@ graph_entry(double measure, GraphId id)
 	uint64 bits;
 
 	memcpy(&bits, &measure, sizeof(bits));
-	return (GraphEntry){bits ^ ((uint64) ((int64) bits >> 63) | UINT64CONST(1) << 63), id};
+	return (GraphEntry){bits ^ ((uint64) ((int64) bits >> 63) | UINT64CONST(1) << 63), id, false};
 }
 
 /* For a heap that has its farthest entry first.  Doing it twice undoes it. */
 static inline GraphEntry
 graph_reversed(GraphEntry entry)
 {
-	return (GraphEntry){~entry.rank, entry.id};
+	return (GraphEntry){~entry.rank, entry.id, false};
 }
 
 /* As a heap, it has its least entry first. */

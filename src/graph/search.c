@@ -12,6 +12,7 @@
 #include "miscadmin.h"
 
 #include "graph/method.h"
+#include "graph/pass.h"
 #include "graph/slack.h"
 #include "nulls/null_list.h"
 #include "space/exact_distance.h"
@@ -25,11 +26,17 @@
 
 #define FIRST_CAPACITY 64
 
+/*
+ * A walk that goes through failing nodes is wider than its beam.  For the same recall, the width
+ * may fall with this power of the share of the nodes around the query that pass.
+ */
+#define SHARE_POWER 0.5
+
 /* A node that has been read under a lock. */
 typedef struct Ready
 {
 	KnnBounds bounds;
-	ItemPointerData tid;
+	ItemPointerData tid; /* zeros if the row is dead, or fails the filter */
 	GraphId id;
 	GraphId twin; /* its first */
 } Ready;
@@ -76,9 +83,6 @@ static bool
 search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch)
 {
 	Graph *graph = graph_open(index);
-	const GraphSlot *slot;
-	GraphSweep *sweep;
-	KnnCodeDistance code_distance;
 
 	if (graph != NULL && query->kind != KNN_VALUE_NULL && !fits(graph, query))
 	{
@@ -87,28 +91,8 @@ search_all(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *b
 	}
 	if (kind != KNN_VALUE_POINT)
 		knn_null_list_offer(index, kind, batch);
-	if (kind != KNN_VALUE_POINT || graph == NULL)
-		return true;
-
-	knn_code_distance_create(&code_distance, &graph->codec);
-	knn_code_distance_from_query(&code_distance, query);
-	for (sweep = graph_sweep_begin(graph); (slot = graph_sweep_slot(sweep)) != NULL;)
-	{
-		KnnBounds bounds = {0, 0};
-
-		if (!graph_is_row(slot) || !knn_batch_wants(batch, slot->tid))
-			continue;
-		if (query->kind == KNN_VALUE_POINT)
-		{
-			const void *object = graph_object(graph, sweep->id, slot);
-
-			if (object == NULL)
-				continue;
-			bounds = knn_code_distance_bounds(&code_distance, object);
-			knn_counters.distance_calls++;
-		}
-		knn_batch_add(batch, slot->tid, bounds);
-	}
+	else if (graph != NULL)
+		graph_pass(graph, query, batch);
 	return true;
 }
 
@@ -120,17 +104,44 @@ own_effort(Relation index)
 	return (KnnEffort){.width = settings.search_width, .recall = settings.target_recall};
 }
 
+/* What a pass would cost under the filter, or 0 if a walk is likely to cost more. */
+static double
+walk_budget(Graph *graph, const KnnRequest *request, int width)
+{
+	GraphSurvey survey = graph_survey(graph, request->filter);
+	double share = Min(1, survey.passing / (double) graph_slot_count(graph));
+	double budget = graph_pass_cost(survey);
+
+	return graph_walk_cost(width, (double) request->goal.first_rows, share) < budget ? budget : 0;
+}
+
+/* The least beam shows how many nodes pass near this query, whatever their share of the table. */
+static void
+start_filtered(Search *search)
+{
+	GraphWalk *walk = search->walk;
+	double width = search->first_width;
+
+	graph_walk_descend(walk, 0, search->first_width, GRAPH_LEAST_WIDTH);
+	if (search->request->effort.width == 0)
+		width *= pow(graph_walk_passing_share(walk), SHARE_POWER);
+	search->first_width = Max((int) ceil(width), GRAPH_LEAST_WIDTH);
+	graph_slack_widen(walk, search->slack, search->first_width, KNN_NEIGHBOURS);
+}
+
 static void *
 begin(Relation index, const KnnRequest *request)
 {
 	Graph *graph = graph_open(index);
 	Search *search;
+	double budget = 0;
 	int width;
 
 	if (graph == NULL || !fits(graph, &request->query))
 		return NULL;
 	width = Max(graph_width_for(&graph->meta, request->effort), GRAPH_LEAST_WIDTH);
-	if ((uint64) width >= graph_slot_count(graph))
+	if ((uint64) width >= graph_slot_count(graph) ||
+		(request->filter != NULL && (budget = walk_budget(graph, request, width)) == 0))
 		return NULL;
 	search = palloc(sizeof(Search));
 	*search = (Search){.graph = graph,
@@ -143,8 +154,23 @@ begin(Relation index, const KnnRequest *request)
 					   .ready_capacity = FIRST_CAPACITY};
 	search->walk->hidden = request->goal.hidden;
 	knn_code_distance_from_query(&search->walk->code_distance, &request->query);
-	graph_slack_start(search->walk, search->slack, width);
+	search->walk->filter = request->filter;
+	search->walk->budget = budget;
+	if (request->filter != NULL)
+		start_filtered(search);
+	else
+		graph_slack_start(search->walk, search->slack, width);
 	return search;
+}
+
+static ItemPointerData
+passing_row(const Search *search, const GraphSlot *slot)
+{
+	const KnnFilter *filter = search->request->filter;
+
+	return filter == NULL || knn_filter_passes(filter, graph_attributes(search->graph, slot))
+			   ? slot->tid
+			   : (ItemPointerData){{0, 0}, 0};
 }
 
 /* Reads a node again under a lock, for true bounds.  NULL if it has gone. */
@@ -168,7 +194,7 @@ make_ready(Search *search, GraphId id)
 	if (search->ready_count == search->ready_capacity)
 		search->ready = repalloc_huge(search->ready, sizeof(Ready) * (search->ready_capacity *= 2));
 	search->ready[search->ready_count] =
-		(Ready){bounds, slot->tid, id, graph_links(graph, slot)->other};
+		(Ready){bounds, passing_row(search, slot), id, graph_links(graph, slot)->other};
 	return &search->ready[search->ready_count++];
 }
 
@@ -189,7 +215,7 @@ offer_node(Search *search, const Ready *node, KnnBatch *batch)
 			slot->role != GRAPH_TWIN || graph_links(graph, slot)->other != node->id)
 			return false;
 		twin = graph_links(graph, slot)->next;
-		if (knn_batch_wants(batch, slot->tid))
+		if (knn_batch_wants(batch, passing_row(search, slot)))
 			knn_batch_add(batch, slot->tid, node->bounds);
 	}
 	return true;
@@ -251,7 +277,8 @@ advance(void *state, int64 count, KnnBatch *batch)
 			return false;
 	for (int64 n = batch->radius < INFINITY ? KNN_NEIGHBOURS : count;; n += n / 2)
 	{
-		if (!widen(search, Min(n, count)) || !offer_new_nodes(search, batch))
+		if (!widen(search, Min(n, count)) || search->walk->has_given_up ||
+			!offer_new_nodes(search, batch))
 			return false;
 		if (n >= count || (int64) search->ready_count < n)
 			return true;

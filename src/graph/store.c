@@ -38,8 +38,10 @@ replace_foreign_page(Graph *graph, GraphPage *locked)
 	static PGAlignedBlock free_slots;
 	BlockNumber block = locked->block;
 	const KnnPageTag *tag = knn_page_tag(locked->page);
-	bool is_blank =
-		PageIsNew(locked->page) || knn_page_is(locked->page, KNN_PAGE_NULL_LIST, 0, block);
+	bool is_blank = PageIsNew(locked->page) ||
+					knn_page_is(locked->page, KNN_PAGE_NULL_LIST, 0, block) ||
+					(graph->meta.attribute_bytes > 0 && tag->owner == graph->meta.salt &&
+					 (tag->kind == KNN_PAGE_SHEET || tag->kind == KNN_PAGE_DIRECTORY));
 	bool is_inherited = block < graph->meta.inherited && graph_is_own_kind(tag) &&
 						(tag->kind != KNN_PAGE_SLOTS || tag->owner != graph->meta.salt);
 

@@ -17,6 +17,7 @@
 #include "graph/method.h"
 #include "graph/repair.h"
 #include "graph/retire.h"
+#include "graph/sheet.h"
 #include "graph/thread.h"
 #include "search/tuning.h"
 
@@ -29,6 +30,7 @@ typedef struct Vacuum
 	IndexBulkDeleteCallback is_dead;
 	void *argument;
 	GraphIdSet doomed;
+	GraphIdSet dead; /* only with filter columns: all that this vacuum may free */
 	bool has_doomed;
 	bool has_dead;
 	int64 removed;
@@ -67,8 +69,14 @@ mark_page(Vacuum *vacuum, GraphSweep *sweep)
 	int count = 0;
 
 	while ((seen = graph_sweep_on_page(sweep)) != NULL)
-		if (needs_marking(vacuum, sweep->id, seen))
+	{
+		bool marks = needs_marking(vacuum, sweep->id, seen);
+
+		if (marks)
 			vacuum->ids[count++] = sweep->id;
+		if (graph->layout->count > 0 && (marks || graph_is_dead(seen)))
+			graph_idset_add(&vacuum->dead, sweep->id);
+	}
 	if (count == 0)
 		return;
 
@@ -209,8 +217,12 @@ remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
 
 	vacuum.ids = palloc(sizeof(GraphId) * graph->per_page);
 	graph_idset_clear(&vacuum.doomed, graph, GRAPH_IDSET_BITMAP);
+	if (graph->layout->count > 0)
+		graph_idset_clear(&vacuum.dead, graph, GRAPH_IDSET_BITMAP);
 	while (graph_sweep_page(sweep))
 		mark_page(&vacuum, sweep);
+	if (graph->layout->count > 0 && vacuum.has_dead)
+		graph_sheets_remove(graph, &vacuum.dead);
 	if (vacuum.has_doomed)
 	{
 		/* The next vacuum that can measure then connects and calibrates the graph. */

@@ -26,6 +26,9 @@
 /* The most that a query's height, against the typical one, multiplies or divides its slack by. */
 #define MOST_HARDNESS 2.0
 
+/* In foretelling its work, a walk counts this many more nodes as having passed. */
+#define BENEFIT_OF_DOUBT 2
+
 GraphWalk *
 graph_walk_create(Graph *graph)
 {
@@ -129,12 +132,92 @@ is_wanted(const GraphWalk *walk, const GraphSlot *slot)
 	return graph_is_walkable(slot, walk->level) && !is_hidden(walk, slot);
 }
 
+static inline bool
+is_filtered(const GraphWalk *walk)
+{
+	return unlikely(walk->filter != NULL) && walk->level == 0;
+}
+
+static inline uint32
+passing_steps(const GraphWalk *walk)
+{
+	return walk->steps - walk->first_step - walk->failing_steps;
+}
+
+double
+graph_walk_passing_share(const GraphWalk *walk)
+{
+	return (passing_steps(walk) + 1.0) / (walk->steps - walk->first_step + 1.0);
+}
+
+/* Each node that has been measured is in one of these, or was until a step. */
+static double
+work_so_far(const GraphWalk *walk)
+{
+	return (double) (walk->reserve.count + walk->frontier.count + walk->steps + walk->twins_read);
+}
+
+/* Until the beam's nodes have been reached, the work is foretold from how many of them have. */
+static bool
+is_hopeless(const GraphWalk *walk)
+{
+	double reached = (double) (passing_steps(walk) + BENEFIT_OF_DOUBT) / (double) walk->width;
+
+	return work_so_far(walk) > walk->budget * Min(reached, 1) ||
+		   graph_walk_memory(walk) > (size_t) work_mem * 1024;
+}
+
+static inline bool
+row_passes(const GraphWalk *walk, const GraphSlot *slot)
+{
+	return !graph_is_dead(slot) &&
+		   knn_filter_passes(walk->filter, graph_attributes(walk->graph, slot));
+}
+
+/* Whether a node's row or one of its twins passes.  It may overwrite graph->copy. */
+static pg_noinline bool
+node_passes(GraphWalk *walk, const GraphSlot *slot)
+{
+	Graph *graph = walk->graph;
+
+	if (slot == NULL || !graph_is_walkable(slot, 0))
+		return false;
+	if (row_passes(walk, slot))
+		return true;
+	for (GraphId twin = graph_links(graph, slot)->other; twin != 0; walk->twins_read++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		walk->has_given_up |= work_so_far(walk) > walk->budget;
+		if (walk->has_given_up || (slot = graph_glance(graph, twin)) == NULL ||
+			slot->role != GRAPH_TWIN)
+			break;
+		if (row_passes(walk, slot))
+			return true;
+		twin = graph_links(graph, slot)->next;
+	}
+	return false;
+}
+
+static void
+enter_filtered(GraphWalk *walk, GraphEntry entry, const GraphSlot *slot)
+{
+	entry.fails = !node_passes(walk, slot);
+	graph_heap_push(&walk->frontier, entry);
+	if (!entry.fails)
+		enter_beam(walk, entry);
+}
+
 static inline void
 consider(GraphWalk *walk, GraphEntry entry, const GraphSlot *slot)
 {
 	if (entry.rank >= walk->bound)
 	{
 		graph_queue_append(&walk->reserve, entry);
+		return;
+	}
+	if (is_filtered(walk))
+	{
+		enter_filtered(walk, entry, slot);
 		return;
 	}
 	graph_heap_push(&walk->frontier, entry);
@@ -270,13 +353,17 @@ converge(GraphWalk *walk)
 	{
 		GraphEntry entry = walk->frontier.items[0];
 
-		if (entry.rank > walk->beam_bound &&
-			walk->steps - walk->first_step >= walk->slack.most_steps)
+		if (entry.rank > walk->beam_bound && passing_steps(walk) >= walk->slack.most_steps)
+			break;
+		if (is_filtered(walk) && (walk->has_given_up |= is_hopeless(walk)))
 			break;
 		CHECK_FOR_INTERRUPTS();
 		prefetch_links(walk->graph, entry.id);
 		graph_heap_pop(&walk->frontier);
-		graph_heap_push(&walk->found, entry);
+		if (unlikely(entry.fails))
+			walk->failing_steps++;
+		else
+			graph_heap_push(&walk->found, entry);
 		follow_edges(walk, entry.id);
 	}
 }
@@ -306,6 +393,7 @@ search_level(GraphWalk *walk, int level, int width)
 	walk->evicted.count = walk->reserve.count = 0;
 	walk->level = level;
 	walk->first_step = walk->steps;
+	walk->failing_steps = 0;
 	set_width(walk, width);
 
 	for (int i = 0; i < count; i++)
@@ -320,14 +408,14 @@ search_level(GraphWalk *walk, int level, int width)
 		graph_idset_add(&walk->seen, entry);
 	measure_slowly(walk, 0, entry, graph_guess(graph, entry));
 	converge(walk);
-	if (walk->found.count > 0)
+	if (walk->steps != walk->first_step || walk->has_given_up)
 		return;
 
 	/* A glance may have misread the entry. */
 	graph_require(graph, entry, graph->copy);
 	measure_one(walk, entry, graph->copy);
 	converge(walk);
-	if (walk->found.count == 0 && !graph->is_retired)
+	if (walk->steps == walk->first_step && !walk->has_given_up && !graph->is_retired)
 		knn_corrupt(graph->index, graph_block(graph, entry), "The entry of level %d is no node.",
 					level);
 }
@@ -382,6 +470,8 @@ graph_walk_widen(GraphWalk *walk, int width)
 
 		if (entry.rank >= walk->bound)
 			graph_queue_append(&walk->reserve, entry);
+		else if (is_filtered(walk))
+			enter_filtered(walk, entry, graph_glance(walk->graph, entry.id));
 		else
 		{
 			graph_heap_push(&walk->frontier, entry);

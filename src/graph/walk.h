@@ -4,6 +4,9 @@
  *
  * A walk keeps the `width` nearest nodes that it has measured, and follows the edges of each until
  * none is left.  It forgets no node, so it can go on with a greater width.  It holds no pin.
+ *
+ * Under a filter, the beam has only nodes that stand for a row that passes.  The walk goes through
+ * the others, so it follows every node that is nearer than the beam's last.
  */
 #ifndef KNN_GRAPH_WALK_H
 #define KNN_GRAPH_WALK_H
@@ -40,15 +43,21 @@ typedef struct GraphWalk
 	KnnCodeDistance code_distance; /* for the caller to aim */
 	ItemPointerData hidden;		   /* a row to make no use of; its offset is 0 for none */
 
-	/* A heap of the nodes whose edges were followed, for the caller to take from. */
+	const KnnFilter *filter; /* for level 0, or NULL */
+	double budget;			 /* under a filter, the most nodes that it may measure */
+	bool has_given_up;		 /* since it was not going to keep to that */
+
+	/* A heap of the nodes that pass and whose edges were followed, for the caller to take from. */
 	GraphQueue found;
 
 	int level;
 	size_t width;
 	size_t patience; /* how many more doomed nodes may pass without taking room in the beam */
 	uint32 steps;
-	uint32 first_step; /* of this level */
-	GraphSlack slack;  /* for the caller to set before it widens */
+	uint32 first_step;	  /* of this level */
+	uint32 failing_steps; /* from nodes that fail the filter */
+	uint64 twins_read;	  /* to test them */
+	GraphSlack slack;	  /* for the caller to set before it widens */
 	GraphIdSet seen;
 	uint64 beam_bound;	 /* only a lower rank can enter the beam */
 	uint64 bound;		 /* that with the slack: only a lower rank can enter the frontier */
@@ -70,6 +79,9 @@ extern void graph_walk_widen(GraphWalk *walk, int width);
 
 /* The greatest measure in the beam, or NaN if that is not full. */
 extern double graph_walk_last_measure(const GraphWalk *walk);
+
+/* The share of the nodes whose edges it has followed that pass the filter. */
+extern double graph_walk_passing_share(const GraphWalk *walk);
 
 extern size_t graph_walk_memory(const GraphWalk *walk);
 

@@ -18,16 +18,31 @@ typedef struct NullRow
 {
 	ItemPointerData tid; /* its offset is 0 in a hole */
 	uint16 kind;
+	char attributes[FLEXIBLE_ARRAY_MEMBER];
 } NullRow;
-
-#define ROWS_PER_PAGE ((int) ((KNN_PAYLOAD_BYTES - 2 * sizeof(uint32)) / sizeof(NullRow)))
 
 typedef struct NullPage
 {
 	BlockNumber room; /* on the first page: where to start looking for a hole */
 	uint32 kinds;	  /* on the first page: a bit for each kind that has ever been listed */
-	NullRow rows[ROWS_PER_PAGE];
+	char rows[KNN_PAYLOAD_BYTES - 2 * sizeof(uint32)];
 } NullPage;
+
+/* Moves to a page's next entry or hole, or from NULL to its first. */
+static inline bool
+next_row(NullPage *page, size_t bytes, NullRow **row)
+{
+	size_t start = *row != NULL ? (char *) *row - page->rows + bytes : 0;
+
+	*row = (NullRow *) (page->rows + start);
+	return start + bytes <= sizeof(page->rows);
+}
+
+static size_t
+row_bytes(Relation index)
+{
+	return sizeof(NullRow) + knn_layout_of(index)->bytes;
+}
 
 static inline NullPage *
 contents(Page page)
@@ -135,17 +150,22 @@ add_page(Relation index, Buffer last, bool building)
 }
 
 static bool
-fill_hole(Relation index, Buffer buffer, NullRow row, bool building)
+fill_hole(Relation index, Buffer buffer, const KnnRow *row, bool building)
 {
-	const NullPage *page = contents(BufferGetPage(buffer));
+	size_t bytes = row_bytes(index);
+	NullPage *page = contents(BufferGetPage(buffer));
 
-	for (int i = 0; i < ROWS_PER_PAGE; i++)
+	for (NullRow *hole = NULL; next_row(page, bytes, &hole);)
 	{
-		if (page->rows[i].tid.ip_posid == 0)
+		if (hole->tid.ip_posid == 0)
 		{
 			KnnEdit edit = knn_edit_begin(index, building);
+			NullRow *entry = (NullRow *) (contents(knn_edit_page(edit, buffer))->rows +
+										  ((char *) hole - page->rows));
 
-			contents(knn_edit_page(edit, buffer))->rows[i] = row;
+			*entry = (NullRow){row->tid, row->point.kind};
+			if (row->attributes != NULL)
+				memcpy(entry->attributes, row->attributes, bytes - sizeof(NullRow));
 			knn_edit_finish(edit);
 			return true;
 		}
@@ -156,6 +176,13 @@ fill_hole(Relation index, Buffer buffer, NullRow row, bool building)
 void
 knn_null_list_add(Relation index, ItemPointerData tid, KnnValueKind kind, bool building)
 {
+	knn_null_list_add_row(index, &(KnnRow){.tid = tid, .point.kind = kind}, building);
+}
+
+void
+knn_null_list_add_row(Relation index, const KnnRow *row, bool building)
+{
+	KnnValueKind kind = row->point.kind;
 	Buffer buffer = lock_page(index, KNN_NULL_LIST_BLOCK, BUFFER_LOCK_SHARE);
 	BlockNumber start = contents(BufferGetPage(buffer))->room;
 	BlockNumber block = start;
@@ -166,7 +193,7 @@ knn_null_list_add(Relation index, ItemPointerData tid, KnnValueKind kind, bool b
 	for (;;)
 	{
 		buffer = lock_page(index, block, BUFFER_LOCK_EXCLUSIVE);
-		if (fill_hole(index, buffer, (NullRow){tid, kind}, building))
+		if (fill_hole(index, buffer, row, building))
 			break;
 		if (knn_page_tag(BufferGetPage(buffer))->next == InvalidBlockNumber)
 			add_page(index, buffer, building);
@@ -181,6 +208,7 @@ knn_null_list_add(Relation index, ItemPointerData tid, KnnValueKind kind, bool b
 void
 knn_null_list_offer(Relation index, KnnValueKind kind, KnnBatch *batch)
 {
+	size_t bytes = row_bytes(index);
 	NullPage page;
 
 	if (!is_noted(index, kind))
@@ -188,8 +216,9 @@ knn_null_list_offer(Relation index, KnnValueKind kind, KnnBatch *batch)
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK; block != InvalidBlockNumber;)
 	{
 		block = copy_page(index, block, &page);
-		for (const NullRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
-			if (row->kind == kind && knn_batch_wants(batch, row->tid))
+		for (NullRow *row = NULL; next_row(&page, bytes, &row);)
+			if (row->kind == kind && knn_batch_wants(batch, row->tid) &&
+				(batch->filter == NULL || knn_filter_passes(batch->filter, row->attributes)))
 				knn_batch_offer(batch, row->tid, (KnnBounds){0, 0});
 		if (knn_batch_is_crowded(batch))
 			knn_batch_trim(batch);
@@ -199,6 +228,7 @@ knn_null_list_offer(Relation index, KnnValueKind kind, KnnBatch *batch)
 int64
 knn_null_list_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argument)
 {
+	size_t bytes = row_bytes(index);
 	int64 removed = 0;
 
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK; block != InvalidBlockNumber;)
@@ -210,11 +240,11 @@ knn_null_list_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argu
 		knn_vacuum_delay_point();
 		buffer = lock_page(index, block, BUFFER_LOCK_EXCLUSIVE);
 		page = *contents(BufferGetPage(buffer));
-		for (NullRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+		for (NullRow *row = NULL; next_row(&page, bytes, &row);)
 		{
 			if (row->tid.ip_posid != 0 && is_dead(&row->tid, argument))
 			{
-				*row = (NullRow){0};
+				memset(row, 0, bytes);
 				removed++;
 			}
 		}
@@ -236,14 +266,15 @@ knn_null_list_vacuum(Relation index, IndexBulkDeleteCallback is_dead, void *argu
 KnnNullListCount
 knn_null_list_count(Relation index)
 {
+	size_t bytes = row_bytes(index);
 	KnnNullListCount count = {0};
 	NullPage page;
 
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK; block != InvalidBlockNumber; count.pages++)
 	{
 		block = copy_page(index, block, &page);
-		for (int i = 0; i < ROWS_PER_PAGE; i++)
-			count.rows += page.rows[i].tid.ip_posid != 0;
+		for (NullRow *row = NULL; next_row(&page, bytes, &row);)
+			count.rows += row->tid.ip_posid != 0;
 	}
 	return count;
 }
@@ -251,6 +282,7 @@ knn_null_list_count(Relation index)
 bool
 knn_null_list_has_values(Relation index)
 {
+	size_t bytes = row_bytes(index);
 	NullPage page;
 
 	if (!is_noted(index, KNN_VALUE_NAN) && !is_noted(index, KNN_VALUE_ERRATIC))
@@ -258,7 +290,7 @@ knn_null_list_has_values(Relation index)
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK; block != InvalidBlockNumber;)
 	{
 		block = copy_page(index, block, &page);
-		for (const NullRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+		for (NullRow *row = NULL; next_row(&page, bytes, &row);)
 			if (row->tid.ip_posid != 0 && row->kind != KNN_VALUE_NULL)
 				return true;
 	}
@@ -268,6 +300,7 @@ knn_null_list_has_values(Relation index)
 void
 knn_null_list_check(Relation index, KnnCheck *check)
 {
+	size_t bytes = row_bytes(index);
 	NullPage page;
 
 	for (BlockNumber block = KNN_NULL_LIST_BLOCK, next; block != InvalidBlockNumber; block = next)
@@ -275,7 +308,7 @@ knn_null_list_check(Relation index, KnnCheck *check)
 		next = copy_page(index, block, &page);
 		if (block == KNN_NULL_LIST_BLOCK)
 			UnlockReleaseBuffer(lock_page(index, page.room, BUFFER_LOCK_SHARE));
-		for (const NullRow *row = page.rows; row < page.rows + ROWS_PER_PAGE; row++)
+		for (NullRow *row = NULL; next_row(&page, bytes, &row);)
 		{
 			KnnPoint value;
 

@@ -6,6 +6,7 @@
  *
  * It is a chain of pages from block 1.  Entries never move and pages never leave, so a reader
  * that takes a page at a time meets each row once.  New rows fill the holes that vacuum leaves.
+ * In an index with filter columns, an entry ends with its row's attributes.
  */
 #ifndef KNN_NULL_LIST_H
 #define KNN_NULL_LIST_H
@@ -20,8 +21,12 @@
 /* Writes the second page of a fork. */
 extern void knn_null_list_create(Relation index, ForkNumber fork, KnnFormat format);
 
+extern void knn_null_list_add_row(Relation index, const KnnRow *row, bool building);
+
+/* The same for an index without filter columns. */
 extern void knn_null_list_add(Relation index, ItemPointerData tid, KnnValueKind kind,
 							  bool building);
+
 extern void knn_null_list_offer(Relation index, KnnValueKind kind, KnnBatch *batch);
 
 /* Returns how many rows it removed. */

@@ -30,6 +30,8 @@ typedef enum KnnPageKind
 	KNN_PAGE_PIECE,
 	KNN_PAGE_NODE,
 	KNN_PAGE_CODES,
+	KNN_PAGE_SHEET,
+	KNN_PAGE_DIRECTORY,
 } KnnPageKind;
 
 typedef struct KnnPageTag

@@ -1,0 +1,20 @@
+/*
+ * groups.h
+ *	  Puts a build's rows into slots in the order of their groups.
+ */
+#ifndef KNN_GRAPH_GROUPS_H
+#define KNN_GRAPH_GROUPS_H
+
+#include "graph/graph.h"
+
+typedef struct GraphGroups GraphGroups;
+
+/* For an index that has leading columns.  The sort spills to disk beyond `bytes`. */
+extern GraphGroups *graph_groups_begin(Graph *graph, size_t bytes);
+extern void graph_groups_add(GraphGroups *groups, ItemPointerData tid, const char *attributes,
+							 const void *object);
+
+/* Stores the rows in loose slots, and frees the sort. */
+extern void graph_groups_finish(GraphGroups *groups);
+
+#endif
