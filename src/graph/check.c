@@ -143,11 +143,13 @@ check_object(Checker *checker, GraphId id, const GraphSlot *slot)
 			complain(graph, id, "holds no valid object");
 		return;
 	}
-	if (graph_is_row(slot) &&
-		knn_check_entry(checker->check, graph_block(graph, id), slot->tid, &value) &&
-		(value.kind != KNN_VALUE_POINT || value.dims != (int) graph->meta.coding.dims ||
-		 !knn_object_is_of(&graph->codec, object, &value)))
+	if (!graph_is_row(slot) ||
+		!knn_check_entry(checker->check, graph_block(graph, id), slot->tid, &value))
+		return;
+	if (value.kind != KNN_VALUE_POINT || value.dims != (int) graph->meta.coding.dims ||
+		!knn_object_is_of(&graph->codec, object, &value))
 		complain(graph, id, "does not match its row");
+	knn_check_attributes(checker->check, graph_block(graph, id), graph_attributes(graph, slot));
 }
 
 static void

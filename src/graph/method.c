@@ -32,18 +32,18 @@ nodes_seen(double measures, double rows)
 	return rows * (1 - exp(-measures / rows));
 }
 
-/* The cheaper of a walk and a pass.  It takes the filter to be on the leading columns, if any. */
+/* The cheaper of a walk and a pass. */
 static double
 filtered_cost(const KnnIndex *index, const KnnForecast *forecast)
 {
-	GraphSurvey survey = {.passing = forecast->among};
+	double rows = Max(forecast->index_rows, 1);
+	double pages = Max(forecast->index_pages * forecast->kept_together / rows, 1);
+	GraphSurvey survey = {.tested = forecast->kept_together,
+						  .passing = forecast->among,
+						  .pages = nodes_seen(forecast->among, pages)};
 
-	survey.tested = index->layout->leading > 0 ? forecast->among : forecast->index_rows;
-	survey.pages = index->layout->leading > 0
-					   ? forecast->index_pages * forecast->among / forecast->index_rows
-					   : nodes_seen(forecast->among, Max(forecast->index_pages, 1));
-	return Min(graph_pass_cost(survey), graph_walk_cost(planned_width(index), forecast->rows,
-														forecast->among / forecast->index_rows));
+	return Min(graph_pass_cost(survey),
+			   graph_walk_cost(planned_width(index), forecast->rows, forecast->among / rows));
 }
 
 /* A node mostly has a byte for each float. */
@@ -52,7 +52,7 @@ estimate(const KnnIndex *index, const KnnForecast *forecast)
 {
 	double nodes;
 
-	if (index != NULL && index->layout->count > 0 && forecast->among < forecast->index_rows)
+	if (forecast->filter_columns > 0)
 		nodes = filtered_cost(index, forecast);
 	else
 		nodes = nodes_seen((double) planned_width(index) * GRAPH_MEASURES_PER_WIDTH +
@@ -70,6 +70,7 @@ const KnnMethod knn_graph_method = {
 	.format = {GRAPH_MAGIC, GRAPH_VERSION, GRAPH_OLDEST_VERSION},
 	.serves = KNN_ALL_SPACES,
 	.approximate = true,
+	.filters = true,
 	.options = &graph_option_set,
 	.create = graph_create_empty,
 	.builder = &graph_builder,

@@ -311,13 +311,16 @@ knn_null_list_check(Relation index, KnnCheck *check)
 		for (NullRow *row = NULL; next_row(&page, bytes, &row);)
 		{
 			KnnPoint value;
+			bool visible;
 
 			if (row->tid.ip_posid == 0)
 				continue;
+			visible = knn_check_entry(check, block, row->tid, &value);
 			if (row->kind == KNN_VALUE_POINT || row->kind >= KNN_VALUE_KINDS ||
-				!is_noted(index, row->kind) ||
-				(knn_check_entry(check, block, row->tid, &value) && value.kind != row->kind))
+				!is_noted(index, row->kind) || (visible && value.kind != row->kind))
 				knn_corrupt(index, block, "A row is listed under the wrong kind of value.");
+			if (visible)
+				knn_check_attributes(check, block, row->attributes);
 		}
 	}
 }
