@@ -6,8 +6,8 @@
 
 #include <math.h>
 
+#include "graph/cost.h"
 #include "graph/method.h"
-#include "graph/pass.h"
 #include "graph/walk.h"
 
 /* Reaching a node's page, and the nodes measured for each row beyond the width's. */
@@ -32,7 +32,7 @@ nodes_seen(double measures, double rows)
 	return rows * (1 - exp(-measures / rows));
 }
 
-/* The cheaper of a walk and a pass. */
+/* The cheaper of a walk and a shortlist. */
 static double
 filtered_cost(const KnnIndex *index, const KnnForecast *forecast)
 {
@@ -42,7 +42,7 @@ filtered_cost(const KnnIndex *index, const KnnForecast *forecast)
 						  .passing = forecast->among,
 						  .pages = nodes_seen(forecast->among, pages)};
 
-	return Min(graph_pass_cost(survey),
+	return Min(graph_shortlist_cost(survey),
 			   graph_walk_cost(planned_width(index), forecast->rows, forecast->among / rows));
 }
 

@@ -4,6 +4,8 @@
  *
  * A range search is the same walk.  Its first width is the paper's global phase, and it ends there
  * if the nearest row is outside the radius.  The widening that rows inside cause is the local one.
+ *
+ * Where few rows pass a filter, a shortlist takes the place of the walk.
  */
 #include "postgres.h"
 
@@ -11,8 +13,10 @@
 
 #include "miscadmin.h"
 
+#include "graph/cost.h"
 #include "graph/method.h"
 #include "graph/pass.h"
+#include "graph/shortlist.h"
 #include "graph/slack.h"
 #include "nulls/null_list.h"
 #include "space/exact_distance.h"
@@ -30,7 +34,14 @@
  * A walk that goes through failing nodes is wider than its beam.  For the same recall, the width
  * may fall with this power of the share of the nodes around the query that pass.
  */
-#define SHARE_POWER 0.5
+#define SHARE_POWER 0.6
+
+/* A walk that is likely to cost nearly its budget would often be given up. */
+#define BUDGET_MARGIN 1.25
+
+/* A shortlist has so many slots for each row wanted, and some more. */
+#define LISTED_PER_ROW 2
+#define SPARE_LISTED 44
 
 /* A node that has been read under a lock. */
 typedef struct Ready
@@ -48,7 +59,9 @@ typedef struct Search
 	GraphWalk *walk;
 	int first_width;
 	KnnSlack slack;
-	int64 rows; /* that the walk has been widened for */
+	int64 rows;		/* that the walk has been widened for */
+	bool may_list;	/* a shortlist could serve */
+	bool is_listed; /* and has replaced the walk's nodes */
 
 	Ready *ready;
 	size_t ready_count;
@@ -104,20 +117,15 @@ own_effort(Relation index)
 	return (KnnEffort){.width = settings.search_width, .recall = settings.target_recall};
 }
 
-/* What a pass would cost under the filter, or 0 if a walk is likely to cost more. */
 static double
-walk_budget(Graph *graph, const KnnRequest *request, int width)
+listed_slots(int64 rows)
 {
-	GraphSurvey survey = graph_survey(graph, request->filter);
-	double share = Min(1, survey.passing / (double) graph_slot_count(graph));
-	double budget = graph_pass_cost(survey);
-
-	return graph_walk_cost(width, (double) request->goal.first_rows, share) < budget ? budget : 0;
+	return LISTED_PER_ROW * (double) Max(rows, KNN_NEIGHBOURS) + SPARE_LISTED;
 }
 
 /* The least beam shows how many nodes pass near this query, whatever their share of the table. */
 static void
-start_filtered(Search *search)
+start_filtered_walk(Search *search)
 {
 	GraphWalk *walk = search->walk;
 	double width = search->first_width;
@@ -129,19 +137,37 @@ start_filtered(Search *search)
 	graph_slack_widen(walk, search->slack, search->first_width, KNN_NEIGHBOURS);
 }
 
+/* False if an exact pass would do best.  A walk that is not worth starting counts as given up. */
+static bool
+start_filtered(Search *search)
+{
+	const KnnRequest *request = search->request;
+	GraphWalk *walk = search->walk;
+	GraphSurvey survey = graph_survey(search->graph, request->filter);
+	double share = Min(1, survey.passing / (double) graph_slot_count(search->graph));
+	double cost = graph_walk_cost(search->first_width, (double) request->goal.first_rows, share);
+
+	search->may_list = !search->graph->has_pieces && request->radius == INFINITY &&
+					   survey.passing > 2 * listed_slots(request->goal.first_rows);
+	walk->filter = request->filter;
+	walk->budget = search->may_list ? graph_shortlist_cost(survey) : graph_pass_cost(survey);
+	walk->has_given_up = cost * BUDGET_MARGIN > walk->budget;
+	if (!walk->has_given_up)
+		start_filtered_walk(search);
+	return !walk->has_given_up || search->may_list;
+}
+
 static void *
 begin(Relation index, const KnnRequest *request)
 {
 	Graph *graph = graph_open(index);
 	Search *search;
-	double budget = 0;
 	int width;
 
 	if (graph == NULL || !fits(graph, &request->query))
 		return NULL;
 	width = Max(graph_width_for(&graph->meta, request->effort), GRAPH_LEAST_WIDTH);
-	if ((uint64) width >= graph_slot_count(graph) ||
-		(request->filter != NULL && (budget = walk_budget(graph, request, width)) == 0))
+	if ((uint64) width >= graph_slot_count(graph))
 		return NULL;
 	search = palloc(sizeof(Search));
 	*search = (Search){.graph = graph,
@@ -154,12 +180,9 @@ begin(Relation index, const KnnRequest *request)
 					   .ready_capacity = FIRST_CAPACITY};
 	search->walk->hidden = request->goal.hidden;
 	knn_code_distance_from_query(&search->walk->code_distance, &request->query);
-	search->walk->filter = request->filter;
-	search->walk->budget = budget;
 	if (request->filter != NULL)
-		start_filtered(search);
-	else
-		graph_slack_start(search->walk, search->slack, width);
+		return start_filtered(search) ? search : NULL;
+	graph_slack_start(search->walk, search->slack, width);
 	return search;
 }
 
@@ -182,7 +205,8 @@ make_ready(Search *search, GraphId id)
 	const void *object;
 	KnnBounds bounds;
 
-	if (!graph_read(graph, id, graph->copy) || !graph_is_walkable(slot, 0) ||
+	if (!graph_read(graph, id, graph->copy) ||
+		!(search->is_listed ? graph_is_row(slot) : graph_is_walkable(slot, 0)) ||
 		(object = graph_object(graph, id, slot)) == NULL)
 		return NULL;
 	bounds = knn_code_distance_bounds(&search->walk->code_distance, object);
@@ -194,7 +218,8 @@ make_ready(Search *search, GraphId id)
 	if (search->ready_count == search->ready_capacity)
 		search->ready = repalloc_huge(search->ready, sizeof(Ready) * (search->ready_capacity *= 2));
 	search->ready[search->ready_count] =
-		(Ready){bounds, passing_row(search, slot), id, graph_links(graph, slot)->other};
+		(Ready){bounds, passing_row(search, slot), id,
+				search->is_listed ? 0 : graph_links(graph, slot)->other};
 	return &search->ready[search->ready_count++];
 }
 
@@ -267,6 +292,21 @@ widen(Search *search, int64 rows)
 	return true;
 }
 
+/* False if the shortlist has run out, or the walk has offered rows that it would offer again. */
+static bool
+offer_listed(Search *search, int64 count, KnnBatch *batch)
+{
+	if (!search->is_listed)
+	{
+		if (!search->may_list || search->ready_count > 0 ||
+			listed_slots(count) * (2 * sizeof(GraphEntry) + sizeof(Ready)) > work_mem * 1024.0)
+			return false;
+		graph_shortlist(search->walk, (size_t) listed_slots(count));
+		search->is_listed = true;
+	}
+	return offer_new_nodes(search, batch) && search->walk->found.count > 0;
+}
+
 static bool
 advance(void *state, int64 count, KnnBatch *batch)
 {
@@ -277,8 +317,11 @@ advance(void *state, int64 count, KnnBatch *batch)
 			return false;
 	for (int64 n = batch->radius < INFINITY ? KNN_NEIGHBOURS : count;; n += n / 2)
 	{
-		if (!widen(search, Min(n, count)) || search->walk->has_given_up ||
-			!offer_new_nodes(search, batch))
+		if (!search->walk->has_given_up && !widen(search, Min(n, count)))
+			return false;
+		if (search->walk->has_given_up)
+			return offer_listed(search, count, batch);
+		if (!offer_new_nodes(search, batch))
 			return false;
 		if (n >= count || (int64) search->ready_count < n)
 			return true;
