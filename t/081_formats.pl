@@ -17,7 +17,7 @@ my $VERSION = 28;
 
 # Table => how its index's version changes, and the error that must come of it.
 my %CASES = (
-	later => [ sub { $_[0] + 1 }, '^0A000 .* has format version \d+, from a later release' ],
+	later => [ sub { $_[0] + 100 }, '^0A000 .* has format version \d+, from a later release' ],
 	zero => [ sub { 0 }, '^XX002 .* is corrupt' ]);
 
 # Returns the version that the file had.  GiST and SP-GiST have it in each key, after the key's
