@@ -82,7 +82,7 @@ typedef struct KnnStream
 } KnnStream;
 
 /* A reader keeps a page pinned for each lane, so that it can alternate between places. */
-#define KNN_READER_LANES 4
+#define KNN_READER_LANES 5
 
 typedef struct KnnReaderLane
 {

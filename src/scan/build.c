@@ -15,6 +15,8 @@ typedef struct Spool
 	int dims;
 	KnnSpool *file;
 	uint64 position;
+	size_t attribute_bytes;
+	char attributes[FLEXIBLE_ARRAY_MEMBER];
 } Spool;
 
 static void
@@ -32,6 +34,8 @@ add_row(const KnnBuild *build, const KnnRow *added)
 	if (spool->file == NULL)
 		spool->file = knn_spool_open();
 	knn_spool_write(spool->file, &row, sizeof(row));
+	if (spool->attribute_bytes > 0)
+		knn_spool_write(spool->file, added->attributes, spool->attribute_bytes);
 	if (point->kind == KNN_VALUE_POINT)
 		knn_spool_write(spool->file, point->values, sizeof(float) * point->dims);
 	spool->source.rows++;
@@ -56,6 +60,8 @@ next_from_spool(ScanSource *source, ScanRow *row, float *values)
 		return false;
 	spool->position++;
 	knn_spool_read(spool->file, row, sizeof(ScanRow));
+	if (spool->attribute_bytes > 0)
+		knn_spool_read(spool->file, spool->attributes, spool->attribute_bytes);
 	if (row->kind == KNN_VALUE_POINT)
 		knn_spool_read(spool->file, values, sizeof(float) * spool->dims);
 	return true;
@@ -83,11 +89,13 @@ organize_spool(Relation index, Spool *spool)
 static void *
 begin(const KnnBuild *build)
 {
-	Spool *spool = palloc(sizeof(Spool));
+	size_t attribute_bytes = build->index.layout->bytes;
+	Spool *spool = palloc(sizeof(Spool) + attribute_bytes);
 
 	*spool = (Spool){
-		.source = {0, rewind_spool, next_from_spool},
+		.source = {0, rewind_spool, next_from_spool, spool->attributes},
 		.dims = knn_declared_dims(build->index.relation),
+		.attribute_bytes = attribute_bytes,
 	};
 	return spool;
 }

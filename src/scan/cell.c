@@ -12,15 +12,19 @@
 /* Smaller clusters are skipped more often, but each costs a centre, an anchor and an entry. */
 #define CLUSTER_ROWS 256
 
+/* Rows with the same leading attributes have clusters of their own, if they are this many. */
+#define OWN_CLUSTER_ROWS 192
+
 #define CENTRING_BYTES (256 * 1024)
 
 /* A row with more slack than this would overflow its cluster's limit. */
 #define LARGEST_SLACK 1.0e12f
 
 size_t
-scan_cell_row_bytes(int dims, const ScanBasis *basis)
+scan_cell_row_bytes(const ScanJob *job, const ScanBasis *basis)
 {
-	size_t bytes = sizeof(ScanRow) + sizeof(float) * dims + 3 * sizeof(int);
+	size_t bytes =
+		sizeof(ScanRow) + sizeof(float) * job->dims + job->layout->bytes + 3 * sizeof(int);
 
 	if (basis != NULL)
 		bytes += sizeof(ScanRemainder) +
@@ -29,13 +33,14 @@ scan_cell_row_bytes(int dims, const ScanBasis *basis)
 }
 
 ScanCell *
-scan_cell_create(int capacity, int dims, const ScanBasis *basis)
+scan_cell_create(int capacity, const ScanJob *job, const ScanBasis *basis)
 {
 	ScanCell *cell = palloc0(sizeof(ScanCell));
 
 	cell->capacity = capacity;
 	cell->rows = palloc(sizeof(ScanRow) * capacity);
-	cell->values = palloc(sizeof(float) * dims * capacity);
+	cell->values = palloc(sizeof(float) * job->dims * capacity);
+	cell->attributes = palloc((size_t) job->layout->bytes * capacity);
 	cell->starts = palloc(sizeof(int) * (capacity + 1));
 	cell->members = palloc(sizeof(int) * capacity);
 	if (basis != NULL)
@@ -88,29 +93,124 @@ project_rows(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 	pfree(rotated);
 }
 
-/* Labels the filtered rows from 0 to the number returned, less one. */
-static int
-label_filtered_rows(const ScanCell *cell, const ScanBasis *basis, int *labels)
+/* Gives the same label to rows that belong in one cluster. */
+typedef struct Labeller
 {
-	size_t dims = basis->head.level_axes[0];
-	float *heads = palloc(sizeof(float) * dims * cell->count);
-	KnnPoints points = {heads, 0, (int) dims, (int) dims};
-	int k;
+	const ScanCell *cell;
+	const ScanBasis *basis; /* or NULL */
+	const KnnLayout *layout;
+	int *labels;
+	int count; /* of labels so far */
+} Labeller;
 
-	for (int row = 0; row < cell->count; row++)
-		if (scan_cell_is_filtered(cell, row))
-			memcpy(heads + dims * points.count++,
-				   cell->projected + (size_t) row * scan_basis_width(basis), sizeof(float) * dims);
-	k = (points.count + CLUSTER_ROWS / 2) / CLUSTER_ROWS;
+static void
+label_by_nearness(Labeller *labeller, const int *rows, int count)
+{
+	const ScanBasis *basis = labeller->basis;
+	int k = basis != NULL ? (count + CLUSTER_ROWS / 2) / CLUSTER_ROWS : 1;
+	int *labels = palloc0(sizeof(int) * count);
+
 	if (k > 1)
 	{
-		pfree(knn_kmeans(&points, k, labels));
-		for (int row = cell->count - 1; row >= 0; row--)
-			if (scan_cell_is_filtered(cell, row))
-				labels[row] = labels[--points.count];
+		size_t dims = basis->head.level_axes[0];
+		float *heads = palloc(sizeof(float) * dims * count);
+
+		for (int i = 0; i < count; i++)
+			memcpy(heads + dims * i,
+				   labeller->cell->projected + (size_t) rows[i] * scan_basis_width(basis),
+				   sizeof(float) * dims);
+		pfree(knn_kmeans(&(KnnPoints){heads, count, (int) dims, (int) dims}, k, labels));
+		pfree(heads);
 	}
-	pfree(heads);
-	return Max(1, k);
+	for (int i = 0; i < count; i++)
+		labeller->labels[rows[i]] = labeller->count + labels[i];
+	labeller->count += Max(1, k);
+	pfree(labels);
+}
+
+static int
+compare_groups(const Labeller *labeller, int a, int b)
+{
+	return knn_compare_groups(labeller->layout,
+							  scan_cell_attributes(labeller->cell, labeller->layout, a),
+							  scan_cell_attributes(labeller->cell, labeller->layout, b));
+}
+
+static int
+compare_rows(const void *left, const void *right, void *labeller)
+{
+	int a = *(const int *) left;
+	int b = *(const int *) right;
+	int order = compare_groups(labeller, a, b);
+
+	return order != 0 ? order : a - b;
+}
+
+static bool
+have_same_group(const Labeller *labeller, int a, int b)
+{
+	return compare_groups(labeller, a, b) == 0;
+}
+
+static bool
+have_same_key(const Labeller *labeller, int a, int b)
+{
+	const KnnLayout *layout = labeller->layout;
+
+	return knn_attributes_key(layout, scan_cell_attributes(labeller->cell, layout, a)) ==
+		   knn_attributes_key(layout, scan_cell_attributes(labeller->cell, layout, b));
+}
+
+/* Labels each long run of alike rows by itself.  Leaves the other rows, and returns how many. */
+static int
+label_long_runs(Labeller *labeller, int *rows, int count, bool (*alike)(const Labeller *, int, int))
+{
+	int left = 0;
+
+	for (int start = 0, end = 0; start < count; start = end)
+	{
+		while (end < count && (end == start || alike(labeller, rows[start], rows[end])))
+			end++;
+		if (end - start >= OWN_CLUSTER_ROWS)
+			label_by_nearness(labeller, rows + start, end - start);
+		else
+		{
+			memmove(rows + left, rows + start, sizeof(int) * (end - start));
+			left += end - start;
+		}
+	}
+	return left;
+}
+
+/* Labels every row, and returns how many labels there may be. */
+static int
+label_rows(Labeller *labeller)
+{
+	const ScanCell *cell = labeller->cell;
+	int *rows = palloc(sizeof(int) * cell->count);
+	int count = 0;
+
+	for (int row = 0; row < cell->count; row++)
+	{
+		labeller->labels[row] = -1;
+		if (labeller->basis != NULL
+				? scan_cell_is_filtered(cell, row)
+				: labeller->layout->leading > 0 && cell->rows[row].kind == KNN_VALUE_POINT)
+			rows[count++] = row;
+	}
+	if (labeller->layout->leading > 0)
+	{
+		qsort_arg(rows, count, sizeof(int), compare_rows, labeller);
+		count = label_long_runs(labeller, rows, count, have_same_group);
+		count = label_long_runs(labeller, rows, count, have_same_key);
+	}
+	label_by_nearness(labeller, rows, count);
+	pfree(rows);
+
+	for (int row = 0; row < cell->count; row++)
+		if (labeller->labels[row] < 0)
+			labeller->labels[row] = labeller->count + cell->rows[row].kind;
+	return labeller->count + KNN_VALUE_KINDS;
 }
 
 /* Sorts the rows by label, and cuts a label with too many into equal clusters. */
@@ -206,19 +306,12 @@ arrange_in_groups(const ScanCell *cell, const ScanBasis *basis, int *members, in
 void
 scan_cell_cluster(ScanCell *cell, const ScanJob *job, const ScanBasis *basis)
 {
-	int *labels = palloc0(sizeof(int) * cell->count);
-	int filtered_labels = 0;
+	Labeller labeller = {cell, basis, job->layout, palloc(sizeof(int) * cell->count), 0};
 
 	if (basis != NULL)
-	{
 		project_rows(cell, job, basis);
-		filtered_labels = label_filtered_rows(cell, basis, labels);
-	}
-	for (int row = 0; row < cell->count; row++)
-		if (!scan_cell_is_filtered(cell, row))
-			labels[row] = filtered_labels + cell->rows[row].kind;
-	group_by_label(cell, labels, filtered_labels + KNN_VALUE_KINDS);
-	pfree(labels);
+	group_by_label(cell, labeller.labels, label_rows(&labeller));
+	pfree(labeller.labels);
 	for (int c = 0; c < cell->cluster_count; c++)
 		if (scan_cell_is_filtered(cell, cell->members[cell->starts[c]]))
 			arrange_in_groups(cell, basis, cell->members + cell->starts[c],

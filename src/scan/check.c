@@ -15,6 +15,7 @@
 #include "scan/filter.h"
 #include "scan/meta.h"
 #include "scan/scan.h"
+#include "scan/spans.h"
 #include "scan/usage.h"
 
 typedef struct Checker
@@ -25,6 +26,7 @@ typedef struct Checker
 	ScanMeta meta;
 	KnnReader reader;
 	float *values;
+	ScanSpanList spans; /* of the current segment */
 	MemoryContext row_context;
 } Checker;
 
@@ -78,7 +80,7 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 	limit = scan_filter_limit(&aim, cluster, reach);
 	if (scan_filter_box(&aim, &cursor->entry, &guess) > limit)
 		knn_corrupt(checker->index,
-					knn_stream_block(stream, cursor->directory.offset - sizeof(ScanEntry)),
+					knn_stream_block(stream, scan_directory_place(&cursor->directory)),
 					"A cluster's box does not hold row (%u,%u).",
 					ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
 
@@ -93,6 +95,65 @@ check_row_is_found(Checker *checker, const ScanCursor *cursor, const ScanBasis *
 						"The level that starts here does not match row (%u,%u).",
 						ItemPointerGetBlockNumber(&cursor->row.tid), cursor->row.tid.ip_posid);
 	knn_reader_unlock(&checker->reader);
+}
+
+/* With the counts that check_spans() compares, this shows that each entry is in just one. */
+static const ScanSpan *
+span_of_entry(const Checker *checker, const ScanDirectory *directory)
+{
+	uint64 place = scan_directory_place(directory);
+	size_t bytes = scan_entry_bytes(directory->layout);
+	const ScanSpan *span = checker->spans.spans;
+
+	for (uint32 count = checker->spans.count; count > 1; count -= count / 2)
+		if (scan_line_offset(span[count / 2].line) <= place)
+			span += count / 2;
+	place -= scan_line_offset(span->line);
+	return place % bytes == 0 && place / bytes < span->entries ? span : NULL;
+}
+
+static void
+check_attributes_are_found(const Checker *checker, const ScanCursor *cursor)
+{
+	const ScanDirectory *directory = &cursor->directory;
+	const KnnLayout *layout = directory->layout;
+	const ItemPointerData *tid = &cursor->row.tid;
+
+	if (!knn_summary_covers(layout, cursor->summary, cursor->attributes))
+		knn_corrupt(checker->index,
+					knn_stream_block(&directory->stream, scan_directory_place(directory)),
+					"A cluster's summary does not cover row (%u,%u).",
+					ItemPointerGetBlockNumber(tid), tid->ip_posid);
+	if (layout->leading > 0)
+	{
+		const ScanSpan *span = span_of_entry(checker, directory);
+		uint64 key = knn_attributes_key(layout, cursor->attributes);
+
+		if (span == NULL || key < span->keys.least || key > span->keys.most)
+			knn_corrupt(
+				checker->index,
+				knn_stream_block(&directory->stream, scan_line_offset(directory->segment->spans)),
+				"No span leads to row (%u,%u).", ItemPointerGetBlockNumber(tid), tid->ip_posid);
+	}
+}
+
+static void
+check_spans(Checker *checker, const ScanDirectory *directory)
+{
+	const ScanSegment *segment = directory->segment;
+	ScanSpanList *list = &checker->spans;
+	bool sound;
+
+	*list = scan_spans_find(&checker->reader, &directory->stream, segment,
+							&(KnnKeyRange){0, PG_UINT64_MAX}, 1);
+	sound = list->entries == segment->clusters;
+	for (uint32 i = 1; i < list->count; i++)
+		sound &= list->spans[i - 1].keys.least <= list->spans[i].keys.least &&
+				 list->spans[i - 1].keys.most <= list->spans[i].keys.most;
+	if (!sound && !checker->reader.lost)
+		knn_corrupt(checker->index,
+					knn_stream_block(&directory->stream, scan_line_offset(segment->spans)),
+					"The spans do not match the directory.");
 }
 
 /* Checks all of a cursor's rows, and their counts against those in the metapage. */
@@ -111,6 +172,9 @@ check_rows(Checker *checker, ScanCursor *cursor, const ScanBasis *basis, uint64 
 		knn_reader_unlock(&checker->reader);
 		check_against_heap(checker, cursor,
 						   knn_stream_block(&cursor->directory.stream, cursor->tid_offset));
+
+		if (cursor->directory.segment != NULL && cursor->directory.layout->count > 0)
+			check_attributes_are_found(checker, cursor);
 
 		before = MemoryContextSwitchTo(checker->row_context);
 		if (basis != NULL && cursor->entry.cluster.filtered)
@@ -149,6 +213,8 @@ check_segment(Checker *checker, const ScanSegment *segment)
 	if (segment->basis.owner != 0)
 		basis = scan_basis_open(&checker->reader, &segment->basis, dims, false);
 	scan_cursor_open_segment(&cursor, &checker->reader, segment, dims, true);
+	if (cursor.directory.layout->leading > 0 && !checker->reader.lost)
+		check_spans(checker, &cursor.directory);
 	check_rows(checker, &cursor, basis, segment->rows, segment->dead);
 }
 

@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "scan/cursor.h"
+#include "scan/spans.h"
 
 #define ENTRIES_AHEAD 8
 
@@ -24,6 +25,7 @@ scan_directory_open(ScanDirectory *directory, KnnReader *reader, const ScanSegme
 	*directory = (ScanDirectory){
 		.reader = reader,
 		.segment = segment,
+		.layout = knn_layout_of(reader->index),
 		.dims = dims,
 		.next_line = segment->directory,
 		.left = segment->clusters,
@@ -31,6 +33,25 @@ scan_directory_open(ScanDirectory *directory, KnnReader *reader, const ScanSegme
 	if (!reader->lost && knn_run_open(reader, &segment->run, &directory->stream) &&
 		segment->clusters > (uint64) segment->run.pages * KNN_PAYLOAD_BYTES / sizeof(ScanEntry))
 		knn_corrupt(reader->index, KNN_META_BLOCK, "A segment has more clusters than fit it.");
+}
+
+void
+scan_directory_narrow(ScanDirectory *directory, const KnnKeyRange *ranges, int count)
+{
+	ScanSpanList list =
+		scan_spans_find(directory->reader, &directory->stream, directory->segment, ranges, count);
+
+	directory->next_span = list.spans;
+	directory->left = list.entries;
+}
+
+static void
+start_entries(ScanDirectory *directory, uint64 offset, uint32 entries)
+{
+	directory->offset = offset;
+	directory->left_in_chunk = entries;
+	knn_stream_prefetch(directory->reader, &directory->stream, offset,
+						scan_entry_bytes(directory->layout) * Min(ENTRIES_AHEAD, entries));
 }
 
 static bool
@@ -45,10 +66,7 @@ start_chunk(ScanDirectory *directory)
 	if (chunk->entries == 0 || chunk->entries > directory->left ||
 		chunk->previous_line >= directory->next_line)
 		damaged(directory, offset, "A chunk of the directory is not valid.");
-	directory->offset = offset + sizeof(ScanChunk);
-	knn_stream_prefetch(directory->reader, &directory->stream, offset,
-						sizeof(ScanEntry) * Min(ENTRIES_AHEAD, chunk->entries));
-	directory->left_in_chunk = chunk->entries;
+	start_entries(directory, offset + sizeof(ScanChunk), chunk->entries);
 	directory->next_line = chunk->previous_line;
 	return true;
 }
@@ -56,18 +74,25 @@ start_chunk(ScanDirectory *directory)
 const ScanEntry *
 scan_directory_next(ScanDirectory *directory)
 {
+	size_t bytes = scan_entry_bytes(directory->layout);
 	const ScanEntry *entry;
 	const ScanCluster *cluster;
 
-	if (directory->left == 0 || directory->reader->lost ||
-		(directory->left_in_chunk == 0 && !start_chunk(directory)))
+	if (directory->left == 0 || directory->reader->lost)
+		return NULL;
+	if (directory->left_in_chunk == 0 && directory->next_span != NULL)
+	{
+		const ScanSpan *span = directory->next_span++;
+
+		start_entries(directory, scan_line_offset(span->line), span->entries);
+	}
+	else if (directory->left_in_chunk == 0 && !start_chunk(directory))
 		return NULL;
 	if (directory->left_in_chunk > ENTRIES_AHEAD)
 		knn_stream_prefetch(directory->reader, &directory->stream,
-							directory->offset + ENTRIES_AHEAD * sizeof(ScanEntry),
-							sizeof(ScanEntry));
+							directory->offset + ENTRIES_AHEAD * bytes, bytes);
 	entry = knn_stream_view(directory->reader, SCAN_LANE_MAIN, &directory->stream,
-							directory->offset, sizeof(ScanEntry));
+							directory->offset, bytes);
 	if (entry == NULL)
 		return NULL;
 
@@ -76,10 +101,11 @@ scan_directory_next(ScanDirectory *directory)
 		cluster->kind >= KNN_VALUE_KINDS ||
 		(directory->segment->kinds & (1 << cluster->kind)) == 0 ||
 		(cluster->kind != KNN_VALUE_NULL && directory->dims == 0) ||
+		(directory->layout->count > 0 && cluster->first_row + cluster->rows > cluster->cell_rows) ||
 		(cluster->filtered &&
 		 (cluster->kind != KNN_VALUE_POINT || directory->segment->basis.owner == 0)))
 		damaged(directory, directory->offset, "An entry of the directory is not valid.");
-	directory->offset += sizeof(ScanEntry);
+	directory->offset += bytes;
 	directory->left_in_chunk--;
 	directory->left--;
 	return entry;
@@ -89,7 +115,13 @@ void
 scan_cursor_open_segment(ScanCursor *cursor, KnnReader *reader, const ScanSegment *segment,
 						 int dims, bool with_values)
 {
+	const KnnLayout *layout = knn_layout_of(reader->index);
+
 	*cursor = (ScanCursor){.with_values = with_values};
+	cursor->attributes =
+		palloc((size_t) layout->bytes * (1 + SCAN_MAX_CLUSTER_ROWS) + layout->summary_bytes);
+	cursor->summary = cursor->attributes + layout->bytes;
+	cursor->columns = cursor->summary + layout->summary_bytes;
 	cursor->tids = palloc(sizeof(ItemPointerData) * SCAN_MAX_CLUSTER_ROWS);
 	cursor->anchor = palloc(sizeof(float) * 2 * dims);
 	cursor->decoded = cursor->anchor + dims;
@@ -100,8 +132,11 @@ void
 scan_cursor_open_pending(ScanCursor *cursor, KnnReader *reader, const ScanPending *pending,
 						 int dims, bool with_values)
 {
+	const KnnLayout *layout = knn_layout_of(reader->index);
+
 	*cursor = (ScanCursor){
-		.directory = {.reader = reader, .dims = dims},
+		.directory = {.reader = reader, .layout = layout, .dims = dims},
+		.attributes = palloc(layout->bytes),
 		.with_values = with_values,
 		.end = pending->chain.bytes,
 	};
@@ -118,7 +153,10 @@ scan_cursor_close(ScanCursor *cursor)
 		pfree(cursor->tids);
 		pfree(cursor->anchor);
 	}
+	if (cursor->attributes != NULL)
+		pfree(cursor->attributes);
 	cursor->tids = NULL;
+	cursor->attributes = NULL;
 }
 
 static const void *
@@ -128,26 +166,74 @@ view(ScanCursor *cursor, uint64 offset, size_t bytes)
 						   offset, bytes);
 }
 
+bool
+scan_cursor_view_values(ScanCursor *cursor)
+{
+	size_t bytes = sizeof(float) * cursor->directory.dims;
+
+	cursor->values = view(cursor, cursor->directory.offset - bytes, bytes);
+	return cursor->values != NULL;
+}
+
 static bool
 next_in_pending(ScanCursor *cursor)
 {
 	ScanDirectory *place = &cursor->directory;
 	size_t value_bytes = sizeof(float) * place->dims;
+	size_t head_bytes = sizeof(ScanPendingRow) + place->layout->bytes;
 	const ScanPendingRow *stored;
 
-	if (place->offset == cursor->end ||
-		(stored = view(cursor, place->offset, sizeof(ScanPendingRow))) == NULL)
+	if (place->offset == cursor->end || (stored = view(cursor, place->offset, head_bytes)) == NULL)
 		return false;
 	cursor->row = (ScanRow){stored->tid, stored->kind, 0, 0};
 	cursor->tid_offset = place->offset;
-	place->offset += sizeof(ScanPendingRow) + (stored->kind == KNN_VALUE_POINT ? value_bytes : 0);
+	if (place->layout->count > 0)
+		memcpy(cursor->attributes, stored + 1, place->layout->bytes);
+	place->offset += head_bytes + (stored->kind == KNN_VALUE_POINT ? value_bytes : 0);
 	if (stored->kind >= KNN_VALUE_KINDS || (stored->kind != KNN_VALUE_NULL && place->dims == 0) ||
 		place->offset > cursor->end)
 		damaged(place, cursor->tid_offset, "A pending row is not valid.");
 
-	if (cursor->with_values && cursor->row.kind == KNN_VALUE_POINT)
-		cursor->values = view(cursor, place->offset - value_bytes, value_bytes);
-	return !place->reader->lost;
+	return !cursor->with_values || cursor->row.kind != KNN_VALUE_POINT ||
+		   scan_cursor_view_values(cursor);
+}
+
+static char *
+column_of(const ScanCursor *cursor, const KnnFilterColumn *column)
+{
+	return cursor->columns + (size_t) cursor->entry.cluster.rows * column->offset;
+}
+
+static bool
+read_columns(ScanCursor *cursor)
+{
+	ScanDirectory *directory = &cursor->directory;
+	const ScanCluster *cluster = &cursor->entry.cluster;
+
+	for (int i = 0; i < directory->layout->count; i++)
+	{
+		const KnnFilterColumn *column = &directory->layout->columns[i];
+
+		if (!knn_stream_read(directory->reader, SCAN_LANE_COLUMNS, &directory->stream,
+							 scan_column_offset(cluster, column),
+							 (size_t) cluster->rows * column->bytes, column_of(cursor, column)))
+			return false;
+	}
+	return true;
+}
+
+static void
+gather_attributes(ScanCursor *cursor, size_t row)
+{
+	const KnnLayout *layout = cursor->directory.layout;
+
+	for (int i = 0; i < layout->count; i++)
+	{
+		const KnnFilterColumn *column = &layout->columns[i];
+
+		memcpy(cursor->attributes + column->offset, column_of(cursor, column) + row * column->bytes,
+			   column->bytes);
+	}
 }
 
 static bool
@@ -160,7 +246,10 @@ start_cluster(ScanCursor *cursor)
 	if (entry == NULL)
 		return false;
 	cursor->entry = *entry;
+	memcpy(cursor->summary, scan_entry_summary(entry), directory->layout->summary_bytes);
 	cursor->next_row = 0;
+	if (cursor->with_values && !read_columns(cursor))
+		return false;
 	if (cursor->with_values && cluster->kind == KNN_VALUE_POINT &&
 		!knn_stream_read(directory->reader, SCAN_LANE_ROWS, &directory->stream,
 						 scan_anchor_offset(cluster), sizeof(float) * directory->dims,
@@ -186,6 +275,8 @@ next_in_segment(ScanCursor *cursor)
 	row = cursor->next_row++;
 	cursor->row = (ScanRow){cursor->tids[row], cluster->kind, 0, 0};
 	cursor->tid_offset = scan_tid_offset(cluster, row);
+	if (cursor->with_values)
+		gather_attributes(cursor, row);
 	if (!cursor->with_values || cluster->kind != KNN_VALUE_POINT || cursor->row.tid.ip_posid == 0)
 		return true;
 

@@ -83,11 +83,8 @@ scan_filter_box(const ScanAim *aim, const ScanEntry *entry, double *guess)
 void
 scan_survivors_reset(ScanSurvivors *survivors, int rows)
 {
-	int groups = scan_group_count(rows);
-
-	memset(survivors->alive, 0xff, sizeof(uint16) * groups);
-	survivors->alive[groups - 1] >>= groups * KNN_GROUP_ROWS - rows;
-	memset(survivors->bound, 0, sizeof(float) * KNN_GROUP_ROWS * groups);
+	scan_set_all_rows(survivors->alive, rows);
+	memset(survivors->bound, 0, sizeof(float) * KNN_GROUP_ROWS * scan_group_count(rows));
 	survivors->shift = 0;
 }
 

@@ -42,6 +42,15 @@ typedef struct ScanSurvivors
 	float shift;
 } ScanSurvivors;
 
+static inline void
+scan_set_all_rows(uint16 *bits, int rows)
+{
+	int groups = scan_group_count(rows);
+
+	memset(bits, 0xff, sizeof(uint16) * groups);
+	bits[groups - 1] >>= groups * KNN_GROUP_ROWS - rows;
+}
+
 /* Makes all of a cluster's rows alive. */
 extern void scan_survivors_reset(ScanSurvivors *survivors, int rows);
 

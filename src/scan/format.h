@@ -7,18 +7,19 @@
 
 #include "storage/itemptr.h"
 
+#include "filter/filter.h"
 #include "kernels/kernels.h"
 #include "page/stream.h"
 
 #define SCAN_MAGIC 0x6b6e6e53
-#define SCAN_VERSION 1
-#define SCAN_OLDEST_VERSION 1
-#define SCAN_FORMAT ((KnnFormat){SCAN_MAGIC, SCAN_VERSION, SCAN_OLDEST_VERSION})
+#define SCAN_PLAIN_VERSION 1
+#define SCAN_FILTER_VERSION 2 /* of an index with filter columns */
 
 #define SCAN_MAX_DIMS 16000
 #define SCAN_MAX_LEVELS 8
 #define SCAN_MAX_AXES (SCAN_MAX_LEVELS * KNN_LEVEL_MAX_WIDTH)
 #define SCAN_MAX_CLUSTER_ROWS 1024
+#define SCAN_MAX_CELL_ROWS 8192
 
 /* A job numbers its runs from its own number, a multiple of this. */
 #define SCAN_JOB_SPAN 1024
@@ -34,7 +35,7 @@ typedef struct ScanSegment
 	uint32 directory; /* the line where its last chunk starts */
 	uint32 clusters;
 	uint32 kinds; /* a bit for each KnnValueKind among its clusters */
-	uint32 unused;
+	uint32 spans; /* with leading columns, the line where its ScanSpans start */
 } ScanSegment;
 
 typedef struct ScanPending
@@ -78,7 +79,7 @@ typedef struct ScanMeta
 	ScanSegment segments[SCAN_MAX_SEGMENTS];
 } ScanMeta;
 
-/* A pending list: these, each followed by its floats if it is a point. */
+/* A pending list: these, each followed by its attributes, and its floats if it is a point. */
 typedef struct ScanPendingRow
 {
 	ItemPointerData tid; /* its offset is 0 once the row is dead */
@@ -121,9 +122,15 @@ typedef struct ScanCluster
 	float slack;	/* the farthest that a row's projection is from where it should be */
 	float norm;		/* the largest of the centred rows' */
 	float box_tail; /* the largest norm of a row outside the box's dimensions */
-	uint32 unused[3];
+
+	/* With filter columns.  A cell's attributes are stored by column, in its clusters' order. */
+	uint32 columns_line;
+	uint16 cell_rows;
+	uint16 first_row; /* this cluster's, among those */
+	uint32 unused;
 } ScanCluster;
 
+/* With filter columns, a summary of the cluster's attributes follows, padded to whole lines. */
 typedef struct ScanEntry
 {
 	ScanCluster cluster;
@@ -137,6 +144,22 @@ typedef struct ScanChunk
 	uint32 entries;
 	uint32 unused[14];
 } ScanChunk;
+
+/* Adjacent entries of the directory, and the range of their rows' keys. */
+typedef struct ScanSpan
+{
+	KnnKeyRange keys;
+	uint32 line;
+	uint32 entries;
+	uint32 unused[2];
+} ScanSpan;
+
+/* Spans follow this.  Each entry is in one, and both ends of their ranges ascend. */
+typedef struct ScanSpans
+{
+	uint32 count;
+	uint32 unused[15];
+} ScanSpans;
 
 /* A cluster's level is this, its centre padded with zeros to whole lines, then its groups. */
 typedef struct ScanLevelHeader
@@ -156,13 +179,33 @@ typedef struct ScanCode
 StaticAssertDecl(sizeof(ScanMetaHeader) == 168 && sizeof(ScanSegment) == 64 &&
 					 sizeof(ScanPendingRow) == 8 && sizeof(ScanBasisHeader) == 64 &&
 					 sizeof(ScanEntry) == 256 && sizeof(ScanChunk) == 64 &&
-					 sizeof(ScanLevelHeader) == 64,
+					 sizeof(ScanLevelHeader) == 64 && sizeof(ScanSpan) == 32 &&
+					 sizeof(ScanSpans) == 64,
 				 "the format has changed");
 
 static inline uint64
 scan_line_offset(uint32 line)
 {
 	return (uint64) line * KNN_LINE_BYTES;
+}
+
+static inline size_t
+scan_entry_bytes(const KnnLayout *layout)
+{
+	return sizeof(ScanEntry) + TYPEALIGN(KNN_LINE_BYTES, layout->summary_bytes);
+}
+
+static inline const char *
+scan_entry_summary(const ScanEntry *entry)
+{
+	return (const char *) (entry + 1);
+}
+
+static inline uint64
+scan_column_offset(const ScanCluster *cluster, const KnnFilterColumn *column)
+{
+	return scan_line_offset(cluster->columns_line) + (uint64) cluster->cell_rows * column->offset +
+		   (uint64) cluster->first_row * column->bytes;
 }
 
 static inline size_t

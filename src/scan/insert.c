@@ -18,26 +18,30 @@ typedef struct Inserter
 
 /* Returns whether the list should now be sealed. */
 static bool
-append(Inserter *inserter, ItemPointerData tid, const KnnPoint *point)
+append(Inserter *inserter, const KnnRow *added, size_t attribute_bytes)
 {
+	const KnnPoint *point = &added->point;
 	Relation index = inserter->index;
 	KnnAllocator allocator = scan_allocator(index);
 	size_t value_bytes = point->kind == KNN_VALUE_POINT ? sizeof(float) * point->dims : 0;
-	ScanPendingRow *row = palloc(sizeof(ScanPendingRow) + value_bytes);
+	size_t bytes = sizeof(ScanPendingRow) + attribute_bytes + value_bytes;
+	ScanPendingRow *row = palloc(bytes);
 	ScanMeta meta;
 	KnnChain chain;
 	Buffer buffer;
 
-	*row = (ScanPendingRow){tid, point->kind};
+	*row = (ScanPendingRow){added->tid, point->kind};
+	if (attribute_bytes > 0)
+		memcpy(row + 1, added->attributes, attribute_bytes);
 	if (value_bytes > 0)
-		memcpy(row + 1, point->values, value_bytes);
+		memcpy((char *) (row + 1) + attribute_bytes, point->values, value_bytes);
 
 	knn_lock(index, SCAN_LOCK_APPEND);
 	scan_meta_read(index, &meta);
 	if (meta.head.dims > 0 && point->kind != KNN_VALUE_NULL)
 		knn_check_index_dims(index, (int) meta.head.dims, point->dims);
 	chain = meta.head.pending.chain;
-	knn_chain_append(&allocator, &chain, row, sizeof(ScanPendingRow) + value_bytes);
+	knn_chain_append(&allocator, &chain, row, bytes);
 
 	buffer = scan_meta_begin_update(index, &meta);
 	meta.head.dims = Max(meta.head.dims, (uint32) point->dims);
@@ -72,7 +76,7 @@ insert(const KnnIndex *index, const KnnRow *row, void *state)
 	Inserter *inserter = state;
 
 	inserter->index = index->relation;
-	if (append(inserter, row->tid, &row->point))
+	if (append(inserter, row, index->layout->bytes))
 		knn_try_upkeep(index->relation, tidy, inserter);
 }
 

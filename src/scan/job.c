@@ -24,6 +24,7 @@ scan_job_begin(Relation index, ScanJobKind kind, uint64 rows)
 
 	job->index = index;
 	job->space = knn_space_of(index);
+	job->layout = knn_layout_of(index);
 	job->kind = kind;
 	job->memory = knn_maintenance_memory();
 	job->allocator = scan_allocator(index);

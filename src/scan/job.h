@@ -22,6 +22,7 @@ typedef struct ScanJob
 {
 	Relation index;
 	const KnnSpace *space;
+	const KnnLayout *layout;
 	ScanJobKind kind;
 	int dims;
 	size_t memory;

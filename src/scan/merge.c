@@ -89,6 +89,7 @@ next_input_row(ScanSource *source, ScanRow *row, float *values)
 	}
 	scan_cursor_check_values(cursor);
 	*row = cursor->row;
+	source->attributes = cursor->attributes;
 	if (inputs->pending != NULL)
 		row->error = knn_point_error(inputs->job->space);
 	if (row->kind == KNN_VALUE_POINT)

@@ -7,6 +7,15 @@
 #include "scan/meta.h"
 #include "space/space.h"
 
+/* Only an index that needs the newer format has it. */
+static KnnFormat
+format_of(Relation index)
+{
+	uint16 version = knn_layout_of(index)->count > 0 ? SCAN_FILTER_VERSION : SCAN_PLAIN_VERSION;
+
+	return (KnnFormat){SCAN_MAGIC, version, version};
+}
+
 static size_t
 meta_bytes(uint32 segments)
 {
@@ -26,7 +35,7 @@ scan_meta_create(Relation index, ForkNumber fork)
 	ScanMeta meta = {.head = {.dims = knn_declared_dims(index), .next_job = SCAN_JOB_SPAN}};
 
 	meta.head.pending.chain.owner = scan_meta_take_number(&meta);
-	knn_meta_create(index, fork, SCAN_FORMAT, &meta, meta_bytes(0));
+	knn_meta_create(index, fork, format_of(index), &meta, meta_bytes(0));
 }
 
 /* Jobs size their work by these counts, and would give a number that is too high out again. */
@@ -48,7 +57,7 @@ check_segments(Relation index, const ScanMeta *meta)
 static Buffer
 lock_meta(Relation index, int mode, ScanMeta *meta)
 {
-	Buffer buffer = knn_meta_lock(index, SCAN_FORMAT, mode);
+	Buffer buffer = knn_meta_lock(index, format_of(index), mode);
 	Page page = BufferGetPage(buffer);
 	const ScanMetaHeader *head = (const ScanMetaHeader *) knn_page_payload(page);
 
@@ -161,7 +170,7 @@ page_is_free(Relation index, const KnnPageTag *tag)
 KnnAllocator
 scan_allocator(Relation index)
 {
-	return (KnnAllocator){index, SCAN_FORMAT, page_is_free};
+	return (KnnAllocator){index, format_of(index), page_is_free};
 }
 
 bool

@@ -27,7 +27,7 @@ estimate(const KnnIndex *index, const KnnForecast *forecast)
 
 const KnnMethod knn_scan_method = {
 	.name = "knn_scan",
-	.format = {SCAN_MAGIC, SCAN_VERSION, SCAN_OLDEST_VERSION},
+	.format = {SCAN_MAGIC, SCAN_FILTER_VERSION, SCAN_PLAIN_VERSION},
 	.serves = KNN_VECTOR_SPACES,
 	.options = &scan_option_set,
 	.create = scan_meta_create,

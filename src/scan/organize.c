@@ -7,18 +7,10 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_operator.h"
-#include "catalog/pg_type.h"
-#include "executor/tuptable.h"
-#include "miscadmin.h"
-#include "port/pg_bswap.h"
-#include "utils/tuplesort.h"
-
-#include "compat.h"
 #include "linalg/kmeans.h"
-#include "scan/writer.h"
+#include "scan/sort.h"
 
-#define CELL_ROWS 4096
+#define CELL_ROWS (SCAN_MAX_CELL_ROWS / 2)
 #define MAX_CELLS 2048
 #define SAMPLE_ROWS 8192
 #define SAMPLE_ROWS_PER_CELL 16
@@ -33,8 +25,6 @@
 /* Too few rows to tell that the data has changed. */
 #define DRIFT_ROWS 2048
 
-#define ASSIGN_BYTES (256 * 1024)
-
 typedef struct Organizer
 {
 	ScanJob *job;
@@ -43,18 +33,8 @@ typedef struct Organizer
 	ScanSample sample;
 	bool sample_is_centred;
 	int cell_capacity;
-	int cell_count;
-	float *cell_centres;
+	KnnPoints centres; /* of the cells; maybe none */
 } Organizer;
-
-/* As a bytea, whose first eight bytes settle every comparison. */
-typedef struct SortedRow
-{
-	int32 vl_len_;
-	uint32 key[2]; /* big-endian: the cell in the top 16 bits, then the row's number */
-	ScanRow row;
-	float values[FLEXIBLE_ARRAY_MEMBER];
-} SortedRow;
 
 static int
 rows_that_fit(size_t memory, size_t row_bytes, uint64 wanted)
@@ -123,6 +103,33 @@ choose_basis(Organizer *organizer)
 	job->basis = organizer->basis->run;
 }
 
+/*
+ * Puts each centre after the nearest that is left.  A tenant has only a share of each centre's
+ * rows, so its cells take those of several centres in a row.
+ */
+static void
+chain_centres(float *centres, int count, size_t dims)
+{
+	for (int done = 1; done < count; done++)
+	{
+		float *next = centres + dims * done;
+		float *nearest = next;
+		double least = INFINITY;
+		float moved[KNN_LEVEL_MAX_WIDTH];
+
+		for (float *centre = next; centre < centres + dims * count; centre += dims)
+		{
+			double distance = knn_kernels->l1(next - dims, centre, (int) dims);
+
+			nearest = distance < least ? centre : nearest;
+			least = Min(least, distance);
+		}
+		memcpy(moved, nearest, sizeof(float) * dims);
+		memmove(nearest, next, sizeof(float) * dims);
+		memcpy(next, moved, sizeof(float) * dims);
+	}
+}
+
 /* If the rows do not fit in memory together, finds by k-means the centres of cells that do. */
 static void
 choose_cells(Organizer *organizer)
@@ -133,148 +140,47 @@ choose_cells(Organizer *organizer)
 	uint64 rows = Max(1, organizer->source->rows);
 	KnnPoints heads;
 	float *projected;
+	float *centres;
+	int cells;
 
-	organizer->cell_capacity =
-		rows_that_fit(job->memory / 3, scan_cell_row_bytes(job->dims, basis),
-					  Min(Min(rows, job->piece_rows), 2 * (uint64) CELL_ROWS));
+	organizer->cell_capacity = rows_that_fit(job->memory / 3, scan_cell_row_bytes(job, basis),
+											 Min(Min(rows, job->piece_rows), SCAN_MAX_CELL_ROWS));
 	if (basis == NULL || rows <= (uint64) organizer->cell_capacity)
 		return;
 
 	need_sample(organizer);
 	if (!organizer->sample_is_centred)
 		scan_sample_centre(sample, basis);
-	organizer->cell_count = (int) Min(Min(MAX_CELLS, 2 * rows / organizer->cell_capacity),
-									  (uint64) sample->count / SAMPLE_ROWS_PER_CELL);
-	if (organizer->cell_count < 2)
+	cells = (int) Min(Min(MAX_CELLS, 2 * rows / organizer->cell_capacity),
+					  (uint64) sample->count / SAMPLE_ROWS_PER_CELL);
+	if (cells < 2)
 		return;
 
 	projected = palloc(sizeof(float) * basis->head.level_axes[0] * sample->count);
 	heads =
 		(KnnPoints){projected, sample->count, basis->head.level_axes[0], basis->head.level_axes[0]};
 	scan_basis_rotate(basis, sample->values, sample->count, heads.dims, projected);
-	organizer->cell_centres =
-		knn_kmeans(&heads, organizer->cell_count, palloc(sizeof(int) * sample->count));
+	centres = knn_kmeans(&heads, cells, palloc(sizeof(int) * sample->count));
+	if (job->layout->leading > 0)
+		chain_centres(centres, cells, heads.dims);
+	organizer->centres = (KnnPoints){centres, cells, heads.dims, heads.dims};
 	pfree(projected);
-}
-
-static size_t
-sorted_row_bytes(int dims, KnnValueKind kind)
-{
-	return offsetof(SortedRow, values) + (kind == KNN_VALUE_POINT ? sizeof(float) * dims : 0);
-}
-
-/* Rows are sorted as tuples, since PostgreSQL 17 and 18 do not count the memory of bare datums. */
-static TupleDesc
-describe_sorted_rows(void)
-{
-	TupleDesc columns = CreateTemplateTupleDesc(1);
-
-	TupleDescInitEntry(columns, 1, NULL, BYTEAOID, -1, 0);
-
-	/* A short header would leave the floats unaligned. */
-	TupleDescAttr(columns, 0)->attstorage = TYPSTORAGE_PLAIN;
-
-	/* PostgreSQL 18 reads that from a summary of the column, which copying renews. */
-	return CreateTupleDescCopy(columns);
-}
-
-/*
- * Feeds the sort with the rows, keyed by their nearest cell and then by their place in the source.
- */
-static void
-fill_sort(Organizer *organizer, Tuplesortstate *sort, TupleTableSlot *slot)
-{
-	const ScanJob *job = organizer->job;
-	const ScanBasis *basis = organizer->basis;
-	size_t row_bytes = sorted_row_bytes(job->dims, KNN_VALUE_POINT);
-	int head = basis->head.level_axes[0];
-	int capacity = rows_that_fit(ASSIGN_BYTES, 3 * row_bytes, PG_INT32_MAX);
-	char *rows = palloc(row_bytes * capacity);
-	float *centred = palloc0(sizeof(float) * job->dims * capacity);
-	float *projected = palloc(sizeof(float) * head * capacity);
-	int *labels = palloc(sizeof(int) * capacity);
-	uint64 done = 0;
-
-	for (int count = capacity; count == capacity;)
-	{
-		for (count = 0; count < capacity; count++)
-		{
-			SortedRow *row = (SortedRow *) (rows + row_bytes * count);
-
-			if (!organizer->source->next(organizer->source, &row->row, row->values))
-				break;
-			if (row->row.kind == KNN_VALUE_POINT)
-				scan_basis_centre(basis, KNN_SUM_L2, row->values,
-								  centred + (size_t) job->dims * count);
-		}
-		scan_basis_rotate(basis, centred, count, head, projected);
-		knn_nearest_centres(&(KnnPoints){projected, count, head, head}, organizer->cell_centres,
-							organizer->cell_count, labels);
-		for (int i = 0; i < count; i++, done++)
-		{
-			SortedRow *row = (SortedRow *) (rows + row_bytes * i);
-			uint32 cell = row->row.kind == KNN_VALUE_POINT ? labels[i] : organizer->cell_count;
-
-			SET_VARSIZE(row, sorted_row_bytes(job->dims, row->row.kind));
-			row->key[0] = pg_hton32(cell << 16 | (uint32) (done >> 32));
-			row->key[1] = pg_hton32((uint32) done);
-			ExecClearTuple(slot);
-			slot->tts_values[0] = PointerGetDatum(row);
-			slot->tts_isnull[0] = false;
-			tuplesort_puttupleslot(sort, ExecStoreVirtualTuple(slot));
-		}
-		scan_job_report_rows(job, done);
-	}
-	pfree(rows);
-	pfree(centred);
-	pfree(projected);
-	pfree(labels);
-}
-
-/* Sorts the rows by cell, and writes each cell as it fills.  The last is left to the caller. */
-static void
-write_sorted(Organizer *organizer, ScanWriter *writer, ScanCell *cell)
-{
-	const ScanJob *job = organizer->job;
-	TupleDesc columns = describe_sorted_rows();
-	TupleTableSlot *slot = MakeSingleTupleTableSlot(columns, &TTSOpsMinimalTuple);
-	Tuplesortstate *sort = tuplesort_begin_heap(
-		columns, 1, &(AttrNumber){1}, &(Oid){ByteaLessOperator}, &(Oid){InvalidOid}, &(bool){false},
-		(int) (job->memory / 1024 / 3), NULL, TUPLESORT_NONE);
-	uint32 current = 0;
-	bool isnull;
-
-	scan_job_report_phase(job, SCAN_PHASE_SORT, organizer->source->rows);
-	fill_sort(organizer, sort, slot);
-	tuplesort_performsort(sort);
-
-	scan_job_report_phase(job, SCAN_PHASE_WRITE, organizer->source->rows);
-	while (tuplesort_gettupleslot(sort, true, false, slot, NULL))
-	{
-		SortedRow *row = (SortedRow *) DatumGetPointer(slot_getattr(slot, 1, &isnull));
-		uint32 label = pg_ntoh32(row->key[0]) >> 16;
-
-		if (label != current || cell->count == cell->capacity)
-			scan_writer_add(writer, cell);
-		current = label;
-		memcpy(cell->values + (size_t) job->dims * cell->count, row->values,
-			   VARSIZE(row) - offsetof(SortedRow, values));
-		cell->rows[cell->count++] = row->row;
-	}
-	ExecDropSingleTupleTableSlot(slot);
-	tuplesort_end(sort);
 }
 
 static void
 write_unsorted(Organizer *organizer, ScanWriter *writer, ScanCell *cell)
 {
+	const KnnLayout *layout = organizer->job->layout;
 	ScanSource *source = organizer->source;
 
 	scan_job_report_phase(organizer->job, SCAN_PHASE_WRITE, source->rows);
 	while (source->next(source, &cell->rows[cell->count],
 						cell->values + (size_t) organizer->job->dims * cell->count))
+	{
+		memcpy(scan_cell_attributes(cell, layout, cell->count), source->attributes, layout->bytes);
 		if (++cell->count == cell->capacity)
 			scan_writer_add(writer, cell);
+	}
 }
 
 void
@@ -291,10 +197,11 @@ scan_organize(ScanJob *job, ScanSource *source)
 		pfree(organizer.sample.values);
 
 	writer = scan_writer_begin(job, organizer.basis);
-	cell = scan_cell_create(organizer.cell_capacity, job->dims, organizer.basis);
+	cell = scan_cell_create(organizer.cell_capacity, job, organizer.basis);
 	source->rewind(source);
-	if (organizer.cell_centres != NULL)
-		write_sorted(&organizer, writer, cell);
+	if (organizer.centres.count > 0 ||
+		(job->layout->leading > 0 && source->rows > (uint64) cell->capacity))
+		scan_write_sorted(job, source, organizer.basis, &organizer.centres, writer, cell);
 	else
 		write_unsorted(&organizer, writer, cell);
 	scan_writer_add(writer, cell);

@@ -24,6 +24,7 @@ typedef struct ScanSource
 
 	/* Fills in `values` if the row is a point.  False at the end. */
 	bool (*next)(struct ScanSource *source, ScanRow *row, float *values);
+	const char *attributes; /* of that row, until the next call */
 } ScanSource;
 
 /* What a cluster's rows are coded around. */

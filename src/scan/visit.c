@@ -2,14 +2,16 @@
  * visit.c
  *	  Interleaves several clusters' visits, to hide the wait for memory.
  *
- * A visit is a series of steps: one for each level, and one for the byte codes.  Each step ends
- * by prefetching what the next will read, and the other visits take their steps meanwhile.
+ * A visit is a series of steps: one for the filter's tests, if any, one for each level, and one for
+ * the byte codes.  Each step ends by prefetching what the next will read, and the other visits take
+ * their steps meanwhile.
  */
 #include "postgres.h"
 
 #include <math.h>
 
 #include "scan/cursor.h"
+#include "scan/passing.h"
 #include "scan/visit.h"
 #include "stats.h"
 #include "util/top.h"
@@ -18,9 +20,12 @@
 #define CODES_AHEAD 4
 #define LIKELIEST 64
 
+/* If no more of a cluster's rows pass the filter, their codes cost less than its levels. */
+#define FEW_PASSING 2
+
 typedef struct Flight
 {
-	const ScanVisit *visit; /* NULL if the place is free */
+	ScanVisit *visit; /* NULL if the place is free */
 	int level;
 	ScanSurvivors survivors;
 } Flight;
@@ -213,7 +218,10 @@ prefetch_step(const ScanVisitor *visitor, const Flight *flight)
 {
 	const ScanVisit *visit = flight->visit;
 
-	if (has_level(flight))
+	if (visit->tests != 0)
+		scan_prefetch_tests(visitor->batch, visitor->reader, visit->stream, &visit->cluster,
+							visit->tests);
+	else if (has_level(flight))
 		scan_filter_prefetch(visit->aim, visitor->reader, visit->stream, &visit->cluster,
 							 flight->level, &flight->survivors);
 	else if (visitor->query != NULL)
@@ -221,11 +229,45 @@ prefetch_step(const ScanVisitor *visitor, const Flight *flight)
 }
 
 static void
+start_with(Flight *flight, const uint16 *passing, int count)
+{
+	ScanVisit *visit = flight->visit;
+
+	scan_survivors_reset(&flight->survivors, visit->cluster.rows);
+	if (passing == NULL)
+		return;
+	memcpy(flight->survivors.alive, passing,
+		   sizeof(uint16) * scan_group_count(visit->cluster.rows));
+	if (count <= FEW_PASSING)
+		visit->aim = NULL;
+}
+
+static void
+take_tests(ScanVisitor *visitor, Flight *flight)
+{
+	ScanVisit *visit = flight->visit;
+	uint16 passing[SCAN_MAX_GROUPS];
+	int count = scan_test_rows(visitor->batch, visitor->reader, visit->stream, &visit->cluster,
+							   visit->tests, passing);
+
+	visit->tests = 0;
+	if (count == 0)
+		flight->visit = NULL;
+	else
+	{
+		start_with(flight, passing, count);
+		prefetch_step(visitor, flight);
+	}
+}
+
+static void
 take_step(ScanVisitor *visitor, Flight *flight)
 {
 	const ScanVisit *visit = flight->visit;
 
-	if (!has_level(flight))
+	if (visit->tests != 0)
+		take_tests(visitor, flight);
+	else if (!has_level(flight))
 	{
 		offer_rows(visitor, flight);
 		flight->visit = NULL;
@@ -238,7 +280,7 @@ take_step(ScanVisitor *visitor, Flight *flight)
 }
 
 void
-scan_visitor_add(ScanVisitor *visitor, const ScanVisit *visit)
+scan_visitor_add(ScanVisitor *visitor, ScanVisit *visit)
 {
 	Flight *flight;
 
@@ -254,7 +296,8 @@ scan_visitor_add(ScanVisitor *visitor, const ScanVisit *visit)
 
 	flight->visit = visit;
 	flight->level = 0;
-	scan_survivors_reset(&flight->survivors, visit->cluster.rows);
+	if (visit->tests == 0)
+		start_with(flight, visit->passing, visit->passing_count);
 	prefetch_step(visitor, flight);
 }
 

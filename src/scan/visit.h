@@ -13,7 +13,11 @@ typedef struct ScanVisit
 	ScanCluster cluster;
 	const KnnStream *stream;
 	const ScanAim *aim; /* NULL if nothing can be ruled out */
+	double guess;		/* at the distance of its rows */
 	float box_bound;
+	uint8 tests;		   /* still to take; see passing.h */
+	uint16 passing_count;  /* once they have been taken */
+	const uint16 *passing; /* a bit for each of those rows, or NULL if all pass */
 } ScanVisit;
 
 typedef struct ScanVisitor ScanVisitor;
@@ -22,7 +26,7 @@ typedef struct ScanVisitor ScanVisitor;
 extern ScanVisitor *scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch);
 
 /* The visit may still be under way on return, and must stay in place until it is finished. */
-extern void scan_visitor_add(ScanVisitor *visitor, const ScanVisit *visit);
+extern void scan_visitor_add(ScanVisitor *visitor, ScanVisit *visit);
 extern void scan_visitor_finish(ScanVisitor *visitor);
 
 static inline void

@@ -57,6 +57,7 @@ static bool
 list_has_values(Relation index, const ScanPending *list)
 {
 	ScanPendingRow row = {.kind = KNN_VALUE_NULL};
+	size_t row_bytes = sizeof(row) + knn_layout_of(index)->bytes;
 	uint64 offset = 0;
 	KnnReader reader;
 	KnnStream stream;
@@ -65,7 +66,7 @@ list_has_values(Relation index, const ScanPending *list)
 	if (knn_chain_open(&reader, &list->chain, &stream))
 		while (offset < list->chain.bytes && row.kind == KNN_VALUE_NULL &&
 			   knn_stream_read(&reader, 0, &stream, offset, sizeof(row), &row))
-			offset += sizeof(row);
+			offset += row_bytes;
 	scan_reader_end(&reader);
 	return row.kind != KNN_VALUE_NULL;
 }

@@ -11,6 +11,7 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "scan/spans.h"
 #include "scan/writer.h"
 
 #define CHUNK_ENTRIES 256
@@ -27,7 +28,12 @@ struct ScanWriter
 
 	KnnRunWriter *run; /* NULL between segments */
 	ScanSegment segment;
-	ScanEntry chunk[CHUNK_ENTRIES];
+	ScanSpanList spans;
+	uint64 last_key;
+
+	size_t entry_bytes;
+	char *chunk;
+	KnnKeyRange chunk_keys[CHUNK_ENTRIES]; /* of each entry's cell */
 	uint32 chunk_entries;
 };
 
@@ -46,6 +52,10 @@ scan_writer_begin(ScanJob *job, const ScanBasis *basis)
 
 	writer->job = job;
 	writer->basis = basis;
+	writer->entry_bytes = scan_entry_bytes(job->layout);
+	writer->chunk = palloc(writer->entry_bytes * CHUNK_ENTRIES);
+	writer->spans.capacity = 1;
+	writer->spans.spans = palloc(sizeof(ScanSpan)); /* it must outlast the cells */
 	writer->cell_context =
 		AllocSetContextCreate(CurrentMemoryContext, "knn scan cell", ALLOCSET_DEFAULT_SIZES);
 	return writer;
@@ -65,8 +75,26 @@ write_chunk(ScanWriter *writer)
 
 	writer->segment.directory = start_line(writer);
 	knn_run_write(writer->run, &chunk, sizeof(chunk));
-	knn_run_write(writer->run, writer->chunk, sizeof(ScanEntry) * chunk.entries);
+	for (uint32 i = 0; i < chunk.entries; i++)
+	{
+		if (writer->job->layout->leading > 0)
+			scan_spans_add(&writer->spans,
+						   (ScanSpan){writer->chunk_keys[i], start_line(writer), 1, {0}},
+						   writer->entry_bytes);
+		knn_run_write(writer->run, writer->chunk + writer->entry_bytes * i, writer->entry_bytes);
+	}
 	writer->chunk_entries = 0;
+}
+
+static void
+write_spans(ScanWriter *writer)
+{
+	ScanSpans head = {writer->spans.count, {0}};
+
+	writer->segment.spans = start_line(writer);
+	knn_run_write(writer->run, &head, sizeof(head));
+	knn_run_write(writer->run, writer->spans.spans, sizeof(ScanSpan) * head.count);
+	writer->spans.count = writer->spans.entries = 0;
 }
 
 void
@@ -81,6 +109,8 @@ scan_writer_finish(ScanWriter *writer)
 						errmsg("index \"%s\" is too large", RelationGetRelationName(job->index)),
 						errhint("Partition the table.")));
 	write_chunk(writer);
+	if (job->layout->leading > 0)
+		write_spans(writer);
 	writer->segment.run = knn_run_finish(writer->run);
 	job->made[job->made_count++] = writer->segment;
 	writer->run = NULL;
@@ -212,14 +242,69 @@ members_of(const ScanCell *cell, int cluster)
 	return (Members){cell, cell->members + start, cell->starts[cluster + 1] - start};
 }
 
-/* Level by level, and the rows last, so that what most searches read lies together. */
 static void
-write_cell(ScanWriter *writer, const ScanCell *cell)
+write_columns(ScanWriter *writer, const ScanCell *cell, ScanEntry *entries)
+{
+	const KnnLayout *layout = writer->job->layout;
+	uint32 line = start_line(writer);
+
+	for (const KnnFilterColumn *column = layout->columns; column < layout->columns + layout->count;
+		 column++)
+		for (int i = 0; i < cell->count; i++)
+			knn_run_write(writer->run,
+						  scan_cell_attributes(cell, layout, cell->members[i]) + column->offset,
+						  column->bytes);
+	for (int c = 0; c < cell->cluster_count; c++)
+	{
+		entries[c].cluster.columns_line = line;
+		entries[c].cluster.cell_rows = cell->count;
+		entries[c].cluster.first_row = cell->starts[c];
+	}
+}
+
+static KnnKeyRange
+keys_of(const ScanCell *cell, const KnnLayout *layout)
+{
+	KnnKeyRange keys = {PG_UINT64_MAX, 0};
+
+	for (int row = 0; layout->leading > 0 && row < cell->count; row++)
+	{
+		uint64 key = knn_attributes_key(layout, scan_cell_attributes(cell, layout, row));
+
+		keys.least = Min(keys.least, key);
+		keys.most = Max(keys.most, key);
+	}
+	return keys;
+}
+
+static void
+add_entry(ScanWriter *writer, const ScanEntry *entry, Members members, KnnKeyRange keys)
+{
+	const KnnLayout *layout = writer->job->layout;
+	char *place;
+
+	if (writer->chunk_entries == CHUNK_ENTRIES)
+		write_chunk(writer);
+	place = writer->chunk + writer->entry_bytes * writer->chunk_entries;
+	memset(place, 0, writer->entry_bytes);
+	memcpy(place, entry, sizeof(ScanEntry));
+	for (int i = 0; layout->count > 0 && i < members.count; i++)
+		knn_summary_add(layout, place + sizeof(ScanEntry),
+						scan_cell_attributes(members.cell, layout, members.rows[i]));
+	writer->chunk_keys[writer->chunk_entries++] = keys;
+	writer->segment.kinds |= 1 << entry->cluster.kind;
+}
+
+/* Column by column, level by level, and the rows last: what most searches read lies together. */
+static void
+write_cell(ScanWriter *writer, const ScanCell *cell, KnnKeyRange keys)
 {
 	ScanEntry *entries = palloc0(sizeof(ScanEntry) * cell->cluster_count);
 
 	for (int c = 0; c < cell->cluster_count; c++)
 		describe_cluster(writer, members_of(cell, c), &entries[c]);
+	if (writer->job->layout->count > 0)
+		write_columns(writer, cell, entries);
 	for (int level = 0; writer->basis != NULL && level < writer->basis->head.levels; level++)
 	{
 		for (int c = 0; c < cell->cluster_count; c++)
@@ -234,10 +319,7 @@ write_cell(ScanWriter *writer, const ScanCell *cell)
 	{
 		entries[c].cluster.rows_line = start_line(writer);
 		write_rows(writer, members_of(cell, c));
-		if (writer->chunk_entries == CHUNK_ENTRIES)
-			write_chunk(writer);
-		writer->chunk[writer->chunk_entries++] = entries[c];
-		writer->segment.kinds |= 1 << entries[c].cluster.kind;
+		add_entry(writer, &entries[c], members_of(cell, c), keys);
 	}
 	writer->segment.rows += cell->count;
 	writer->segment.clusters += cell->cluster_count;
@@ -247,10 +329,17 @@ void
 scan_writer_add(ScanWriter *writer, ScanCell *cell)
 {
 	ScanJob *job = writer->job;
+	KnnKeyRange keys = keys_of(cell, job->layout);
 	MemoryContext before;
 
 	if (cell->count == 0)
 		return;
+
+	/* A segment's spans must ascend, even if a wrong count of rows has spared the cells the sort.
+	 */
+	if (keys.least < writer->last_key)
+		scan_writer_finish(writer);
+	writer->last_key = job->layout->leading > 0 ? keys.most : 0;
 	if (writer->run == NULL)
 	{
 		writer->run = knn_run_begin(&job->allocator, scan_job_next_run(job));
@@ -259,7 +348,7 @@ scan_writer_add(ScanWriter *writer, ScanCell *cell)
 
 	before = MemoryContextSwitchTo(writer->cell_context);
 	scan_cell_cluster(cell, job, writer->basis);
-	write_cell(writer, cell);
+	write_cell(writer, cell, keys);
 	MemoryContextSwitchTo(before);
 	MemoryContextReset(writer->cell_context);
 

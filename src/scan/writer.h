@@ -15,6 +15,7 @@ typedef struct ScanCell
 	int capacity;
 	ScanRow *rows;
 	float *values;
+	char *attributes;
 
 	/* Only with a basis. */
 	float *projected;
@@ -27,9 +28,15 @@ typedef struct ScanCell
 } ScanCell;
 
 /* The memory that each row of a cell needs. */
-extern size_t scan_cell_row_bytes(int dims, const ScanBasis *basis);
+extern size_t scan_cell_row_bytes(const ScanJob *job, const ScanBasis *basis);
 
-extern ScanCell *scan_cell_create(int capacity, int dims, const ScanBasis *basis);
+extern ScanCell *scan_cell_create(int capacity, const ScanJob *job, const ScanBasis *basis);
+
+static inline char *
+scan_cell_attributes(const ScanCell *cell, const KnnLayout *layout, int row)
+{
+	return cell->attributes + (size_t) layout->bytes * row;
+}
 
 /* Projects the rows and divides them into clusters, each of one kind. */
 extern void scan_cell_cluster(ScanCell *cell, const ScanJob *job, const ScanBasis *basis);
