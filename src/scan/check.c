@@ -55,6 +55,7 @@ check_against_heap(Checker *checker, const ScanCursor *cursor, BlockNumber block
 			 row->error * 1.000001))
 		knn_corrupt(checker->index, block, "The entry for row (%u,%u) does not match the table.",
 					ItemPointerGetBlockNumber(&row->tid), row->tid.ip_posid);
+	knn_check_attributes(checker->check, block, cursor->attributes);
 }
 
 /* Searches for a row's own value, which neither its cluster's box nor any level may rule out. */

@@ -29,6 +29,7 @@ const KnnMethod knn_scan_method = {
 	.name = "knn_scan",
 	.format = {SCAN_MAGIC, SCAN_FILTER_VERSION, SCAN_PLAIN_VERSION},
 	.serves = KNN_VECTOR_SPACES,
+	.filters = true,
 	.options = &scan_option_set,
 	.create = scan_meta_create,
 	.builder = &scan_builder,
