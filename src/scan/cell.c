@@ -12,8 +12,11 @@
 /* Smaller clusters are skipped more often, but each costs a centre, an anchor and an entry. */
 #define CLUSTER_ROWS 256
 
-/* Rows with the same leading attributes have clusters of their own, if they are this many. */
-#define OWN_CLUSTER_ROWS 192
+/*
+ * A tenant with this many rows has clusters of its own.  With fewer, those would be so loose that
+ * searches over all tenants would lose more than the tenant's own gain.
+ */
+#define OWN_CLUSTER_ROWS (3 * CLUSTER_ROWS)
 
 #define CENTRING_BYTES (256 * 1024)
 

@@ -22,10 +22,9 @@
 #define NEAREST_CLUSTERS 48
 #define TESTS_AHEAD 2
 
-/* Costs, in byte codes read: of a cluster's anchor, and of projecting the query. */
-#define ANCHOR_COST 6
-#define AIM_COST 128
-#define AIM_COST_PER_AXIS 2
+/* Projecting the query costs as much as reading this many byte codes, and one more for each axis.
+ */
+#define AIM_COST 64
 #define MOST_AXES 512
 
 typedef struct Candidate
@@ -57,7 +56,7 @@ typedef struct Search
 	const ScanMeta *meta;
 	KnnReader reader;
 
-	/* The cost that passing rows may still add, before the query is projected. */
+	/* How many more byte codes may be planned before the query is projected. */
 	int64 unaimed_budget;
 
 	ScanAim *aims;
@@ -215,7 +214,10 @@ plan_unaimed_visits(Search *search, ScanDirectory *directory)
 			continue;
 		search->unaimed[search->visit_count++] =
 			(Unaimed){directory, scan_directory_place(directory)};
-		search->unaimed_budget -= ANCHOR_COST + visit->passing_count;
+
+		/* A cluster with few rows would skip its levels, and could gain only by its box. */
+		search->unaimed_budget -=
+			visit->passing_count > SCAN_FEW_PASSING ? visit->passing_count : 1;
 		if (search->unaimed_budget <= 0)
 			start_aiming(search);
 	}
@@ -337,8 +339,8 @@ search_segments(Search *search)
 		return;
 	if (search->query != NULL && (filter != NULL || search->batch->mask != NULL))
 	{
-		search->unaimed_budget = AIM_COST + AIM_COST_PER_AXIS * Min(meta->head.dims, MOST_AXES);
-		search->unaimed = palloc(sizeof(Unaimed) * (search->unaimed_budget / ANCHOR_COST + 1));
+		search->unaimed_budget = AIM_COST + Min(meta->head.dims, MOST_AXES);
+		search->unaimed = palloc(sizeof(Unaimed) * search->unaimed_budget);
 	}
 	search->nearest = candidates_create(NEAREST_CLUSTERS);
 	search->aims = palloc(sizeof(ScanAim) * count);

@@ -20,9 +20,6 @@
 #define CODES_AHEAD 4
 #define LIKELIEST 64
 
-/* If no more of a cluster's rows pass the filter, their codes cost less than its levels. */
-#define FEW_PASSING 2
-
 typedef struct Flight
 {
 	ScanVisit *visit; /* NULL if the place is free */
@@ -238,7 +235,7 @@ start_with(Flight *flight, const uint16 *passing, int count)
 		return;
 	memcpy(flight->survivors.alive, passing,
 		   sizeof(uint16) * scan_group_count(visit->cluster.rows));
-	if (count <= FEW_PASSING)
+	if (count <= SCAN_FEW_PASSING)
 		visit->aim = NULL;
 }
 

@@ -8,6 +8,9 @@
 #include "search/batch.h"
 #include "scan/filter.h"
 
+/* If no more of a cluster's rows pass the filter, their byte codes cost less than its levels. */
+#define SCAN_FEW_PASSING 8
+
 typedef struct ScanVisit
 {
 	ScanCluster cluster;
