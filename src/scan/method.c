@@ -14,14 +14,29 @@
 #define MEASURES_PER_ROW 10
 #define USUAL_CLUSTER_ROWS 256
 
+/* Testing an attribute; and the rows that levels rule out in the time of one scattered byte code.
+ */
+#define ATTRIBUTE_OPERATORS 0.3
+#define ROWS_PER_CODE 32
+
 static KnnEstimate
 estimate(const KnnIndex *index, const KnnForecast *forecast)
 {
+	double scanned = forecast->reached;
+	double tested = 0;
+
+	/* The rows that pass lie among others, which levels cannot tell from them. */
+	if (forecast->filter_columns > 0)
+	{
+		tested = forecast->reached * Max(1, forecast->kept_together / forecast->among);
+		scanned = Min(tested, forecast->reached * ROWS_PER_CODE);
+	}
 	return (KnnEstimate){
 		.distances = Min(forecast->among, forecast->rows * MEASURES_PER_ROW),
 		.stored_share = 1.0 / sizeof(float),
-		.operators = forecast->reached *
-					 (FILTER_OPERATORS + forecast->value_bytes / FILTERED_BYTES_PER_OPERATOR),
+		.operators =
+			scanned * (FILTER_OPERATORS + forecast->value_bytes / FILTERED_BYTES_PER_OPERATOR) +
+			tested * forecast->filter_columns * ATTRIBUTE_OPERATORS,
 	};
 }
 
