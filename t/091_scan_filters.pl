@@ -39,7 +39,7 @@ $node->safe_psql(
 	CREATE FUNCTION work(tab text, condition text, OUT pages bigint, OUT distances bigint)
 	LANGUAGE plpgsql AS $$
 	DECLARE
-		query text := format('SELECT id FROM %s WHERE %s ORDER BY v <-> %L LIMIT 10', tab, condition,
+		query text := format('SELECT id FROM %s WHERE %s ORDER BY v <-> %L LIMIT 3', tab, condition,
 			(SELECT v FROM pool_probes WHERE id = 1));
 	BEGIN
 		PERFORM force_plan('ordered'), require_plan(query, 'ordered'), knn_stats_reset();
@@ -95,10 +95,10 @@ run_steps(
 	exact('none leading', 'stored', 'tenant = 517', 'lot < 100', 'side = 40'),
 	exact('two leading', 'two', 'tenant = 0 AND side < 9', 'side = 40'),
 	exact('no levels', 'uncoded', 'tenant = 3', 'tenant = 517'),
-	cheap('built', 'items', 'tenant = 3', 25, 150),
-	cheap('built', 'items', 'tenant = 517', 25, 5),
-	cheap('built', 'stored', 'lot = 7', 80, 25),
-	cheap('built', 'stored', 'side = 40', 100, 300));
+	cheap('built', 'items', 'tenant = 3', 40, 50),
+	cheap('built', 'items', 'tenant = 517', 12, 5),
+	cheap('built', 'stored', 'lot = 7', 90, 25),
+	cheap('built', 'stored', 'side = 1', 30, 60));
 
 # Cosine has rows without a distance, and an inner product's bounds are negative.
 for my $other (grep { defined } @pairs{qw(knn_cosine_ops knn_ip_ops)})
@@ -120,7 +120,7 @@ run_steps(
 	cheap('pending', 'grown', 'tenant = 3', 10, 10),
 	'INSERT INTO grown SELECT * FROM source WHERE id BETWEEN 201 AND 9000',
 	exact('sealed and merged', 'grown', 'tenant = 3', 'tenant = 517', 'lot < 100'),
-	cheap('sealed and merged', 'grown', 'tenant = 517', 50, 5),
+	cheap('sealed and merged', 'grown', 'tenant = 517', 55, 3),
 	'CHECKPOINT',
 	'UPDATE items SET tenant = 5000 + id % 2, lot = 7 WHERE id % 13 = 0',
 	'DELETE FROM items WHERE id % 7 = 0',
@@ -134,7 +134,7 @@ $node->start;
 run_steps(
 	$node, $pair,
 	exact('recovered', 'items', 'tenant = 5001', 'tenant = 0', 'tenant = 517', 'lot = 7'),
-	cheap('recovered', 'items', 'tenant = 5000', 50, 200),
+	cheap('recovered', 'items', 'tenant = 5000', 40, 50),
 
 	# Pending NULLs have attributes too, which must not be taken for a width.
 	'DELETE FROM grown WHERE v IS NOT NULL',

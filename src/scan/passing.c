@@ -11,7 +11,7 @@
 #include "scan/passing.h"
 
 /* A mask that keeps more is cheaper to test after the levels, as knn_batch_wants() does. */
-#define SELECTIVE_MASK_SHARE 0.25
+#define SELECTIVE_MASK_SHARE 0.15
 
 bool
 scan_choose_tests(const KnnBatch *batch, const ScanEntry *entry, uint8 *tests)
