@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
+
 #include "scan/cursor.h"
 #include "scan/spans.h"
 
@@ -18,7 +20,7 @@ typedef struct Table
 static void
 append(ScanSpanList *list, ScanSpan span)
 {
-	if (list->count == list->capacity)
+	if (list->spans == NULL || list->count == list->capacity)
 	{
 		size_t bytes = sizeof(ScanSpan) * (list->capacity = 2 * list->capacity + 8);
 
@@ -83,6 +85,12 @@ scan_spans_find(KnnReader *reader, const KnnStream *stream, const ScanSegment *s
 		knn_corrupt(reader->index, knn_stream_block(stream, offset), "A count of spans is wrong.");
 	for (int i = 0; i < count && place < table.count; i++)
 	{
+		/* Any number of ranges may fall on one page, whose lock holds interrupts off. */
+		if (INTERRUPTS_PENDING_CONDITION())
+		{
+			knn_reader_unlock(reader);
+			CHECK_FOR_INTERRUPTS();
+		}
 		for (place = seek(&table, place, ranges[i].least); place < table.count; place++)
 		{
 			const ScanSpan *span = view_span(&table, place);
