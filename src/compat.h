@@ -109,6 +109,43 @@
 #define knn_collation_is_c(collation) lc_collate_is_c(collation)
 #endif
 
+/* Reads a TIDBitmap a page at a time.  The count of a lossy page is negative. */
+#ifdef KNN_NEEDS_BITMAP
+#include "access/htup_details.h"
+#include "nodes/tidbitmap.h"
+#if PG_VERSION_NUM >= 180000
+typedef TBMPrivateIterator KnnBitmapIterator;
+#define knn_bitmap_begin tbm_begin_private_iterate
+#define knn_bitmap_end tbm_end_private_iterate
+#else
+typedef TBMIterator KnnBitmapIterator;
+#define knn_bitmap_begin tbm_begin_iterate
+#define knn_bitmap_end tbm_end_iterate
+#endif
+
+static inline bool
+knn_bitmap_next(KnnBitmapIterator *iterator, BlockNumber *block, OffsetNumber *offsets, int *count)
+{
+#if PG_VERSION_NUM >= 180000
+	TBMIterateResult page;
+
+	if (!tbm_private_iterate(iterator, &page))
+		return false;
+	*block = page.blockno;
+	*count = page.lossy ? -1 : tbm_extract_page_tuple(&page, offsets, MaxHeapTuplesPerPage);
+#else
+	const TBMIterateResult *page = tbm_iterate(iterator);
+
+	if (page == NULL)
+		return false;
+	*block = page->blockno;
+	*count = page->ntuples;
+	memcpy(offsets, page->offsets, sizeof(OffsetNumber) * Max(*count, 0));
+#endif
+	return true;
+}
+#endif
+
 #ifdef KNN_NEEDS_EXPLAIN
 #include "commands/explain.h"
 #if PG_VERSION_NUM >= 180000

@@ -330,4 +330,4 @@ advance(void *state, int64 count, KnnBatch *batch)
 
 static const KnnWalker walker = {own_effort, begin, advance};
 
-const KnnSearcher graph_searcher = {search_all, &walker};
+const KnnSearcher graph_searcher = {search_all, &walker, .masked_row_operators = 12};

@@ -83,7 +83,7 @@ estimate_walk(const KnnIndex *index, const KnnForecast *forecast)
 	.builder = &pivot_builder, .inserter = &pivot_inserter, .remove = pivot_vacuum,                \
 	.clean_up = pivot_vacuum, .check = pivot_check, .describe = pivot_describe
 
-static const KnnSearcher exact_searcher = {pivot_search, NULL};
+static const KnnSearcher exact_searcher = {.pass = pivot_search};
 
 const KnnMethod knn_vptree_method = {
 	.name = "knn_vptree",
@@ -106,7 +106,7 @@ const KnnMethod knn_simtree_method = {
 	.serves = KNN_ALL_SPACES,
 	.approximate = true,
 	.options = &pivot_option_set,
-	.searcher = &(const KnnSearcher){pivot_search, &pivot_walker},
+	.searcher = &(const KnnSearcher){.pass = pivot_search, .walker = &pivot_walker},
 	.estimator = {.estimate = estimate_walk},
 	ANY_TREE(PIVOT_SIMTREE_MAGIC),
 };

@@ -13,6 +13,8 @@
 #include "pivot/walk.h"
 
 #define FIRST_CAPACITY 256
+
+/* For the default target.  A large LIMIT reaches past the cluster that the width was enough for. */
 #define ROWS_MET_PER_ROW 8
 
 /* Within a radius, it ends once a few leaves, and a share of all that it read, have had no row. */
@@ -45,6 +47,7 @@ typedef struct Search
 	int width;
 	uint64 last_fruitful; /* the number of the last leaf with a row in the radius */
 	double patience;
+	double rows_met_per_row;
 	Found *found;
 	int64 count;
 	int64 capacity;
@@ -81,6 +84,9 @@ begin(Relation index, const KnnRequest *request)
 {
 	Search *search = palloc(sizeof(Search));
 	PivotTree *tree = pivot_open(index, true);
+	double strictness = request->effort.width > 0
+							? 1
+							: (1 - KNN_TARGET_RECALL) / Max(1 - request->effort.recall, 1.0e-4);
 	uint32 width;
 	KnnSpan origin = tree->metric->span_of(&request->query, &width);
 
@@ -96,6 +102,7 @@ begin(Relation index, const KnnRequest *request)
 		.width = pivot_width_for(tree, request->effort),
 		.patience =
 			request->effort.width > 0 ? 0 : PATIENCE * request->effort.recall / KNN_TARGET_RECALL,
+		.rows_met_per_row = ROWS_MET_PER_ROW * sqrt(Max(1, strictness)),
 		.found = palloc(sizeof(Found) * FIRST_CAPACITY),
 		.capacity = FIRST_CAPACITY,
 	};
@@ -130,7 +137,7 @@ has_read_enough(Search *search, int64 count)
 		(search->radius == INFINITY || barren < FEWEST_BARREN_LEAVES + BARREN_SHARE * leaves))
 		return false;
 	if (leaves < width ||
-		(rows > KNN_NEIGHBOURS && (double) search->walk.rows < ROWS_MET_PER_ROW * rows))
+		(rows > KNN_NEIGHBOURS && (double) search->walk.rows < search->rows_met_per_row * rows))
 		return false;
 	return search->patience <= 1 || search->count <= count || leaves >= MOST_PATIENCE * width ||
 		   !is_improving(search, count);

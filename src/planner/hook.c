@@ -11,8 +11,10 @@
 #include "index/settings.h"
 #include "planner/rewrite/conditions.h"
 #include "planner/cost/cost.h"
+#include "planner/nodes/filter_node.h"
 #include "planner/nodes/guard_node.h"
 #include "planner/nodes/order_node.h"
+#include "planner/rewrite/filter_path.h"
 #include "planner/rewrite/ordering.h"
 #include "planner/planner.h"
 #include "planner/nodes/search_node.h"
@@ -93,6 +95,7 @@ add_index_paths(PlannerInfo *root, RelOptInfo *rel)
 	knn_withdraw_conditions(conditions);
 	if (unpriced > 0)
 		knn_charge_rows(rel, unpriced);
+	knn_wrap_filtered_searches(root, rel);
 	knn_wrap_scans(rel);
 }
 
@@ -146,6 +149,7 @@ void
 knn_planner_install(void)
 {
 	RegisterCustomScanMethods(&knn_order_plan_methods);
+	RegisterCustomScanMethods(&knn_filter_plan_methods);
 	RegisterCustomScanMethods(&knn_guard_plan_methods);
 	RegisterCustomScanMethods(&knn_search_plan_methods);
 	previous_info_hook = get_relation_info_hook;

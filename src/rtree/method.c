@@ -45,7 +45,7 @@ const KnnMethod knn_rtree_method = {
 	.inserter = &rtree_inserter,
 	.remove = rtree_remove_dead,
 	.clean_up = rtree_clean_up,
-	.searcher = &(const KnnSearcher){rtree_search, NULL},
+	.searcher = &(const KnnSearcher){.pass = rtree_search},
 	.estimator = {.estimate = estimate},
 	.check = rtree_check,
 	.describe = rtree_describe,

@@ -51,7 +51,7 @@ const KnnMethod knn_scan_method = {
 	.inserter = &scan_inserter,
 	.remove = scan_remove_dead,
 	.clean_up = scan_clean_up,
-	.searcher = &(const KnnSearcher){scan_search, NULL},
+	.searcher = &(const KnnSearcher){.pass = scan_search, .masked_row_operators = 2},
 	.estimator = {estimate, USUAL_CLUSTER_ROWS},
 	.check = scan_check,
 	.describe = scan_describe,

@@ -32,6 +32,11 @@ typedef struct KnnGoal
 	 */
 	int64 first_rows;
 
+	/* The same two, of the rows that pass the scan's filter; and that filter, or NULL. */
+	int64 wanted;
+	int64 page;
+	struct KnnPrefilter *prefilter;
+
 	bool may_be_paged;		/* by key, so that a row which it misses would be on no page */
 	bool only_skipped;		/* a rescan is to give just the rows that the last run skipped */
 	ItemPointerData hidden; /* a row that an approximate search makes no use of, or zeros */
@@ -61,6 +66,8 @@ typedef struct KnnReport
 	bool concealed; /* the user may not know of all the table's rows, so the rest stays 0 */
 	int64 walks;
 	int64 passes;
+	int64 masks;
+	int64 filters_first;
 	int64 distances;
 	int64 pages;
 	int64 rows;

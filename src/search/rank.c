@@ -42,6 +42,44 @@ rank_of(const KnnRequest *request, double distance)
 	return has_nans_after_radius(request) ? knn_rank_radius(request) : DBL_MAX;
 }
 
+static KnnHeapValues *
+heap_of(KnnRanker *ranker)
+{
+	IndexScanDesc scan = ranker->scan;
+
+	if (ranker->heap == NULL)
+	{
+		MemoryContext before = MemoryContextSwitchTo(ranker->context);
+
+		ranker->heap =
+			knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
+		MemoryContextSwitchTo(before);
+	}
+	return ranker->heap;
+}
+
+KnnValueKind
+knn_rank_classify(KnnRanker *ranker, ItemPointerData tid, double *rank)
+{
+	KnnHeapValues *heap = heap_of(ranker);
+	NullableDatum value;
+	double distance;
+
+	if (!knn_heap_values_distance(heap, tid, ranker->scan->orderByData[0].sk_argument, &distance))
+		return KNN_VALUE_NULL;
+	if (isnan(distance) && knn_heap_values_fetch(heap, tid, &value))
+	{
+		MemoryContext before = MemoryContextSwitchTo(heap->row_context);
+		KnnPoint point = knn_point_from_datum(ranker->request->query.space, value.value, false);
+
+		MemoryContextSwitchTo(before);
+		if (point.kind == KNN_VALUE_NAN)
+			return KNN_VALUE_NAN;
+	}
+	*rank = rank_of(ranker->request, distance);
+	return KNN_VALUE_POINT;
+}
+
 bool
 knn_rank_measure(KnnRanker *ranker, KnnCandidate *row)
 {
@@ -52,15 +90,7 @@ knn_rank_measure(KnnRanker *ranker, KnnCandidate *row)
 		return true;
 	CHECK_FOR_INTERRUPTS();
 	knn_check_row_address(scan->indexRelation, row->tid);
-	if (ranker->heap == NULL)
-	{
-		MemoryContext before = MemoryContextSwitchTo(ranker->context);
-
-		ranker->heap =
-			knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
-		MemoryContextSwitchTo(before);
-	}
-	if (!knn_heap_values_distance(ranker->heap, row->tid, scan->orderByData[0].sk_argument,
+	if (!knn_heap_values_distance(heap_of(ranker), row->tid, scan->orderByData[0].sk_argument,
 								  &distance) ||
 		(isnan(distance) && ranker->request->last_kind == KNN_VALUE_POINT))
 		return false;

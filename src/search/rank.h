@@ -38,6 +38,10 @@ extern double knn_rank_radius(const KnnRequest *request);
 /* Closes a row's bounds on its distance.  False if the executor would drop the row in any case. */
 extern bool knn_rank_measure(KnnRanker *ranker, KnnCandidate *row);
 
+/* The kind of a visible row, with an erratic one as a point; and for a point, its place in the
+ * order. */
+extern KnnValueKind knn_rank_classify(KnnRanker *ranker, ItemPointerData tid, double *rank);
+
 /* Starts on a finished batch that has a function to measure with, in the current memory context. */
 extern void knn_rank_begin(KnnRanker *ranker, KnnBatch *batch);
 

@@ -34,6 +34,9 @@ typedef struct KnnSearcher
 {
 	KnnPass pass;
 	const KnnWalker *walker; /* NULL if the engine is exact */
+
+	/* What each row costs a pass that tests the batch's mask before all else; 0 if it does not. */
+	double masked_row_operators;
 } KnnSearcher;
 
 /* The rows that an index's effort is measured for, and the least count that a walk is given. */

@@ -12,7 +12,7 @@ typedef struct KnnMask
 	double rows;  /* about how many it holds */
 	double share; /* of the table's rows, that those are */
 
-	/* An address has a bit by its block, shifted, and its offset; modulo the number of bits. */
+	/* An address has a bit by the low bits of its block, and `shift` low bits of its offset. */
 	uint64 *words;
 	uint64 last_bit;
 	int shift;
@@ -21,7 +21,7 @@ typedef struct KnnMask
 static inline uint64
 knn_mask_bit(const KnnMask *mask, BlockNumber block, OffsetNumber offset)
 {
-	return (((uint64) block << mask->shift) + offset) & mask->last_bit;
+	return ((uint64) block << mask->shift | (offset & ((1U << mask->shift) - 1))) & mask->last_bit;
 }
 
 static inline bool

@@ -238,23 +238,30 @@ cost_of_listing(const KnnDemand *demand, const IndexPath *path, bool reads_all)
 		   share * index->tuples * cpu_index_tuple_cost;
 }
 
-/* `index` is NULL if it is hypothetical. */
+KnnEstimate
+knn_estimate_work(const KnnMethod *method, const KnnIndex *index, const KnnDemand *demand,
+				  const IndexPath *path)
+{
+	double group_rows = method->estimator.group_rows;
+	KnnForecast forecast = {
+		.rows = demand->rows,
+		.among = demand->among,
+		.reached = group_rows > 0 ? knn_rows_reached(demand, group_rows) : demand->among,
+		.kept_together = demand->kept_together,
+		.filter_columns = demand->filter_columns,
+		.value_bytes = knn_value_bytes(demand),
+		.index_rows = path->indexinfo->tuples,
+		.index_pages = Max(path->indexinfo->pages, 1),
+	};
+
+	return method->estimator.estimate(index, &forecast);
+}
+
 static KnnCostModel
 price_engine(const KnnMethod *method, const KnnIndex *index, PlannerInfo *root, IndexPath *path)
 {
 	KnnDemand demand = knn_demand_of(root, path, knn_searched_position(path->indexinfo));
-	double group_rows = method->estimator.group_rows;
-	KnnForecast forecast = {
-		.rows = demand.rows,
-		.among = demand.among,
-		.reached = group_rows > 0 ? knn_rows_reached(&demand, group_rows) : demand.among,
-		.kept_together = demand.kept_together,
-		.filter_columns = demand.filter_columns,
-		.value_bytes = knn_value_bytes(&demand),
-		.index_rows = path->indexinfo->tuples,
-		.index_pages = Max(path->indexinfo->pages, 1),
-	};
-	KnnEstimate work = method->estimator.estimate(index, &forecast);
+	KnnEstimate work = knn_estimate_work(method, index, &demand, path);
 
 	return (KnnCostModel){
 		.search = work.distances * knn_call_cost(&demand, work.stored_share) +

@@ -5,6 +5,7 @@
 #ifndef KNN_COST_H
 #define KNN_COST_H
 
+#include "index/method.h"
 #include "planner/cost/demand.h"
 #include "planner/planner.h"
 
@@ -24,6 +25,10 @@ typedef struct KnnPathCost
 	Cost startup;
 	Cost total;
 } KnnPathCost;
+
+/* What the engine foretells for a demand.  `index` is NULL if it is hypothetical. */
+extern KnnEstimate knn_estimate_work(const KnnMethod *method, const KnnIndex *index,
+									 const KnnDemand *demand, const IndexPath *path);
 
 extern KnnPathCost knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model);
 

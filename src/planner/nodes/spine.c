@@ -33,6 +33,7 @@ typedef struct SpineScan
 	Oid index;
 	double share;	/* of the top's rows that come from it */
 	double per_row; /* the rows that it reads for each of those */
+	double passing; /* of those, the ones that pass its own filter */
 	KnnGoal goal;
 } SpineScan;
 
@@ -64,6 +65,7 @@ is_ours(Oid index, Relation opened)
 static void
 add_scan(KnnSpine *spine, PlanState *node, Oid index, Relation opened, double share, double per_row)
 {
+	double passing = per_row;
 	SpineScan *scan;
 
 	if (!is_ours(index, opened))
@@ -71,7 +73,8 @@ add_scan(KnnSpine *spine, PlanState *node, Oid index, Relation opened, double sh
 	if (opened != NULL && node->plan->qual != NIL)
 		per_row *= Max(1, opened->rd_rel->reltuples / Max(node->plan->plan_rows, 1));
 	scan = palloc(sizeof(SpineScan));
-	*scan = (SpineScan){.node = node, .index = index, .share = share, .per_row = per_row};
+	*scan = (SpineScan){
+		.node = node, .index = index, .share = share, .per_row = per_row, .passing = passing};
 	spine->scans = lappend(spine->scans, scan);
 	if (IsA(node, IndexScanState))
 		spine->filters = lappend(spine->filters, node);
@@ -207,6 +210,9 @@ knn_spine_aim(KnnSpine *spine, int64 rows, int64 page)
 			expected *= SHARE_MARGIN;
 		scan->goal = (KnnGoal){
 			.rows = whole_rows(expected + (is_estimate ? SPARE_ROWS : 0) + spine->looks_ahead)};
+		scan->goal.wanted =
+			whole_rows((double) rows * share * Min(scan->passing, MOST_ROWS_PER_ROW));
+		scan->goal.page = whole_rows((double) page * share * Min(scan->passing, MOST_ROWS_PER_ROW));
 		if (page > 0 && !knn_effort_of(node->iss_RelationDesc).exact)
 		{
 			scan->goal.first_rows =
@@ -281,6 +287,8 @@ knn_spine_report(const KnnSpine *spine)
 		sum.concealed |= report->concealed;
 		sum.walks += report->walks;
 		sum.passes += report->passes;
+		sum.masks += report->masks;
+		sum.filters_first += report->filters_first;
 		sum.distances += report->distances;
 		sum.pages += report->pages;
 		sum.rows += report->rows;
@@ -328,15 +336,19 @@ explain_work(const KnnSpine *spine, bool sorted, ExplainState *output)
 	KnnReport report = knn_spine_report(spine);
 	List *ways = NIL;
 
+	if (report.masks > 0)
+		ways = lappend(ways, "bitmap mask");
 	if (report.walks > 0)
 		ways = lappend(ways, "walk");
 	if (report.passes > 0)
 		ways = lappend(ways, "exact pass");
+	if (report.filters_first > 0)
+		ways = lappend(ways, "filter first");
 	if (sorted)
 		ways = lappend(ways, "sort");
 	if (ways != NIL)
 		ExplainPropertyList("Ways", ways, output);
-	if (report.concealed || report.walks + report.passes == 0)
+	if (report.concealed || report.walks + report.passes + report.filters_first == 0)
 		return;
 	if (report.walks > 0)
 		ExplainPropertyInteger("Walks", NULL, report.walks, output);

@@ -1,0 +1,327 @@
+/*
+ * filter_path.c
+ *	  Gives a filtered search a second scan, the figures to choose by, and the price of the better.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/heaptoast.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
+#include "optimizer/tlist.h"
+
+#include "compat.h"
+#include "index/method.h"
+#include "planner/cost/cost.h"
+#include "planner/nodes/filter_node.h"
+#include "planner/nodes/wrapper.h"
+#include "planner/rewrite/filter_path.h"
+#include "search/search.h"
+
+/* Fetching a value from TOAST, in units of a simple SQL operator. */
+#define TOAST_OPERATORS 1000
+
+/* For more rows than this, a sort is left to win on its own estimate. */
+#define MOST_REPRICED_ROWS 1000
+
+/* A repriced path keeps this much of its own cost, so that the better of two indexes wins. */
+#define OWN_COST_SHARE 1.0e-3
+
+static Plan *
+make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *outputs, List *clauses,
+		  List *children)
+{
+	CustomScan *plan = knn_make_wrapper_plan(path, outputs, children, &knn_filter_plan_methods);
+
+	plan->custom_private = path->custom_private;
+	return &plan->scan.plan;
+}
+
+static const CustomPathMethods path_methods = {.CustomName = "knn filter",
+											   .PlanCustomPath = make_plan};
+
+static bool
+is_ours(const IndexOptInfo *index)
+{
+	for (int i = 0; index->amcanorderbyop && i < index->nkeycolumns; i++)
+		if (knn_distance_of(index, i) != NULL)
+			return true;
+	return false;
+}
+
+/* The ordered scan of one of our methods that a path is, perhaps below "knn order"; or NULL. */
+static IndexPath *
+search_in(Path *path)
+{
+	IndexPath *scan;
+	const KnnDistance *distance;
+
+	if (IsA(path, CustomPath) &&
+		strcmp(((CustomPath *) path)->methods->CustomName, "knn order") == 0)
+		path = linitial(((CustomPath *) path)->custom_paths);
+	scan = (IndexPath *) path;
+	if (!IsA(path, IndexPath) || scan->indexorderbys == NIL || path->param_info != NULL ||
+		scan->indexinfo->hypothetical)
+		return NULL;
+	distance = knn_distance_of(scan->indexinfo, linitial_int(scan->indexorderbycols));
+	return distance != NULL && distance->native ? scan : NULL;
+}
+
+/* The conditions that are left to the executor.  NIL too if they may not be tested twice. */
+static List *
+filter_of(const IndexPath *scan)
+{
+	List *filter = NIL;
+	ListCell *cell;
+
+	foreach (cell, scan->indexinfo->indrestrictinfo)
+	{
+		RestrictInfo *condition = lfirst(cell);
+
+		if (contain_volatile_functions((Node *) condition))
+			return NIL;
+		if (!condition->pseudoconstant &&
+			!is_redundant_with_indexclauses(condition, scan->indexclauses))
+			filter = lappend(filter, condition);
+	}
+	return filter;
+}
+
+static bool
+uses_only_other_indexes(Path *path)
+{
+	List *children = NIL;
+	ListCell *cell;
+
+	if (IsA(path, IndexPath))
+		return ((IndexPath *) path)->indexinfo->amhasgetbitmap &&
+			   (((IndexPath *) path)->indexclauses != NIL ||
+				((IndexPath *) path)->indexinfo->indpred != NIL) &&
+			   ((IndexPath *) path)->indexorderbys == NIL &&
+			   !is_ours(((IndexPath *) path)->indexinfo);
+	if (IsA(path, BitmapHeapPath))
+		children = list_make1(((BitmapHeapPath *) path)->bitmapqual);
+	else if (IsA(path, BitmapAndPath))
+		children = ((BitmapAndPath *) path)->bitmapquals;
+	else if (IsA(path, BitmapOrPath))
+		children = ((BitmapOrPath *) path)->bitmapquals;
+	foreach (cell, children)
+		if (!uses_only_other_indexes(lfirst(cell)))
+			return false;
+	return children != NIL;
+}
+
+static Path *
+cheapest_of_other_indexes(List *paths)
+{
+	Path *best = NULL;
+	ListCell *cell;
+
+	foreach (cell, paths)
+	{
+		Path *path = lfirst(cell);
+
+		if (path->param_info == NULL && uses_only_other_indexes(path) &&
+			(best == NULL || path->total_cost < best->total_cost))
+			best = path;
+	}
+	return best;
+}
+
+/* One that a sequential scan has displaced is made again, since the estimate may be wrong. */
+static Path *
+find_index_path(PlannerInfo *root, RelOptInfo *rel)
+{
+	Path *best = cheapest_of_other_indexes(rel->pathlist);
+	List *indexes = rel->indexlist;
+	List *paths = rel->pathlist;
+	List *partial_paths = rel->partial_pathlist;
+	ListCell *cell;
+
+	if (best != NULL)
+		return best;
+	rel->indexlist = rel->pathlist = rel->partial_pathlist = NIL;
+	foreach (cell, indexes)
+		if (!is_ours(lfirst(cell)))
+			rel->indexlist = lappend(rel->indexlist, lfirst(cell));
+	create_index_paths(root, rel);
+	best = cheapest_of_other_indexes(rel->pathlist);
+	rel->indexlist = indexes;
+	rel->pathlist = paths;
+	rel->partial_pathlist = partial_paths;
+	return best;
+}
+
+static Path *
+make_unordered_path(PlannerInfo *root, RelOptInfo *rel, Path *index_path)
+{
+	Path *path;
+
+	if (index_path == NULL)
+		path = create_seqscan_path(root, rel, NULL, 0);
+	else
+	{
+		Path *source = IsA(index_path, BitmapHeapPath) ? ((BitmapHeapPath *) index_path)->bitmapqual
+													   : index_path;
+
+		/* add_path() frees the paths that it drops. */
+		if (IsA(source, IndexPath))
+			source = memcpy(palloc(sizeof(IndexPath)), source, sizeof(IndexPath));
+		path = (Path *) create_bitmap_heap_path(root, rel, source, NULL, 1, 0);
+	}
+	path->pathtarget = copy_pathtarget(path->pathtarget);
+	return path;
+}
+
+static double
+bitmap_rows(Path *unordered)
+{
+	Cost cost;
+	Selectivity share;
+
+	if (!IsA(unordered, BitmapHeapPath))
+		return -1;
+	cost_bitmap_tree_node(((BitmapHeapPath *) unordered)->bitmapqual, &cost, &share);
+	return share * unordered->parent->tuples;
+}
+
+static inline double
+in_operators(Cost cost)
+{
+	return cost / cpu_operator_cost;
+}
+
+static KnnFilterForecast
+make_forecast(PlannerInfo *root, IndexPath *scan, List *filter, Path *unordered)
+{
+	RelOptInfo *rel = scan->path.parent;
+	KnnDemand demand = knn_demand_of(root, scan, linitial_int(scan->indexorderbycols));
+	KnnIndex index = knn_index_open(index_open(scan->indexinfo->indexoid, NoLock));
+	double rows = clamp_row_est(demand.selectivity * rel->tuples);
+	KnnEstimate work;
+	QualCost testing;
+	KnnFilterForecast forecast;
+
+	demand.rows = KNN_NEIGHBOURS;
+	work = knn_estimate_work(index.method, &index, &demand, scan);
+	cost_qual_eval(&testing, filter, root);
+	forecast = (KnnFilterForecast){
+		.rows = rows,
+		.share = Min(1, scan->path.rows / rows),
+		.bitmap_rows = bitmap_rows(unordered),
+		.table_rows = Max(rel->tuples, 1),
+		.table_pages = rel->pages,
+		.sweep = index.method->searcher->masked_row_operators * demand.among,
+		.code = in_operators(knn_call_cost(&demand, work.stored_share)),
+		.distance = in_operators(knn_call_cost(&demand, 1)) +
+					(knn_value_bytes(&demand) > TOAST_TUPLE_THRESHOLD ? TOAST_OPERATORS : 0),
+		.condition = in_operators(testing.per_tuple),
+	};
+	forecast.search = work.distances * forecast.code + work.operators;
+	index_close(index.relation, NoLock);
+	return forecast;
+}
+
+static Const *
+make_settings(KnnFilterPlan settings)
+{
+	bytea *bytes = palloc0(VARHDRSZ + sizeof(KnnFilterPlan));
+
+	SET_VARSIZE(bytes, VARHDRSZ + sizeof(KnnFilterPlan));
+	memcpy(VARDATA(bytes), &settings, sizeof(KnnFilterPlan));
+	return makeConst(BYTEAOID, -1, InvalidOid, -1, PointerGetDatum(bytes), false, false);
+}
+
+/* The least that any scan which is to be sorted costs. */
+static Cost
+cost_of_unordered_scans(const RelOptInfo *rel, const Path *unordered)
+{
+	Cost least = unordered->total_cost;
+	ListCell *cell;
+
+	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
+		if (((Path *) lfirst(cell))->param_info == NULL && search_in(lfirst(cell)) == NULL)
+			least = Min(least, ((Path *) lfirst(cell))->total_cost);
+	return least;
+}
+
+/* Of two scans with one hashed subquery, only the first to run would hash it for a new outer row.
+ */
+static bool
+shares_changing_subplan(const PlannerInfo *root, List *filter)
+{
+	return root->parent_root != NULL &&
+		   contain_subplans((Node *) extract_actual_clauses(filter, false));
+}
+
+static bool
+finds_one_row(const Path *index_path)
+{
+	return index_path != NULL && IsA(index_path, IndexPath) && index_path->rows <= 1 &&
+		   ((IndexPath *) index_path)->indexinfo->unique;
+}
+
+/*
+ * The node can filter first too, and unlike a sort it notices when more rows pass than were
+ * expected.  So it takes the sort's place, wherever the table is large enough for that to matter.
+ */
+static void
+reprice(PlannerInfo *root, Path *path, const KnnFilterForecast *forecast, Cost unordered_cost)
+{
+	double wanted = root->tuple_fraction >= 1 ? root->tuple_fraction : KNN_USUAL_LIMIT;
+	Cost own =
+		path->startup_cost + (path->total_cost - path->startup_cost) * Min(1, wanted / path->rows);
+
+	if (root->parse->limitCount == NULL || wanted > MOST_REPRICED_ROWS || own <= unordered_cost ||
+		own >= disable_cost || forecast->table_rows * forecast->distance < 4 * forecast->search)
+		return;
+	path->startup_cost = unordered_cost * (1 - OWN_COST_SHARE * (1 + unordered_cost / own));
+	path->total_cost = path->startup_cost + cpu_operator_cost * path->rows;
+}
+
+void
+knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
+{
+	Path *index_path = NULL;
+	bool looked = false;
+	Cost unordered_cost = 0;
+	ListCell *cell;
+
+	if (root->tuple_fraction <= 0 || rel->baserestrictinfo == NIL || cpu_operator_cost <= 0)
+		return;
+	foreach (cell, rel->pathlist)
+	{
+		IndexPath *scan = search_in(lfirst(cell));
+		List *filter = scan != NULL ? filter_of(scan) : NIL;
+		KnnFilterPlan settings = {0};
+		CustomPath *path;
+		Path *unordered;
+
+		if (filter == NIL)
+			continue;
+		if (!looked && enable_bitmapscan)
+			index_path = find_index_path(root, rel);
+		settings.may_go_first = enable_sort && (index_path != NULL || enable_seqscan) &&
+								!shares_changing_subplan(root, filter);
+		if (index_path == NULL && !settings.may_go_first)
+			return;
+		unordered = make_unordered_path(root, rel, index_path);
+		if (!looked)
+			unordered_cost = cost_of_unordered_scans(rel, unordered);
+		looked = true;
+
+		settings.forecast = make_forecast(root, scan, filter, unordered);
+		path = knn_make_wrapper_path(lfirst(cell), &path_methods);
+		path->custom_paths = lappend(path->custom_paths, unordered);
+		path->custom_private = list_make1(make_settings(settings));
+		if (settings.may_go_first && !finds_one_row(index_path))
+			reprice(root, &path->path, &settings.forecast, unordered_cost);
+		lfirst(cell) = path;
+	}
+}

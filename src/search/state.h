@@ -1,0 +1,68 @@
+/*
+ * state.h
+ *	  A search, as search.c and fill.c share it.
+ */
+#ifndef KNN_SEARCH_STATE_H
+#define KNN_SEARCH_STATE_H
+
+#include "search/rank.h"
+#include "search/search.h"
+#include "search/way.h"
+
+/* NULLs, NaNs and points.  Erratic rows go with the points. */
+#define KNN_STAGES 3
+
+struct KnnSearch
+{
+	IndexScanDesc scan;
+	const KnnSearcher *searcher;
+	MemoryContext run_context; /* lasts until the next rescan */
+	MemoryContext batch_context;
+	MemoryContext walk_context; /* within the first, or NULL */
+	KnnRanker ranker;
+	KnnReport report;
+	bool started;
+
+	/* The rest is set when a run starts. */
+	KnnRequest request;
+	KnnValueKind stages[KNN_STAGES];
+	int stages_left; /* the current one is stages[stages_left - 1] */
+	KnnBatch batch;
+	bool has_batch;
+	bool ranked;	/* its rows come through the ranker */
+	int64 position; /* otherwise */
+	int64 taken;	/* of this stage's rows */
+	bool has_erratics;
+
+	void *walk;		   /* or NULL */
+	int64 walked_rows; /* the count that it was last given */
+	double last_upper; /* of the rows returned from it */
+
+	KnnWay way;
+	int passing_kinds; /* a bit for each KnnValueKind of which some row may still pass */
+
+	KnnTidSet *done; /* returned, invisible, or found late by measuring */
+	KnnTidSet *late; /* the last of those */
+	bool replaying;	 /* this run gives the rows that the last one skipped */
+};
+
+static inline KnnValueKind
+knn_search_kind(const KnnSearch *search)
+{
+	return search->stages[search->stages_left - 1];
+}
+
+/* Only the points of an ordered search have ways to choose from. */
+static inline bool
+knn_search_has_ways(const KnnSearch *search)
+{
+	return search->way.prefilter != NULL && search->ranked && !search->replaying;
+}
+
+/* Replaces the batch with the next, which may be empty; or leaves no stage. */
+extern void knn_search_fill(KnnSearch *search);
+
+/* Between two rows.  Returns whether the rest of the batch is given up for another way. */
+extern bool knn_search_changes_way(KnnSearch *search);
+
+#endif
