@@ -48,6 +48,9 @@ for my $pair (grep { $_->{checked} && ($_->{class} eq 'knn_l2_ops' || $_->{type}
 	run_steps(
 		$node, $pair,
 		'SELECT setseed(0.5)',
+
+		# So poor a graph would choose a width of thousands, which needs memory of its own.
+		$pair->{method} eq 'knn_graph' ? 'SET knn.search_width = 100' : (),
 		"CREATE UNLOGGED TABLE items AS SELECT id, CASE WHEN id % 2 = 0 THEN $mass ELSE $other END AS v
 		FROM generate_series(1, $ROWS) id",
 		create_index({ %$pair, with => light_options($pair->{method}) }, 'items'),

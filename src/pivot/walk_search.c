@@ -47,8 +47,10 @@ typedef struct Search
 	int width;
 	uint64 last_fruitful; /* the number of the last leaf with a row in the radius */
 	double patience;
-	double rows_met_per_row;
-	Found *found;
+	double thoroughness; /* 1 at the default target, and more above it */
+	int64 met;			 /* rows in the radius */
+	Found *found;		 /* those of them that are nearer than the cutoff */
+	double cutoff;
 	int64 count;
 	int64 capacity;
 
@@ -58,17 +60,44 @@ typedef struct Search
 	uint32 last_improving;
 } Search;
 
+static int
+compare_found(const void *a, const void *b)
+{
+	const Found *x = a;
+	const Found *y = b;
+
+	return x->bounds.lower != y->bounds.lower ? (x->bounds.lower < y->bounds.lower ? -1 : 1)
+											  : (x->leaf > y->leaf) - (x->leaf < y->leaf);
+}
+
+/* Past work_mem, the farther half is forgotten. */
+static void
+make_room(Search *search)
+{
+	if (2 * sizeof(Found) * search->capacity <= (size_t) work_mem * 1024)
+	{
+		search->found = repalloc_huge(search->found, sizeof(Found) * (search->capacity *= 2));
+		return;
+	}
+	qsort(search->found, search->count, sizeof(Found), compare_found);
+	search->count /= 2;
+	search->cutoff = search->found[search->count].bounds.lower;
+	search->best.k = 0;
+}
+
 static void
 keep_row(PivotWalk *walk, ItemPointerData tid, KnnBounds bounds)
 {
 	Search *search = (Search *) walk;
 
-	if (bounds.lower > search->radius)
+	if (!(bounds.lower <= search->radius))
 		return;
 	search->last_fruitful = walk->leaves + 1;
+	search->met++;
 	if (search->count == search->capacity)
-		search->found = repalloc_huge(search->found, sizeof(Found) * (search->capacity *= 2));
-	search->found[search->count++] = (Found){bounds, tid, (uint32) search->last_fruitful};
+		make_room(search);
+	if (bounds.lower < search->cutoff)
+		search->found[search->count++] = (Found){bounds, tid, (uint32) search->last_fruitful};
 }
 
 static KnnEffort
@@ -102,7 +131,8 @@ begin(Relation index, const KnnRequest *request)
 		.width = pivot_width_for(tree, request->effort),
 		.patience =
 			request->effort.width > 0 ? 0 : PATIENCE * request->effort.recall / KNN_TARGET_RECALL,
-		.rows_met_per_row = ROWS_MET_PER_ROW * sqrt(Max(1, strictness)),
+		.thoroughness = sqrt(Max(1, strictness)),
+		.cutoff = INFINITY,
 		.found = palloc(sizeof(Found) * FIRST_CAPACITY),
 		.capacity = FIRST_CAPACITY,
 	};
@@ -115,12 +145,15 @@ is_improving(Search *search, int64 count)
 {
 	if (search->best.k != (size_t) count)
 	{
+		if (search->best.least.items != NULL)
+			pfree(search->best.least.items);
 		search->best = knn_top_create(count);
-		search->ranked = 0;
+		search->ranked = search->last_improving = 0;
 	}
 	for (; search->ranked < search->count; search->ranked++)
 		if (knn_top_add(&search->best, search->found[search->ranked].bounds.upper))
-			search->last_improving = search->found[search->ranked].leaf;
+			search->last_improving =
+				Max(search->last_improving, search->found[search->ranked].leaf);
 	return (double) search->walk.leaves < search->patience * search->last_improving;
 }
 
@@ -128,18 +161,20 @@ is_improving(Search *search, int64 count)
 static bool
 has_read_enough(Search *search, int64 count)
 {
-	double rows = (double) Min(count, search->count + 1);
+	double rows = (double) Min(count, search->met + 1);
 	double width = search->width * sqrt(Max(1, rows / KNN_NEIGHBOURS));
 	double leaves = (double) search->walk.leaves;
 	double barren = leaves - (double) search->last_fruitful;
 
-	if (search->count <= count &&
-		(search->radius == INFINITY || barren < FEWEST_BARREN_LEAVES + BARREN_SHARE * leaves))
+	if (search->met <= count &&
+		(search->radius == INFINITY ||
+		 barren < (FEWEST_BARREN_LEAVES * search->thoroughness) + BARREN_SHARE * leaves))
 		return false;
 	if (leaves < width ||
-		(rows > KNN_NEIGHBOURS && (double) search->walk.rows < search->rows_met_per_row * rows))
+		(rows > KNN_NEIGHBOURS &&
+		 (double) search->walk.rows < ROWS_MET_PER_ROW * search->thoroughness * rows))
 		return false;
-	return search->patience <= 1 || search->count <= count || leaves >= MOST_PATIENCE * width ||
+	return search->patience <= 1 || search->met <= count || leaves >= MOST_PATIENCE * width ||
 		   !is_improving(search, count);
 }
 
@@ -155,13 +190,15 @@ advance(void *state, int64 count, KnnBatch *batch)
 		if (MemoryContextMemAllocated(CurrentMemoryContext, false) > memory ||
 			search->walk.tree->rounds > 1)
 			return false;
+	if (search->cutoff < INFINITY && count >= search->capacity / 4)
+		return false;
 	for (const Found *row = search->found; row < search->found + search->count; row++)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (row->bounds.lower <= batch->limit && knn_batch_wants(batch, row->tid))
 			knn_batch_add(batch, row->tid, row->bounds);
 	}
-	return true;
+	return search->cutoff == INFINITY || batch->partial;
 }
 
 const KnnWalker pivot_walker = {own_effort, begin, advance};
