@@ -88,6 +88,8 @@ for my $life (1 .. $LIVES)
 {
 	for my $pair (one_per_method($life - 1, @pairs))
 	{
+		my $unvacuumed = $pair;
+
 		create_items($node, $pair);
 
 		# The writers fill it again, so pages split and vacuums rebuild.  Recall is promised only
@@ -95,9 +97,9 @@ for my $life (1 .. $LIVES)
 		if ($life % 2)
 		{
 			$node->safe_psql('postgres', 'TRUNCATE items');
-			$pair = { %$pair, recall => 0.5 } if !$pair->{exact};
+			$unvacuumed = { %$pair, recall => 0.5 } if !$pair->{exact};
 		}
-		kill_once($pair, "kill $_") for 1 .. $KILLS;
+		kill_once($unvacuumed, "kill $_") for 1 .. $KILLS;
 		run_steps(
 			$node, $pair,
 			'VACUUM (INDEX_CLEANUP on) items',

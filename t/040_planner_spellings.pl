@@ -182,7 +182,7 @@ for my $pair (grep { $_->{type} ne 'knn_vector' } sample_of(0, @pairs))
 	my ($function, $radius) = $type eq 'text' ? ('knn_edit_distance', 1) : ('knn_hamming_distance', 2);
 	my $query = $node->safe_psql(
 		'postgres', "SELECT FROM setseed(0.5);
-		CREATE TABLE things AS SELECT id::int, v, repeat('x', 100)
+		CREATE TABLE things AS SELECT id::int, v, repeat('x', 400)
 		FROM sample_$type('uniform', $pair->{width}, 1000) WITH ORDINALITY s (v, id);
 		CREATE INDEX ON things USING $pair->{method} (v $pair->{class}) @{[ light_options($pair->{method}) ]};
 		ANALYZE things;

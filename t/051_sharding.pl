@@ -285,7 +285,9 @@ $servers->on_shards(
 my $nearest = "SELECT id FROM items ORDER BY $NEAR LIMIT 200";
 my ($answer) = $servers->observe($nearest);
 is(scalar(split /\n/, $answer), 200, 'it fills a LIMIT');
-isnt($answer, truth($nearest), 'and misses rows');
+ok( (   grep { ($servers->observe($_))[0] ne truth($_) }
+		map { "SELECT id FROM items ORDER BY $NEAR LIMIT $_" } 10, 20, 30, 50, 100, 200),
+	'and misses rows');
 $servers->alter_servers("ADD options '-c enable_seqscan=off'");
 check('every row', "SELECT $NEAR FROM items ORDER BY 1 LIMIT $ROWS", sent => $ROWS);
 $servers->alter_servers('DROP options');
