@@ -37,6 +37,11 @@ build_says(
 	'one process links parts',
 	"SET max_parallel_maintenance_workers = 0; SET maintenance_work_mem = '1500kB'",
 	$create, qr/^0 (?!.*linking with).*parts/s);
+build_says(
+	'rows are sorted by a leading column on disk, and linked in parts',
+	"SET maintenance_work_mem = '2500kB'; SET log_temp_files = 0",
+	create_index($pair, 'items', key => '(id % 7), v'),
+	qr/^0 .*temporary file.*parts.*linking with 2/s);
 
 SKIP:
 {

@@ -32,7 +32,7 @@
 
 /*
  * A walk that goes through failing nodes is wider than its beam.  For the same recall, the width
- * may fall with this power of the share of the nodes around the query that pass.
+ * may fall with this power of the share of the nodes that pass.
  */
 #define SHARE_POWER 0.6
 
@@ -123,16 +123,20 @@ listed_slots(int64 rows)
 	return LISTED_PER_ROW * (double) Max(rows, KNN_NEIGHBOURS) + SPARE_LISTED;
 }
 
-/* The least beam shows how many nodes pass near this query, whatever their share of the table. */
+/*
+ * The least beam shows how many nodes pass near this query.  If that is less than their share of
+ * the table, those that do lie at the walk's rim, where few edges lead to each.  So the greater
+ * share counts.
+ */
 static void
-start_filtered_walk(Search *search)
+start_filtered_walk(Search *search, double share)
 {
 	GraphWalk *walk = search->walk;
 	double width = search->first_width;
 
 	graph_walk_descend(walk, 0, search->first_width, GRAPH_LEAST_WIDTH);
 	if (search->request->effort.width == 0)
-		width *= pow(graph_walk_passing_share(walk), SHARE_POWER);
+		width *= pow(Max(graph_walk_passing_share(walk), share), SHARE_POWER);
 	search->first_width = Max((int) ceil(width), GRAPH_LEAST_WIDTH);
 	graph_slack_widen(walk, search->slack, search->first_width, KNN_NEIGHBOURS);
 }
@@ -153,7 +157,7 @@ start_filtered(Search *search)
 	walk->budget = search->may_list ? graph_shortlist_cost(survey) : graph_pass_cost(survey);
 	walk->has_given_up = cost * BUDGET_MARGIN > walk->budget;
 	if (!walk->has_given_up)
-		start_filtered_walk(search);
+		start_filtered_walk(search, share);
 	return !walk->has_given_up || search->may_list;
 }
 

@@ -19,12 +19,21 @@ typedef struct Checker
 	char *attributes;
 } Checker;
 
+static bool
+is_slot_of_entry(const Checker *checker, GraphId id)
+{
+	Graph *graph = checker->graph;
+	const GraphSlot *slot = checker->slot;
+
+	return graph_read(graph, id, checker->slot) && slot->role >= GRAPH_LOOSE && slot->level == 0 &&
+		   memcmp(graph_attributes(graph, slot), checker->attributes, graph->layout->bytes) == 0;
+}
+
 /* Vacuum removes an entry before it frees the slot, and cannot while the sheet is locked. */
 static void
 check_entries(Checker *checker, const GraphSheetLink *link, const GraphSheet *sheet)
 {
 	Graph *graph = checker->graph;
-	const GraphSlot *slot = checker->slot;
 
 	if (sheet->count != link->rows)
 		knn_corrupt(graph->index, link->block, "The sheet and its link differ in their counts.");
@@ -33,8 +42,7 @@ check_entries(Checker *checker, const GraphSheetLink *link, const GraphSheet *sh
 		GraphId id = sheet->ids[i];
 
 		graph_sheet_read(graph, sheet, i, checker->attributes);
-		if (!graph_read(graph, id, checker->slot) || slot->role < GRAPH_LOOSE || slot->level > 0 ||
-			memcmp(graph_attributes(graph, slot), checker->attributes, graph->layout->bytes) != 0)
+		if (!is_slot_of_entry(checker, id) && !graph->is_retired)
 			knn_corrupt(graph->index, link->block, "Entry %u does not match its slot.", i);
 		if (!graph_keys_hold(link->keys, graph_key(graph, checker->attributes)) ||
 			!knn_summary_covers(graph->layout, link->summary, checker->attributes))
