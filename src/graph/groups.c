@@ -57,8 +57,9 @@ graph_groups_add(GraphGroups *groups, ItemPointerData tid, const char *attribute
 	appendStringInfoSpaces(string, VARHDRSZ);
 	pq_sendint64(string, knn_attributes_key(graph->layout, attributes));
 	appendBinaryStringInfo(string, attributes, groups->leading_bytes);
-	pq_sendint32(string, ItemPointerGetBlockNumber(&tid));
-	pq_sendint32(string, ItemPointerGetOffsetNumber(&tid));
+	pq_sendint16(string, tid.ip_blkid.bi_hi);
+	pq_sendint16(string, tid.ip_blkid.bi_lo);
+	pq_sendint32(string, tid.ip_posid);
 	appendBinaryStringInfo(string, attributes, graph->layout->bytes);
 	appendBinaryStringInfo(string, object, (int) knn_object_bytes(&graph->codec, object));
 	SET_VARSIZE(string->data, string->len);
@@ -90,8 +91,9 @@ graph_groups_finish(GraphGroups *groups)
 		resetStringInfo(string);
 		appendBinaryStringInfo(string, VARDATA_ANY(row) + skipped,
 							   (int) VARSIZE_ANY_EXHDR(row) - skipped);
-		ItemPointerSetBlockNumber(&tid, pq_getmsgint(string, sizeof(uint32)));
-		ItemPointerSetOffsetNumber(&tid, pq_getmsgint(string, sizeof(uint32)));
+		tid.ip_blkid.bi_hi = pq_getmsgint(string, sizeof(uint16));
+		tid.ip_blkid.bi_lo = pq_getmsgint(string, sizeof(uint16));
+		tid.ip_posid = pq_getmsgint(string, sizeof(uint32));
 		attributes = pq_getmsgbytes(string, graph->layout->bytes);
 		graph_add_row(graph, string->data + string->cursor, tid, attributes, 0);
 	}
