@@ -87,13 +87,15 @@ count_entries(Graph *graph, GraphId id)
 	GraphDirectoryCursor *cursor = graph_directory_begin(graph, NULL, 0);
 	const GraphSheetLink *link;
 	int64 count = 0;
-	Buffer buffer;
 
-	while ((link = graph_directory_next(cursor)) != NULL &&
-		   BufferIsValid(buffer = graph_lock_sheet(graph, link->block, BUFFER_LOCK_SHARE)))
+	while ((link = graph_directory_next(cursor)) != NULL)
 	{
-		const GraphSheet *sheet = graph_sheet_on(BufferGetPage(buffer));
+		Buffer buffer = graph_lock_sheet(graph, link->block, BUFFER_LOCK_SHARE);
+		const GraphSheet *sheet;
 
+		if (!BufferIsValid(buffer))
+			break;
+		sheet = graph_sheet_on(BufferGetPage(buffer));
 		for (uint32 i = 0; i < sheet->count; i++)
 			count += sheet->ids[i] == id;
 		UnlockReleaseBuffer(buffer);

@@ -195,8 +195,10 @@ graph_sheet_choose(Graph *graph, const char *attributes)
 	}
 	pfree(cursor);
 	link = choice.place.block != 0 ? &roomy : &full;
-	if (graph->layout->leading == 0 || link->block == 0 ||
-		!BufferIsValid(buffer = graph_lock_sheet(graph, link->block, BUFFER_LOCK_SHARE)))
+	if (graph->layout->leading == 0 || link->block == 0)
+		return choice;
+	buffer = graph_lock_sheet(graph, link->block, BUFFER_LOCK_SHARE);
+	if (!BufferIsValid(buffer))
 		return choice;
 	sheet = graph_sheet_on(BufferGetPage(buffer));
 	if (sheet->count > 0)
