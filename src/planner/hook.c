@@ -92,6 +92,7 @@ add_index_paths(PlannerInfo *root, RelOptInfo *rel)
 		if (knn_add_ordered_paths(root, lfirst(cell)))
 			unpriced = knn_unpriced_cost(root, lfirst(cell));
 	knn_drop_impossible_paths(root, rel);
+	knn_drop_useless_bitmaps(root, rel);
 	knn_withdraw_conditions(conditions);
 	if (unpriced > 0)
 		knn_charge_rows(rel, unpriced);

@@ -10,6 +10,7 @@
 #include "access/sysattr.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
 
@@ -160,6 +161,29 @@ knn_path_is_forbidden(PlannerInfo *root, IndexPath *path)
 {
 	/* The planner offers an index-only scan that needs no column, as for count(*). */
 	return path->path.pathtype == T_IndexOnlyScan || would_leak(root, path);
+}
+
+static List *
+without_useless_bitmaps(List *paths)
+{
+	ListCell *cell;
+
+	foreach (cell, paths)
+		if (IsA(lfirst(cell), BitmapHeapPath) && ((Path *) lfirst(cell))->total_cost >= NEVER / 2)
+			paths = foreach_delete_current(paths, cell);
+	return paths;
+}
+
+/* PostgreSQL 18 takes any such path before a disabled one, which it may have displaced. */
+void
+knn_drop_useless_bitmaps(PlannerInfo *root, RelOptInfo *rel)
+{
+	int count = list_length(rel->pathlist);
+
+	rel->pathlist = without_useless_bitmaps(rel->pathlist);
+	rel->partial_pathlist = without_useless_bitmaps(rel->partial_pathlist);
+	if (list_length(rel->pathlist) < count)
+		add_path(rel, create_seqscan_path(root, rel, rel->lateral_relids, 0));
 }
 
 /* Whether an ordinary index begins with a column that the table's conditions name. */

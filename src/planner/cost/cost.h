@@ -35,6 +35,9 @@ extern KnnPathCost knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCo
 /* For a path of one of our access methods.  Its cost keeps it from displacing another. */
 extern bool knn_path_is_forbidden(PlannerInfo *root, IndexPath *path);
 
+/* Drops the bitmap scans that have such a cost, and those of paths with nothing to search by. */
+extern void knn_drop_useless_bitmaps(PlannerInfo *root, RelOptInfo *rel);
+
 /* Has the table's GiST and SP-GiST indexes count the work of our operator classes. */
 extern void knn_adopt_framework_costs(RelOptInfo *rel);
 
