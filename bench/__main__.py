@@ -11,6 +11,7 @@ from bench.churn import measure_churn
 from bench.clients import measure_clients
 from bench.datasets import AbsentError, Dataset, load_file, load_named
 from bench.errors import BenchError
+from bench.filters import measure_filters
 from bench.frame import describe, main, released_server, setting_of
 from bench.inserts import measure_inserts
 from bench.large import measure_large
@@ -63,6 +64,7 @@ STAGES: Sequence[tuple[Sequence[str], Callable[[Trial], None]]] = (
     (list(READ_PARTS), measure_reads),
     (["unlike"], measure_unlike),
     (["large"], measure_large),
+    (["filters"], measure_filters),
     (["limits"], measure_limits),
     (["clients"], measure_clients),
     (["insert"], measure_inserts),

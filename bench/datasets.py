@@ -54,8 +54,12 @@ def load_named(name: str, options: Options) -> Dataset:
         return _cut(name, synthetic.embeddings(*WIDE), "cosine", options)
     if name == "glove":
         return _cut(name, read_vectors(supplied("glove-100.npz", options)), "cosine", options)
-    load = texts.load_packages if name == "packages" else texts.load_minilm
-    return _cut(name, load(options.cache / f"{name}.npz", options.rows), "cosine", options)
+    loaders = {
+        "minilm": texts.load_minilm,
+        "packages": texts.load_packages,
+        "tokens": texts.load_tokens,
+    }
+    return _cut(name, loaders[name](options.cache / f"{name}.npz", options.rows), "cosine", options)
 
 
 def load_file(path: Path, options: Options) -> Dataset:

@@ -2,14 +2,14 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bench.errors import BenchError
-from bench.metrics import Vectors, normalized
+from bench.metrics import Ids, Vectors, normalized
 from bench.readers import VectorFile
 
 # The ONNX export of sentence-transformers/all-MiniLM-L6-v2, which spares us PyTorch.
@@ -20,6 +20,12 @@ BATCH = 64
 QUERIES = 1000
 
 
+def shuffled_order(texts: int, row_limit: int | None) -> Ids:
+    """The texts' positions: first those of the queries, then those of the rows."""
+    order = np.random.default_rng(0).permutation(texts)
+    return order if row_limit is None else order[: QUERIES + row_limit]
+
+
 def embedded_set(
     texts: Sequence[str], cache: Path, row_limit: int | None, labels: Sequence[str] = ()
 ) -> VectorFile:
@@ -27,9 +33,7 @@ def embedded_set(
 
     Embedding everything takes minutes, so it is kept, and a quick run embeds only its rows.
     """
-    order = np.random.default_rng(0).permutation(len(texts))
-    if row_limit is not None:
-        order = order[: QUERIES + row_limit]
+    order = shuffled_order(len(texts), row_limit)
     vectors = embed([texts[i] for i in order])
     rows, queries = vectors[QUERIES:], vectors[:QUERIES]
     if len(order) == len(texts):
@@ -37,14 +41,51 @@ def embedded_set(
         if labels:
             shuffled = np.array(labels)[order]
             arrays |= {"train_labels": shuffled[QUERIES:], "test_labels": shuffled[:QUERIES]}
-        cache.parent.mkdir(parents=True, exist_ok=True)
-        partial = cache.with_suffix(".partial.npz")
-        np.savez(partial, **arrays)
-        partial.replace(cache)
+        _keep(arrays, cache)
     return VectorFile(rows, queries)
 
 
+def token_set(texts: Sequence[str], cache: Path, row_limit: int | None) -> VectorFile:
+    """A vector per word piece of the texts, which are held out and ordered as in `embedded_set`.
+
+    A label in the cache is the number of the vector's text in that order. The queries are shuffled,
+    so that the first few come from many texts.
+    """
+    order = shuffled_order(len(texts), row_limit)
+    pieces = embed_pieces([texts[i] for i in order])
+    arrays: dict[str, Any] = {}
+    for part, group in (("test", pieces[:QUERIES]), ("train", pieces[QUERIES:])):
+        arrays[part] = np.concatenate(group)
+        arrays[f"{part}_labels"] = np.repeat(np.arange(len(group)), [len(each) for each in group])
+    mixed = np.random.default_rng(0).permutation(len(arrays["test"]))
+    arrays |= {name: arrays[name][mixed] for name in ("test", "test_labels")}
+    if len(order) == len(texts):
+        _keep(arrays, cache)
+    return VectorFile(arrays["train"], arrays["test"])
+
+
+def _keep(arrays: dict[str, Any], cache: Path) -> None:
+    cache.parent.mkdir(parents=True, exist_ok=True)
+    partial = cache.with_suffix(".partial.npz")
+    np.savez(partial, **arrays)
+    partial.replace(cache)
+
+
 def embed(texts: list[str]) -> Vectors:
+    vectors = np.empty((len(texts), DIMENSIONS), np.float32)
+    for position, states in _last_states(texts):
+        vectors[position] = states.mean(axis=0)
+    return normalized(vectors)
+
+
+def embed_pieces(texts: list[str]) -> list[Vectors]:
+    """For each text, its word pieces' vectors, without the marks of its start and end."""
+    pieces = {position: normalized(states[1:-1]) for position, states in _last_states(texts)}
+    return [pieces[position] for position in range(len(texts))]
+
+
+def _last_states(texts: list[str]) -> Iterator[tuple[int, Vectors]]:
+    """Each text's position, and the model's last state for each of its tokens, in any order."""
     # These are slow to import, and most runs find the cache.
     from huggingface_hub import hf_hub_download
     from onnxruntime import InferenceSession
@@ -64,7 +105,6 @@ def embed(texts: list[str]) -> Vectors:
     for position, ids in enumerate(tokens):
         by_length[len(ids)].append(position)
 
-    vectors = np.empty((len(texts), DIMENSIONS), np.float32)
     print(f"   embedding {len(texts):,} texts")
     done = 0
     for positions in by_length.values():
@@ -76,8 +116,7 @@ def embed(texts: list[str]) -> Vectors:
                 "attention_mask": np.ones_like(ids),
                 "token_type_ids": np.zeros_like(ids),
             }
-            vectors[batch] = model.run(None, inputs)[0].mean(axis=1)
+            yield from zip(batch, model.run(None, inputs)[0], strict=True)
         done += len(positions)
         if sys.stdout.isatty():
             print(f"   {done / len(texts):.0%}", end="\r", flush=True)
-    return normalized(vectors)

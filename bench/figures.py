@@ -1,13 +1,20 @@
 """The figures that targets judge, each worked out from one data set's result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from bench.indexes import HNSW
+from bench.indexes import HNSW, METHODS
 from bench.results import (
+    CHOSEN,
     FAISS_FLAT,
     FAISS_PANORAMA,
+    FILTER_FIRST,
+    FILTER_RECALL,
+    INDEX_FIRST,
     NO_INDEX,
+    PEER_SORT,
+    PLAIN,
+    THREE_COLUMNS,
     Latency,
     SetResult,
     at_recall,
@@ -177,3 +184,49 @@ def tight_build_time(result: SetResult, method: str) -> Figure | None:
         return None
     duration = result.tight_build[method].duration
     return Figure(duration.seconds / result.build_seconds[method], is_floor=duration.cut_short)
+
+
+def _fastest(latency: Mapping[str, Latency], names: Iterable[str], recall: float) -> Latency | None:
+    """Of those that have the recall or, if none has, of all."""
+    ways = [latency[name] for name in names if name in latency]
+    return min(ways, key=lambda way: (way.recall < recall, way.mean_ms), default=None)
+
+
+def filtered_speed(workload: str) -> Measure:
+    """pgvector's best plan against the better of our indexes with filter columns."""
+
+    def measure(result: SetResult, _: str) -> Figure | None:
+        latency = result.latency.get(workload, {})
+        ours = _fastest(latency, METHODS, FILTER_RECALL)
+        theirs = _fastest(latency, (PEER_SORT, HNSW.name), FILTER_RECALL)
+        if ours is None or theirs is None:
+            return None
+        flaw = f"recall is only {ours.recall:.4f}" if ours.recall < FILTER_RECALL else ""
+        return Figure(theirs.mean_ms / ours.mean_ms, flaw=flaw)
+
+    return measure
+
+
+def chosen_plan_time(workload: str) -> Measure:
+    def measure(result: SetResult, method: str) -> Figure | None:
+        latency = result.latency.get(workload, {})
+        forced = _fastest(latency, [variant(method, way) for way in (INDEX_FIRST, FILTER_FIRST)], 0)
+        return latency_ratio(latency.get(variant(method, CHOSEN)), forced)
+
+    return measure
+
+
+def latency_against_variant(workload: str, detail: str) -> Measure:
+    def measure(result: SetResult, method: str) -> Figure | None:
+        latency = result.latency.get(workload, {})
+        return latency_ratio(latency.get(method), latency.get(variant(method, detail)))
+
+    return measure
+
+
+def size_with_columns(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.size_bytes, variant(method, THREE_COLUMNS), variant(method, PLAIN))
+
+
+def build_time_with_columns(result: SetResult, method: str) -> Figure | None:
+    return _ratio(result.build_seconds, variant(method, THREE_COLUMNS), variant(method, PLAIN))

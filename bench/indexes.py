@@ -24,6 +24,8 @@ class Index:
     # None for an exact index.
     width: Width | None = None
     max_dimensions: int = 16_000
+    # The key: the searched column, which is {}, among any filter columns.
+    columns: str = "{}"
 
     @property
     def is_ours(self) -> bool:
@@ -31,7 +33,8 @@ class Index:
 
     def definition(self, metric: Metric) -> str:
         options = f" WITH ({self.options})" if self.options else ""
-        return f"USING {self.method} (v {self.extension}_{metric.name}_ops){options}"
+        key = self.columns.format(f"v {self.extension}_{metric.name}_ops")
+        return f"USING {self.method} ({key}){options}"
 
 
 TARGET_RECALL = "knn.target_recall"

@@ -10,6 +10,8 @@ from bench.indexes import METHODS
 from bench.metrics import METRICS
 
 SETS = ("fashion", "glove", "minilm", "packages", "wide")
+# Those of the part `filters`. A run of other parts takes tokens only if SETS names it.
+FILTER_SETS = ("packages", "glove", "tokens")
 PARTS = (
     "query",
     "radius",
@@ -25,6 +27,7 @@ PARTS = (
     "clients",
     "unlike",
     "large",
+    "filters",
 )
 # Parts with data of their own: see bench/studies.
 STUDIES = (
@@ -77,7 +80,7 @@ def parse_options(arguments: Sequence[str] | None = None, **defaults: Any) -> Op
     )
     parser.add_argument("--socket", required=True, help="socket folder of a throwaway cluster")
     parser.add_argument("--released-socket", help="the same, for one with the released version")
-    parser.add_argument("--sets", type=_some_of(SETS))
+    parser.add_argument("--sets", type=_some_of((*SETS, "tokens")))
     parser.add_argument("--parts", type=_some_of((*PARTS, *STUDIES)))
     parser.add_argument("--methods", type=_some_of(ALL_METHODS))
     parser.add_argument("--peers", type=_some_of((*PEERS, "none")))
@@ -98,7 +101,7 @@ def parse_options(arguments: Sequence[str] | None = None, **defaults: Any) -> Op
     given["parts"] = [part for part in parts if part in PARTS]
     given["studies"] = [part for part in parts if part in STUDIES]
     if "data" not in given:
-        given.setdefault("sets", SETS)
+        given.setdefault("sets", FILTER_SETS if given["parts"] == ["filters"] else SETS)
     if not given["parts"] or set(METHODS).isdisjoint(given.get("methods", METHODS)):
         if names_data or not given["studies"]:
             parser.error(

@@ -46,7 +46,7 @@ def set_report(result: SetResult) -> str:
         _tight_build_table(result),
         _first_queries_table(result),
         _load_table(result),
-        *(_verdict_table(method, verdicts) for method in result.methods),
+        *(_verdict_table(method, verdicts) for method in dict.fromkeys(v.method for v in verdicts)),
         "\n".join(f"- {note}" for note in result.notes),
     ]
     return "\n\n".join(filter(None, blocks))
@@ -59,7 +59,14 @@ def _seconds(duration: Duration | None) -> str:
 
 
 def _latency_table(workload: str, latencies: Mapping[str, Latency]) -> str:
-    header = [WORKLOAD_TITLES[workload], "mean ms", "p99 ms", "recall", "queries", ""]
+    header = [
+        WORKLOAD_TITLES.get(workload, f"filter: {workload}"),
+        "mean ms",
+        "p99 ms",
+        "recall",
+        "queries",
+        "",
+    ]
     rows = [
         [
             name,

@@ -26,6 +26,27 @@ CONSTANT = "constant"
 PARAMETER = "generic plan"
 NO_INDEX = "no index"
 
+# The part `filters`. Its workloads:
+RANDOM_SHARES = ("0.1%", "1%", "10%", "50%")
+FAR = "2%, far from the query"
+TENANT = "one tenant of 50"
+SECTION = "the query's section"
+TAG = "one tag"
+UNRESTRICTED = "all of 50 tenants"
+UNRESTRICTED_SKEWED = "all of the skewed tenants"
+SAME_TENANT = "the first of 50 tenants"
+# By the tenant's rank in size.
+SKEWED_TENANTS = {rank: f"skewed tenant {rank}" for rank in (1, 10, 100, 1000)}
+# Its indexes and plans, as variants of a method. With filter columns it has its bare name.
+PLAIN = "no filter columns"
+THREE_COLUMNS = "three integer columns"
+OWN_TABLE = "a table of its own"
+CHOSEN = "b-trees, chosen plan"
+INDEX_FIRST = "b-trees, index first"
+FILTER_FIRST = "b-trees, filter first"
+PEER_SORT = "pgvector, filter and sort"
+FILTER_RECALL = 0.94
+
 
 def variant(name: str, detail: str) -> str:
     return f"{name}, {detail}"
@@ -132,3 +153,5 @@ class SetResult:
     first_queries: dict[str, FirstQueries] = field(default_factory=dict)
     load: dict[str, dict[int, Load]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # How many of the rows the part `filters` took, if it ran.
+    filtered_rows: int = 0

@@ -101,7 +101,7 @@ class SqlSearcher(PreparedSearcher):
 
 def is_intended(plan: dict[str, Any], index_name: str | None) -> bool:
     """Whether it searches that index, below whatever nodes; without a name, a serial scan."""
-    nodes = list(_nodes(plan))
+    nodes = list(plan_nodes(plan))
     if index_name is None:
         scans = any(node["Node Type"] == "Seq Scan" for node in nodes)
         return scans and not any(node["Parallel Aware"] for node in nodes)
@@ -112,10 +112,12 @@ def is_intended(plan: dict[str, Any], index_name: str | None) -> bool:
 
 
 def outline(plan: dict[str, Any]) -> str:
-    return " > ".join(node.get("Custom Plan Provider", node["Node Type"]) for node in _nodes(plan))
+    return " > ".join(
+        node.get("Custom Plan Provider", node["Node Type"]) for node in plan_nodes(plan)
+    )
 
 
-def _nodes(plan: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def plan_nodes(plan: dict[str, Any]) -> Iterator[dict[str, Any]]:
     yield plan
     for child in plan.get("Plans", ()):
-        yield from _nodes(child)
+        yield from plan_nodes(child)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from bench import figures
 from bench.figures import Figure, Measure, recall_of, speed_at, time_of
 from bench.indexes import HNSW, KNN_GRAPH, KNN_SCAN
-from bench.options import SETS
+from bench.options import FILTER_SETS, SETS
 from bench.results import (
     CONSTANT,
     DEEP_LIMIT,
+    FAR,
+    FILTER_RECALL,
     FOREIGN,
     GROWN,
     HELD_OUT,
@@ -17,9 +19,19 @@ from bench.results import (
     HNSWLIB,
     LARGE_LIMIT,
     LIKE,
+    OWN_TABLE,
     PARAMETER,
+    PLAIN,
+    RANDOM_SHARES,
+    SAME_TENANT,
+    SECTION,
     SEQSCAN,
+    SKEWED_TENANTS,
+    TAG,
+    TENANT,
     TIMED_RECALLS,
+    UNRESTRICTED,
+    UNRESTRICTED_SKEWED,
     SetResult,
     with_high_target,
 )
@@ -179,6 +191,69 @@ GRAPH_TARGETS = (
 
 TARGETS = {KNN_SCAN.name: SCAN_TARGETS, KNN_GRAPH.name: GRAPH_TARGETS}
 
+# By filter: the goal under 300,000 rows, and above.
+FILTERED_SPEEDS = {
+    **dict(zip(RANDOM_SHARES, ((0.9, 0.9), (2, 4), (4, 4), (3, 3)), strict=True)),
+    FAR: (2, 4),
+    TENANT: (5, 10),
+}
+
+
+def _filter_cost(title: str, measure: Measure, goal: float) -> Target:
+    return Target(title, measure, dict.fromkeys(FILTER_SETS, goal), at_most=True)
+
+
+# For the better of our indexes.
+FILTER_TARGETS = tuple(
+    Target(f"{name}: speed, against pgvector's best plan", figures.filtered_speed(name), goals)
+    for name, goals in {
+        **{
+            name: {"packages": small, "glove": large, "tokens": large}
+            for name, (small, large) in FILTERED_SPEEDS.items()
+        },
+        SECTION: {},
+        TAG: {},
+    }.items()
+)
+
+# For each of them.
+METHOD_FILTER_TARGETS = (
+    *(
+        Target(
+            f"{name}: recall",
+            recall_of(name),
+            dict.fromkeys(FILTER_SETS, FILTER_RECALL),
+            is_ratio=False,
+        )
+        for name in FILTERED_SPEEDS
+    ),
+    *(
+        _filter_cost(
+            f"{name}: chosen plan, against the better forced", figures.chosen_plan_time(name), 2
+        )
+        for name in FILTERED_SPEEDS
+    ),
+    Target(
+        "size with three integer columns, against none",
+        figures.size_with_columns,
+        {"packages": 1.15, "tokens": 1.15},
+        at_most=True,
+    ),
+    _filter_cost(
+        "build time with three integer columns, against none", figures.build_time_with_columns, 1.25
+    ),
+    *(
+        _filter_cost(
+            f"{name}: latency, against {other}", figures.latency_against_variant(name, other), goal
+        )
+        for names, other, goal in (
+            ((UNRESTRICTED, UNRESTRICTED_SKEWED), PLAIN, 1.25),
+            ((SAME_TENANT, *SKEWED_TENANTS.values()), OWN_TABLE, 1.5),
+        )
+        for name in names
+    ),
+)
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -192,9 +267,11 @@ class Verdict:
 
 
 def judge(result: SetResult) -> list[Verdict]:
-    return [
-        _verdict(result, method, target) for method in result.methods for target in TARGETS[method]
-    ]
+    targets: dict[str, tuple[Target, ...]] = {method: TARGETS[method] for method in result.methods}
+    if result.filtered_rows:
+        targets = {method: own + METHOD_FILTER_TARGETS for method, own in targets.items()}
+        targets["knn"] = FILTER_TARGETS
+    return [_verdict(result, method, target) for method, own in targets.items() for target in own]
 
 
 def _verdict(result: SetResult, method: str, target: Target) -> Verdict:

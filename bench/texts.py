@@ -1,13 +1,29 @@
 """The sets that are embeddings of texts: WordNet's glosses, and descriptions of packages."""
 
+import re
 import subprocess
+from dataclasses import dataclass
 from pathlib import Path
 
-from bench.embedding import QUERIES, embedded_set
+import numpy as np
+
+from bench.embedding import QUERIES, embedded_set, shuffled_order, token_set
 from bench.errors import BenchError
 from bench.readers import VectorFile, read_vectors
 
 WORDNET = Path("/usr/share/wordnet")
+TAG_FIELD = re.compile(r"^Tag: (.*(?:\n .*)*)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Package:
+    section: str
+    tags: list[str]
+
+
+def load_tokens(cache: Path, row_limit: int | None) -> VectorFile:
+    """The cache also has each token's gloss, as its number among minilm's rows or queries."""
+    return read_vectors(cache) if cache.exists() else token_set(_glosses(), cache, row_limit)
 
 
 def load_minilm(cache: Path, row_limit: int | None) -> VectorFile:
@@ -24,15 +40,32 @@ def load_packages(cache: Path, row_limit: int | None) -> VectorFile:
     return embedded_set(list(sections), cache, row_limit, list(sections.values()))
 
 
+def packages_of_set(cache: Path) -> tuple[list[Package], list[Package]] | None:
+    """Those of the rows and of the queries. None if apt's lists no longer match the cache."""
+    found = list(packages_by_description(_available_packages()).values())
+    packages = [found[i] for i in shuffled_order(len(found), None)]
+    rows, queries = packages[QUERIES:], packages[:QUERIES]
+    if cache.exists():
+        with np.load(cache) as archive:
+            if archive["train_labels"].tolist() != [each.section for each in rows]:
+                return None
+    return rows, queries
+
+
 def sections_by_description(records: str) -> dict[str, str]:
-    """The distinct short descriptions, sorted, each with the section of its first package."""
-    sections: dict[str, str] = {}
+    return {text: package.section for text, package in packages_by_description(records).items()}
+
+
+def packages_by_description(records: str) -> dict[str, Package]:
+    """The distinct short descriptions, sorted, each with its first package."""
+    packages: dict[str, Package] = {}
     for record in records.split("\n\n"):
         # A line that continues a field starts with a space, so it is taken for no other.
         fields = dict(line.partition(": ")[::2] for line in record.splitlines())
         if description := fields.get("Description", "").strip():
-            sections.setdefault(description, fields.get("Section", ""))
-    return dict(sorted(sections.items()))
+            tags = " ".join(TAG_FIELD.findall(record)).replace(",", " ").split()
+            packages.setdefault(description, Package(fields.get("Section", ""), tags))
+    return dict(sorted(packages.items()))
 
 
 def _available_packages() -> str:

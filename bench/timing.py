@@ -78,7 +78,7 @@ def checked_recall(contender: Contender) -> float:
     if count := contender.false_hits(answers):
         raise BenchError(
             f"WRONG ANSWERS: {contender.name} returned {count} rows twice or from outside"
-            f" the radius in the part {contender.workload}"
+            f" the radius or the filter in the part {contender.workload}"
         )
     recall = contender.recall(answers)
     if contender.must_be_exact and recall < 1:

@@ -14,6 +14,8 @@ PRECISION = 1.05
 FIRST_DOUBLINGS = 4
 # knn.target_recall is searched as a width is, in steps that stand for the targets 0.5 to 0.9999.
 TARGET_STEPS = Width(TARGET_RECALL, 20, 100_000)
+# `fastest` gives a pass up when it has taken so many times as long as the best so far.
+PATIENCE = 2
 
 
 def tune(
@@ -84,3 +86,34 @@ def narrowest(recall_at: Callable[[int], float], limits: Width, goal: float) -> 
         tried[middle] = recall_at(middle)
         low, high = (low, middle) if tried[middle] >= goal else (middle, high)
     return high
+
+
+def fastest(
+    pass_within: Callable[[int, float], Point | None], limits: Width, goal: float, rival_ms: float
+) -> tuple[int, float] | None:
+    """The fastest width with that recall, and its mean milliseconds; None if far behind the rival.
+
+    `pass_within` takes a width and the mean milliseconds at which to give up. An iterative scan can
+    get quicker as it gets wider, so the narrowest width with the recall is only one candidate.
+    """
+    passes: dict[int, Point | None] = {}
+
+    def enough() -> dict[int, float]:
+        return {
+            width: 1000 / point.queries_per_second
+            for width, point in passes.items()
+            if point is not None and point.recall >= goal
+        }
+
+    def recall_at(width: int) -> float:
+        """A pass that was given up counts as enough, which sends the bisection lower."""
+        if width not in passes:
+            passes[width] = pass_within(width, PATIENCE * min([rival_ms, *enough().values()]))
+        point = passes[width]
+        return 1 if point is None else point.recall
+
+    width = narrowest(recall_at, limits, goal)
+    while width < limits.highest and (passes[width] is not None or not enough()):
+        width = min(2 * width, limits.highest)
+        recall_at(width)
+    return min(enough().items(), key=lambda each: each[1], default=None)

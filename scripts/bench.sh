@@ -17,7 +17,7 @@ sets=$(sed -n 's/^sets: //p' <<<"$chosen")
 studies=$(sed -n 's/^studies: //p' <<<"$chosen")
 
 [[ $sets != *fashion* && ! $studies =~ matcher|simtree|plans ]] || need_packages dataset-fashion-mnist
-[[ ! $sets =~ minilm|packages.*unlike ]] || need_packages wordnet-base
+[[ ! $sets =~ minilm|tokens|packages.*unlike ]] || need_packages wordnet-base
 [[ ! $studies =~ words|trees ]] || need_packages wamerican-insane
 [[ $studies != *overhead* ]] || need_packages valgrind
 if [[ $sets == *query*hnswlib* ]]; then
