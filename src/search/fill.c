@@ -287,6 +287,8 @@ run_filter_first(KnnSearch *search)
 	empty_batch(search, batch);
 	batch->unbounded = false;
 	batch->unfit = probe.unfit;
+	/* That set holds only points, and this scan also learns which other kinds pass. */
+	batch->allowed = NULL;
 	if (!batch->unfit && (search->passing_kinds & 1 << kind) != 0)
 	{
 		search->passing_kinds =

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/genam.h"
 #include "access/heaptoast.h"
 #include "catalog/pg_type.h"
@@ -21,6 +23,7 @@
 #include "planner/cost/cost.h"
 #include "planner/nodes/filter_node.h"
 #include "planner/nodes/wrapper.h"
+#include "planner/match/volatile.h"
 #include "planner/rewrite/filter_path.h"
 #include "search/search.h"
 
@@ -75,7 +78,7 @@ search_in(Path *path)
 
 /* The conditions that are left to the executor.  NIL too if they may not be tested twice. */
 static List *
-filter_of(const IndexPath *scan)
+filter_of(PlannerInfo *root, const IndexPath *scan)
 {
 	List *filter = NIL;
 	ListCell *cell;
@@ -84,7 +87,7 @@ filter_of(const IndexPath *scan)
 	{
 		RestrictInfo *condition = lfirst(cell);
 
-		if (contain_volatile_functions((Node *) condition))
+		if (knn_is_volatile(root, (Node *) condition->clause))
 			return NIL;
 		if (!condition->pseudoconstant &&
 			!is_redundant_with_indexclauses(condition, scan->indexclauses))
@@ -93,18 +96,35 @@ filter_of(const IndexPath *scan)
 	return filter;
 }
 
+/* Of two scans with one hashed subquery, only the first to run hashes it for a new outer row. */
 static bool
-uses_only_other_indexes(Path *path)
+shares_changing_subplan(const PlannerInfo *root, List *conditions)
+{
+	return root->parent_root != NULL &&
+		   contain_subplans((Node *) extract_actual_clauses(conditions, false));
+}
+
+static bool
+can_mask(const PlannerInfo *root, const IndexPath *path)
+{
+	ListCell *cell;
+
+	foreach (cell, path->indexclauses)
+		if (shares_changing_subplan(root, lfirst_node(IndexClause, cell)->indexquals))
+			return false;
+	return path->indexinfo->amhasgetbitmap &&
+		   (path->indexclauses != NIL || path->indexinfo->indpred != NIL) &&
+		   path->indexorderbys == NIL && !is_ours(path->indexinfo);
+}
+
+static bool
+uses_only_other_indexes(const PlannerInfo *root, Path *path)
 {
 	List *children = NIL;
 	ListCell *cell;
 
 	if (IsA(path, IndexPath))
-		return ((IndexPath *) path)->indexinfo->amhasgetbitmap &&
-			   (((IndexPath *) path)->indexclauses != NIL ||
-				((IndexPath *) path)->indexinfo->indpred != NIL) &&
-			   ((IndexPath *) path)->indexorderbys == NIL &&
-			   !is_ours(((IndexPath *) path)->indexinfo);
+		return can_mask(root, (IndexPath *) path);
 	if (IsA(path, BitmapHeapPath))
 		children = list_make1(((BitmapHeapPath *) path)->bitmapqual);
 	else if (IsA(path, BitmapAndPath))
@@ -112,13 +132,13 @@ uses_only_other_indexes(Path *path)
 	else if (IsA(path, BitmapOrPath))
 		children = ((BitmapOrPath *) path)->bitmapquals;
 	foreach (cell, children)
-		if (!uses_only_other_indexes(lfirst(cell)))
+		if (!uses_only_other_indexes(root, lfirst(cell)))
 			return false;
 	return children != NIL;
 }
 
 static Path *
-cheapest_of_other_indexes(List *paths)
+cheapest_of_other_indexes(const PlannerInfo *root, List *paths)
 {
 	Path *best = NULL;
 	ListCell *cell;
@@ -127,7 +147,7 @@ cheapest_of_other_indexes(List *paths)
 	{
 		Path *path = lfirst(cell);
 
-		if (path->param_info == NULL && uses_only_other_indexes(path) &&
+		if (path->param_info == NULL && uses_only_other_indexes(root, path) &&
 			(best == NULL || path->total_cost < best->total_cost))
 			best = path;
 	}
@@ -138,7 +158,7 @@ cheapest_of_other_indexes(List *paths)
 static Path *
 find_index_path(PlannerInfo *root, RelOptInfo *rel)
 {
-	Path *best = cheapest_of_other_indexes(rel->pathlist);
+	Path *best = cheapest_of_other_indexes(root, rel->pathlist);
 	List *indexes = rel->indexlist;
 	List *paths = rel->pathlist;
 	List *partial_paths = rel->partial_pathlist;
@@ -151,7 +171,7 @@ find_index_path(PlannerInfo *root, RelOptInfo *rel)
 		if (!is_ours(lfirst(cell)))
 			rel->indexlist = lappend(rel->indexlist, lfirst(cell));
 	create_index_paths(root, rel);
-	best = cheapest_of_other_indexes(rel->pathlist);
+	best = cheapest_of_other_indexes(root, rel->pathlist);
 	rel->indexlist = indexes;
 	rel->pathlist = paths;
 	rel->partial_pathlist = partial_paths;
@@ -238,26 +258,17 @@ make_settings(KnnFilterPlan settings)
 	return makeConst(BYTEAOID, -1, InvalidOid, -1, PointerGetDatum(bytes), false, false);
 }
 
-/* The least that any scan which is to be sorted costs. */
+/* The least that any of the scans which would have to be sorted costs. */
 static Cost
-cost_of_unordered_scans(const RelOptInfo *rel, const Path *unordered)
+cost_of_unordered_scans(List *paths)
 {
-	Cost least = unordered->total_cost;
+	Cost least = INFINITY;
 	ListCell *cell;
 
-	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
+	foreach (cell, paths)
 		if (((Path *) lfirst(cell))->param_info == NULL && search_in(lfirst(cell)) == NULL)
 			least = Min(least, ((Path *) lfirst(cell))->total_cost);
 	return least;
-}
-
-/* Of two scans with one hashed subquery, only the first to run would hash it for a new outer row.
- */
-static bool
-shares_changing_subplan(const PlannerInfo *root, List *filter)
-{
-	return root->parent_root != NULL &&
-		   contain_subplans((Node *) extract_actual_clauses(filter, false));
 }
 
 static bool
@@ -267,22 +278,41 @@ finds_one_row(const Path *index_path)
 		   ((IndexPath *) index_path)->indexinfo->unique;
 }
 
+/* Whether the LIMIT counts rows in the order of the search, with nothing that reads them all. */
+static bool
+limit_can_stop_scan(const Query *query)
+{
+	return query->limitCount != NULL && !query->hasAggs && !query->hasWindowFuncs &&
+		   query->groupClause == NIL && query->groupingSets == NIL && query->distinctClause == NIL;
+}
+
+/* Whether the planner may put a table's cheapest path below a sort or a join, whatever its order.
+ */
+static bool
+may_be_read_whole(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	return rel->reloptkind != RELOPT_BASEREL || list_length(root->query_pathkeys) > 1 ||
+		   bms_membership(root->all_baserels) == BMS_MULTIPLE;
+}
+
 /*
  * The node can filter first too, and unlike a sort it notices when more rows pass than were
  * expected.  So it takes the sort's place, wherever the table is large enough for that to matter.
  */
 static void
-reprice(PlannerInfo *root, Path *path, const KnnFilterForecast *forecast, Cost unordered_cost)
+reprice(PlannerInfo *root, Path *path, const KnnFilterForecast *forecast, Cost unordered_cost,
+		Cost serial_cost)
 {
 	double wanted = root->tuple_fraction >= 1 ? root->tuple_fraction : KNN_USUAL_LIMIT;
 	Cost own =
 		path->startup_cost + (path->total_cost - path->startup_cost) * Min(1, wanted / path->rows);
 
-	if (root->parse->limitCount == NULL || wanted > MOST_REPRICED_ROWS || own <= unordered_cost ||
+	if (!limit_can_stop_scan(root->parse) || wanted > MOST_REPRICED_ROWS || own <= unordered_cost ||
 		own >= disable_cost || forecast->table_rows * forecast->distance < 4 * forecast->search)
 		return;
 	path->startup_cost = unordered_cost * (1 - OWN_COST_SHARE * (1 + unordered_cost / own));
-	path->total_cost = path->startup_cost + cpu_operator_cost * path->rows;
+	path->total_cost = (may_be_read_whole(root, path->parent) ? serial_cost : path->startup_cost) +
+					   cpu_operator_cost * path->rows;
 }
 
 void
@@ -290,6 +320,7 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 {
 	Path *index_path = NULL;
 	bool looked = false;
+	Cost serial_cost = 0;
 	Cost unordered_cost = 0;
 	ListCell *cell;
 
@@ -298,7 +329,7 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 	foreach (cell, rel->pathlist)
 	{
 		IndexPath *scan = search_in(lfirst(cell));
-		List *filter = scan != NULL ? filter_of(scan) : NIL;
+		List *filter = scan != NULL ? filter_of(root, scan) : NIL;
 		KnnFilterPlan settings = {0};
 		CustomPath *path;
 		Path *unordered;
@@ -308,12 +339,18 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 		if (!looked && enable_bitmapscan)
 			index_path = find_index_path(root, rel);
 		settings.may_go_first = enable_sort && (index_path != NULL || enable_seqscan) &&
-								!shares_changing_subplan(root, filter);
+								!shares_changing_subplan(root, rel->baserestrictinfo);
 		if (index_path == NULL && !settings.may_go_first)
 			return;
 		unordered = make_unordered_path(root, rel, index_path);
 		if (!looked)
-			unordered_cost = cost_of_unordered_scans(rel, unordered);
+		{
+			serial_cost = cost_of_unordered_scans(rel->pathlist);
+			if (isinf(serial_cost))
+				serial_cost = unordered->total_cost;
+			unordered_cost = cost_of_unordered_scans(rel->partial_pathlist);
+			unordered_cost = Min(unordered_cost, Min(serial_cost, unordered->total_cost));
+		}
 		looked = true;
 
 		settings.forecast = make_forecast(root, scan, filter, unordered);
@@ -321,7 +358,7 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 		path->custom_paths = lappend(path->custom_paths, unordered);
 		path->custom_private = list_make1(make_settings(settings));
 		if (settings.may_go_first && !finds_one_row(index_path))
-			reprice(root, &path->path, &settings.forecast, unordered_cost);
+			reprice(root, &path->path, &settings.forecast, unordered_cost, serial_cost);
 		lfirst(cell) = path;
 	}
 }

@@ -18,6 +18,7 @@
 
 #include "compat.h"
 #include "planner/cost/demand.h"
+#include "planner/match/volatile.h"
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/wrapper.h"
 #include "planner/rewrite/search_path.h"
@@ -312,29 +313,6 @@ skips_locked_rows(const PlannerInfo *root)
 	return false;
 }
 
-static bool is_volatile(PlannerInfo *root);
-
-static bool
-has_volatile_subplan(Node *node, void *root)
-{
-	if (node == NULL)
-		return false;
-	if (IsA(node, SubPlan) && is_volatile(list_nth(((PlannerInfo *) root)->glob->subroots,
-												   ((SubPlan *) node)->plan_id - 1)))
-		return true;
-	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
-	return expression_tree_walker(node, has_volatile_subplan, root);
-}
-
-/* contain_volatile_functions() does not see into a subquery that has become a SubPlan. */
-static bool
-is_volatile(PlannerInfo *root)
-{
-	return contain_volatile_functions((Node *) root->parse) ||
-		   has_volatile_subplan((Node *) root->parse, root);
-}
-
 /* The cheapest way to all the sorted rows that makes no ordered search, or NULL. */
 static Path *
 find_sorting_path(RelOptInfo *input, const Path *searching)
@@ -416,7 +394,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 		return;
 	if (wrapping.searches.approximate)
 		wrapping.flags |= KNN_SEARCH_APPROXIMATE;
-	if (wrapping.searches.approximate && is_volatile(root))
+	if (wrapping.searches.approximate && knn_is_volatile(root, (Node *) root->parse))
 		wrapping.flags |= KNN_SEARCH_RUNS_ONCE;
 	if (sorting != NULL)
 		wrapping.sort_from = rows_worth_sorting(*place, sorting);
