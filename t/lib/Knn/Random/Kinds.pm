@@ -150,6 +150,13 @@ our %KINDS = (
 
 	'radius' => [ 'SELECT {distance}, t.id {rows} AND {within}', unordered => 1 ],
 	'nearest in a radius' => [ '{nearest}', rows => 'FROM {source} t WHERE {filter} AND {within}' ],
+	'masked' => [ '{nearest}', filter => 't.grp = {int:{group}} AND {condition}' ],
+	'masked by two indexes' => [ '{nearest}', filter => '(t.grp IS NULL OR t.id < {int:40})' ],
+	'few rows pass' => [ '{nearest}', filter => 't.id % 97 = {group}' ],
+	'masked by the outer row' => [
+		'SELECT p.id, n.* FROM {each_probe}, LATERAL (SELECT {key}, t.id {top}) n',
+		filter => 't.id BETWEEN p.id * 100 AND p.id * 110'
+	],
 	'radius around another' => [ '{nearest}', filter => '{within3}' ],
 	'count in a radius' => [ 'SELECT count(*), sum(t.id) {rows} AND {within}', exact_only => 1 ],
 

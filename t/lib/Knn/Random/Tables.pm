@@ -116,6 +116,7 @@ sub schema
 		INSERT INTO items $rows WHERE id % 10 > 0;
 		${\ $index->('items')};
 		INSERT INTO items $rows WHERE id % 10 = 0;
+		CREATE INDEX ON items (grp);
 		DELETE FROM items WHERE id % 13 = 0;
 		UPDATE items SET doc = doc + 1 WHERE id % 17 = 0;
 
