@@ -42,7 +42,7 @@ $node->safe_psql(
 		recall := found::float8 / wanted;
 	END $$;
 
-	-- An ordinary table of TAB's rows, with filter columns that have some NULLs.
+	-- Adds filter columns, one of them with NULLs.
 	CREATE PROCEDURE label(tab text) LANGUAGE plpgsql AS $$
 	BEGIN
 		EXECUTE format('ALTER TABLE %1$s ADD tenant int, ADD grade int;
@@ -70,7 +70,7 @@ sub filtered
 		[ "$name: knn_check", "whole('${table}_index')" ]);
 }
 
-# Each tenant of `skewed` has fewer rows than the one before.  `side` goes with the content.
+# In `skewed`, tenants have ever fewer rows.  `side` goes with the content.
 run_steps(
 	$node, $pair,
 	"CALL load('pool', 'knn_vector', 'uniform', 12, 24000, 12)",
@@ -94,6 +94,11 @@ run_steps(
 	[ 'the build: knn_check', "whole('big_index')" ],
 	'DROP INDEX big_index',
 
+	'CREATE UNLOGGED TABLE copies AS SELECT 4 * id + n AS id, v, (id + n) % 4 AS copy
+		FROM pool, generate_series(0, 3) n WHERE id <= 5000',
+	'CREATE INDEX ON copies USING knn_graph (v knn_l2_ops, copy) WITH (build_width = 32)',
+	works('a walk takes nodes for their twins', 'copies', 'copy > 1', 'recall >= 0.85 AND passes = 0 AND distances < 2000'),
+
 	'CREATE UNLOGGED TABLE grown (LIKE big)',
 	'CREATE INDEX grown_index ON grown USING knn_graph (skewed, v knn_l2_ops) WITH (degree = 8, build_width = 10)',
 	'INSERT INTO grown TABLE big',
@@ -110,7 +115,7 @@ run_steps(
 		"expect(size <= 1.02 * :fresh, size / :fresh.0) FROM pg_relation_size('grown_index') size"
 	],
 	[ 'reuse: knn_check', "whole('grown_index')" ],
-	'DROP TABLE big, grown, pool, pool_probes');
+	'DROP TABLE big, copies, grown, pool, pool_probes');
 
 # Twins, values in pieces, and opaque ones.  Some rows are NULL.
 for my $case ([ 'knn_vector', 'duplicates', 8, 2500, 'knn_l2_ops' ],
@@ -151,10 +156,13 @@ run_steps(
 	filtered('after retiring', 'items', 'pool_probes'),
 	'DROP TABLE items, pool, pool_probes');
 
-# Concurrent writers and vacuums, a standby, and a crash.
+# Concurrent writers and vacuums, a standby, and a crash.  With so many columns, a few rows fill a
+# sheet, and a few sheets fill a page of the directory.
+my $PADDING = join ', ', map { "(id::int8 + $_)" } 1 .. 28;
+
 create_items($node, $pair);
 run_steps($node, $pair, 'DROP INDEX items_index',
-	"CREATE INDEX items_index ON items USING knn_graph ((id % 7), v knn_l2_ops, id) $pair->{with}");
+	"CREATE INDEX items_index ON items USING knn_graph ((id % 7), v knn_l2_ops, id, $PADDING) $pair->{with}");
 $node->backup('backup');
 
 my $standby = PostgreSQL::Test::Cluster->new('standby');
@@ -169,7 +177,7 @@ my @ROUND = (
 	[ 'knn_check', "whole('items_index')" ], 'COMMIT');
 my $churn = start_churn($node, 1);
 
-for my $reader ($node, $standby)
+for my $reader (($node, $standby) x effort(1, 20))
 {
 	await_writes($churn, 40);
 	run_steps($reader, $pair, @ROUND);
