@@ -84,4 +84,14 @@ run_steps(
 		"SELECT id, rank() OVER (ORDER BY $distance) FROM items WHERE $misjudged ORDER BY id",
 		"SELECT id, count(*) OVER () FROM items WHERE $misjudged ORDER BY $distance"));
 
+run_steps(
+	$node,
+	{ name => 'knn_graph', operator => '<=>', recall => 0.5 },
+	'DROP INDEX items_v_idx; SET max_parallel_maintenance_workers = 0; SET knn.target_recall = 0.5',
+	'CREATE INDEX ON items USING knn_graph (v knn_cosine_ops) WITH (degree = 8, build_width = 8)',
+	map {
+		plans("the page at $_ comes from the approximate search",
+			"SELECT id FROM items WHERE $misjudged ORDER BY $distance LIMIT 10 OFFSET $_", "~ 'approximate.*walk|walk.*approximate'")
+	} 0, 1000);
+
 done_testing();

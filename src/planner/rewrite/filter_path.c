@@ -23,6 +23,7 @@
 #include "planner/cost/cost.h"
 #include "planner/nodes/filter_node.h"
 #include "planner/nodes/wrapper.h"
+#include "planner/match/number.h"
 #include "planner/match/volatile.h"
 #include "planner/rewrite/filter_path.h"
 #include "search/search.h"
@@ -286,13 +287,24 @@ limit_can_stop_scan(const Query *query)
 		   query->groupClause == NIL && query->groupingSets == NIL && query->distinctClause == NIL;
 }
 
-/* Whether the planner may put a table's cheapest path below a sort or a join, whatever its order.
- */
+/* Whether a table's cheapest path may be put below a sort or a join, whatever its order. */
 static bool
 may_be_read_whole(const PlannerInfo *root, const RelOptInfo *rel)
 {
 	return rel->reloptkind != RELOPT_BASEREL || list_length(root->query_pathkeys) > 1 ||
 		   bms_membership(root->all_baserels) == BMS_MULTIPLE;
+}
+
+/* Every page of an approximate search must get the same plan, so there an OFFSET does not count. */
+static double
+rows_wanted(const PlannerInfo *root, Path *path)
+{
+	const IndexPath *scan = search_in(linitial(((CustomPath *) path)->custom_paths));
+	double count;
+
+	if (!knn_distance_of(scan->indexinfo, linitial_int(scan->indexorderbycols))->approximate)
+		return root->tuple_fraction >= 1 ? root->tuple_fraction : KNN_USUAL_LIMIT;
+	return knn_constant_number(root->parse->limitCount, &count) ? count : KNN_USUAL_LIMIT;
 }
 
 /*
@@ -303,12 +315,12 @@ static void
 reprice(PlannerInfo *root, Path *path, const KnnFilterForecast *forecast, Cost unordered_cost,
 		Cost serial_cost)
 {
-	double wanted = root->tuple_fraction >= 1 ? root->tuple_fraction : KNN_USUAL_LIMIT;
+	double wanted = rows_wanted(root, path);
 	Cost own =
 		path->startup_cost + (path->total_cost - path->startup_cost) * Min(1, wanted / path->rows);
 
-	if (!limit_can_stop_scan(root->parse) || wanted > MOST_REPRICED_ROWS || own <= unordered_cost ||
-		own >= disable_cost || forecast->table_rows * forecast->distance < 4 * forecast->search)
+	if (wanted > MOST_REPRICED_ROWS || own <= unordered_cost || own >= disable_cost ||
+		forecast->table_rows * forecast->distance < 4 * forecast->search)
 		return;
 	path->startup_cost = unordered_cost * (1 - OWN_COST_SHARE * (1 + unordered_cost / own));
 	path->total_cost = (may_be_read_whole(root, path->parent) ? serial_cost : path->startup_cost) +
@@ -357,7 +369,7 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 		path = knn_make_wrapper_path(lfirst(cell), &path_methods);
 		path->custom_paths = lappend(path->custom_paths, unordered);
 		path->custom_private = list_make1(make_settings(settings));
-		if (settings.may_go_first && !finds_one_row(index_path))
+		if (settings.may_go_first && limit_can_stop_scan(root->parse) && !finds_one_row(index_path))
 			reprice(root, &path->path, &settings.forecast, unordered_cost, serial_cost);
 		lfirst(cell) = path;
 	}
