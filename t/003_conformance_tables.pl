@@ -156,7 +156,7 @@ sub widths
 		'DROP TABLE items');
 }
 
-for (sample_of(1, pairs($node)))
+for (with_filters(sample_of(1, pairs($node))))
 {
 	$pair = $_;
 	run_steps($node, $pair, "CALL load('pool', '$pair->{type}', 'mixture', $pair->{width}, 1500, 3)");

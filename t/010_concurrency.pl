@@ -10,7 +10,7 @@ use Test::More;
 # Vacuums then run in parallel.
 my $node = start_node('min_parallel_index_scan_size = 0');
 
-for my $pair (sample_of(3, pairs($node)))
+for my $pair (with_filters(sample_of(3, pairs($node))))
 {
 	create_items($node, $pair);
 

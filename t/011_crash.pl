@@ -56,7 +56,7 @@ sub crash_during_churn
 
 my @pairs = pairs($node);
 
-for my $pair (sample_of(4, @pairs))
+for my $pair (with_filters(sample_of(4, @pairs)))
 {
 	my $fill = 'INSERT INTO unlogged SELECT * FROM pool';
 

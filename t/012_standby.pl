@@ -123,7 +123,7 @@ sub hold_check_across_reuse
 	return;
 }
 
-my @pairs = sample_of(6, pairs($primary));
+my @pairs = with_filters(sample_of(6, pairs($primary)));
 
 for my $pair (@pairs)
 {

@@ -39,7 +39,7 @@ sub registered
 	return { %$pair, name => "$pair->{method} $name", class => "${name}_ops", operator => $operator };
 }
 
-my @pairs = (sample_of(7, @all), map { registered($_) } @euclidean);
+my @pairs = (with_filters(sample_of(7, @all)), map { registered($_) } @euclidean);
 my %tables = map { ("items_$_" => $pairs[$_]) } 0 .. $#pairs;
 
 sub retype

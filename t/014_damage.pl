@@ -161,7 +161,7 @@ sub stale_entries
 		'DROP FUNCTION shown');
 }
 
-for my $pair (sample_of(8, grep { $_->{checked} } pairs($node)))
+for my $pair (with_filters(sample_of(8, grep { $_->{checked} } pairs($node))))
 {
 	my @tables = map { "items_$_" } 0 .. $#CASES;
 

@@ -32,10 +32,11 @@ sub explain_faults
 {
 	my ($tables, $round, @faulty) = @_;
 	my $name = $tables->{pair}{name};
-	my $file = 'random_sql_' . ($name =~ tr/ /_/r) . "_$round.sql";
+	my $file = 'random_sql_' . ($name =~ s/\W+/_/gr) . "_$round.sql";
 	my @texts = map { "-- $_->{kind}: $_->{fault}\n" . pasteable($_) } @faulty;
 
 	append_to_file("$PostgreSQL::Test::Utils::log_path/$file", join "\n", replay_script($tables), @texts);
+	$name =~ s/, filtered//;
 	diag("KNN_SEED=$SEED KNN_PAIRS='^$name\$', round $round.  $file, among the logs, replays every fault.");
 	diag($_) for @texts[ 0 .. min($#texts, 2) ];
 	return;
@@ -93,7 +94,7 @@ if (!$ENV{KNN_PAIRS} && effort(1, 0))
 
 my @all;
 
-for my $pair (@pairs)
+for my $pair (with_filters(@pairs))
 {
 	my @statements = map { try_round($pair, $_) } 1 .. $ROUNDS;
 

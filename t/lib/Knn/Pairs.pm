@@ -15,7 +15,7 @@ use Exporter 'import';
 use List::Util qw(uniq);
 use Test::More;
 
-our @EXPORT = qw(pairs with_defaults sample_of one_per_method pair_named effort register_form);
+our @EXPORT = qw(pairs with_defaults sample_of with_filters one_per_method pair_named effort register_form);
 
 # For a value that has to fit in a part of a page.
 my %IN_A_PAGE = (knn_vector => 576, knn_blob => 2000);
@@ -25,9 +25,10 @@ my %IN_A_PAGE = (knn_vector => 576, knn_blob => 2000);
 # widest:   by type, the greatest width to try, if the method takes less than the type does
 # trusting: whether it compares no widths while all rows fit one page
 # checked:  whether knn_check() takes the index
+# filters:  whether it takes filter columns
 my %METHODS = (
-	knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1 },
-	knn_graph => { recall => 0.99, options => 'degree = 24, target_recall = 0.99', checked => 1 },
+	knn_scan => { recall => 1, options => 'pending_limit = 8', checked => 1, filters => 1 },
+	knn_graph => { recall => 0.99, options => 'degree = 24, target_recall = 0.99', checked => 1, filters => 1 },
 	knn_vptree => { recall => 1, checked => 1 },
 	knn_mtree => { recall => 1, checked => 1 },
 	knn_simtree => { recall => 0.99, options => 'target_recall = 0.99', checked => 1 },
@@ -178,6 +179,23 @@ sub one_per_method
 
 		$own[ $turn++ % @own ];
 	} uniq map { $_->{method} } @pairs;
+}
+
+# The pairs, and for each method that takes filter columns, one of them again with some.  These are
+# expressions of the column id, so that any suite's tables serve.  `filter` is a condition on them.
+sub with_filters
+{
+	my @pairs = @_;
+
+	return @pairs, map {
+		+{
+			%$_,
+			name => "$_->{name}, filtered",
+			before => '(id::int8 % 3),',
+			after => ', (id / 50), (ARRAY[id % 4])',
+			filter => 'id::int8 % 3 = 1 AND id / 50 <> 2 AND ARRAY[id % 4] && ARRAY[0, 1, 2]',
+		}
+	} one_per_method(0, grep { $_->{filters} } @pairs);
 }
 
 # For the tests of one method, which are skipped if KNN_PAIRS leaves this pair out.

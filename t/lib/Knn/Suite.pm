@@ -101,7 +101,8 @@ sub create_index
 	my ($pair, $table, %with) = @_;
 
 	return join ' ', 'CREATE INDEX', $with{concurrently} ? 'CONCURRENTLY' : (),
-	  "${table}_index ON $table USING $pair->{method} (", $with{key} // 'v', "$pair->{class})",
+	  "${table}_index ON $table USING $pair->{method} (", $pair->{before} // (), $with{key} // 'v', $pair->{class},
+	  $pair->{after} // (), ')',
 	  $with{defaults} ? () : $pair->{with}, $with{where} ? "WHERE $with{where}" : ();
 }
 
@@ -112,6 +113,9 @@ sub sound
 
 	$arguments = $arguments ? ", $arguments" : '';
 	return ([ "$name: searches", "searches('$table'$arguments)" ],
+		$pair->{filter} && $arguments !~ /filter =>/
+		? [ "$name: filtered searches", "searches('$table'$arguments, filter => '$pair->{filter}')" ]
+		: (),
 		$pair->{checked} ? [ "$name: knn_check", "whole('${table}_index')" ] : ());
 }
 

@@ -35,6 +35,9 @@ my %OPTIONS = (
 	knn_graph => [ ('WITH (degree = 8, build_width = 8)') x 2, '' ],
 	knn_scan => [ 'WITH (pending_limit = 8)', '' ]);
 
+# For the methods that take filter columns, what comes before the searched column and after it.
+my @FILTER_COLUMNS = ([ 'grp,', ', id' ], [ '', ', grp, (doc % 4)' ], [ '(grp::int8), grp,', '' ]);
+
 my %COVERING = (gist => 'INCLUDE (id, v)', spgist => 'INCLUDE (id, grp)');
 
 sub pick
@@ -172,8 +175,9 @@ sub create_tables
 	my %has = (widths => $pair->{one_width} && !$pair->{registered});
 	my $index = sub {
 		my ($table, $covering) = @_;
+		my ($before, $after) = @{ $pair->{filter} && $table ne 'mixed' ? pick(@FILTER_COLUMNS) : [ '', '' ] };
 
-		return "CREATE INDEX ON $table USING $pair->{method} (v $pair->{class}) " . ($covering // '') . " $options";
+		return "CREATE INDEX ON $table USING $pair->{method} (${before}v $pair->{class}$after) " . ($covering // '') . " $options";
 	};
 	my $script = qq{
 		SET client_min_messages = warning;
