@@ -1,7 +1,7 @@
 # Each type of filter column answers each of its operators as a sequential scan does.
 use strict;
 use warnings;
-no warnings 'qw';    ## no critic (ProhibitNoWarnings)
+no warnings 'qw';
 
 use Knn::Plans;
 use Knn::Suite;
@@ -172,7 +172,7 @@ sub steps_for
 }
 
 # The tests of attributes are the same everywhere, so the two methods and places take turns.
-my @PLACES = map { ([ $_, 'c, v' ], [ $_, 'v, c' ]) } split ' ', $ENV{KNN_METHODS} // 'knn_scan knn_graph';
+my @PLACES = map { ([ $_, 'c, v' ], [ $_, 'v, c' ]) } qw(knn_scan knn_graph);
 
 for my $i (0 .. $#CASES)
 {

@@ -70,6 +70,7 @@ for my $method (qw(knn_scan knn_graph))
 		nearest('tenant = 2', 'tenant = 2'),
 		nearest('tenant = $1 AND day > $2', 'tenant.*day', types => 'int, timestamptz', arguments => "1, '2024-02-01'"),
 		nearest('tenant = ANY ($1)', 'ANY', types => 'int8[]', arguments => "'{1,4}'"),
+		nearest("owner IN ('reader', 'nobody') AND flag AND meta ->> 'lang' IN ('l0', 'l1')", 'flag.*owner = ANY.*lang'),
 		nearest('tenant = my_tenant()', 'my_tenant'),
 		nearest('tenant = (SELECT 3)', 'tenant'),
 		nearest('flag', 'flag = true'),
@@ -88,7 +89,7 @@ for my $method (qw(knn_scan knn_graph))
 		check(
 			'SELECT p.tenant, i.id FROM probes p JOIN items i ON i.tenant = p.tenant AND i.v <=> p.v < 0.05 ORDER BY 1, 2',
 			decided('tenant = p.tenant.*<<=>>'),
-			without => 'seqscan hashjoin mergejoin'),
+			without => 'hashjoin mergejoin'),
 		check("SELECT id FROM items WHERE tenant = 2 AND v IS NULL ORDER BY $DISTANCE, id LIMIT 50", 'Filter: .*v IS NULL'),
 		planned('SELECT id FROM items WHERE tenant = 2', '^(?!.*items_index)'),
 		planned('SELECT id FROM items WHERE tenant = 9', '^(?!.*items_index)'),

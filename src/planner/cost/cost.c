@@ -18,6 +18,7 @@
 #include "index/settings.h"
 #include "compat.h"
 #include "planner/cost/cost.h"
+#include "planner/match/filter_clause.h"
 #include "planner/match/radius.h"
 
 /* Far above what disabling a plan adds, and still finite when multiplied by rows. */
@@ -321,6 +322,7 @@ knn_estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 	KnnPathCost cost;
 	bool reads_all;
 
+	knn_add_list_conditions(root, path);
 	keep_usable_keys(path);
 	keep_first_ordering(path);
 	model = model_of(root, path);

@@ -1,6 +1,6 @@
 /*
  * filter_clause.c
- *	  Respells a bare boolean, and an equality under another collation than its column's.
+ *	  Matches a bare boolean, an equality under another collation than its column's, and a list.
  */
 #include "postgres.h"
 
@@ -8,7 +8,9 @@
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
@@ -73,4 +75,57 @@ knn_respell_filter(IndexOptInfo *index, Expr *clause)
 			respelled = respell_boolean(index, i, clause);
 	}
 	return respelled;
+}
+
+/* The tests of match_clause_to_index() and match_saopclause_to_indexcol(). */
+static bool
+is_list_for(PlannerInfo *root, IndexOptInfo *index, int position, RestrictInfo *condition)
+{
+	const ScalarArrayOpExpr *list = (ScalarArrayOpExpr *) condition->clause;
+	Oid collation = index->indexcollations[position];
+
+	return IsA(list, ScalarArrayOpExpr) && list->useOr && !condition->pseudoconstant &&
+		   restriction_is_securely_promotable(condition, index->rel) &&
+		   match_index_to_operand(linitial(list->args), position, index) &&
+		   bms_is_empty(pull_varnos(root, lsecond(list->args))) &&
+		   !contain_volatile_functions(lsecond(list->args)) &&
+		   (!OidIsValid(collation) || collation == list->inputcollid) &&
+		   op_in_opfamily(list->opno, index->opfamily[position]);
+}
+
+/* A path's conditions are in the order of their columns. */
+static void
+add_condition(IndexPath *path, int position, RestrictInfo *condition)
+{
+	IndexClause *added;
+	int place = 0;
+	ListCell *cell;
+
+	foreach (cell, path->indexclauses)
+	{
+		const IndexClause *clause = lfirst(cell);
+
+		if (clause->rinfo == condition)
+			return;
+		place += clause->indexcol <= position;
+	}
+	added = makeNode(IndexClause);
+	added->rinfo = condition;
+	added->indexquals = list_make1(condition);
+	added->indexcol = (AttrNumber) position;
+	path->indexclauses = list_insert_nth(list_copy(path->indexclauses), place, added);
+}
+
+void
+knn_add_list_conditions(PlannerInfo *root, IndexPath *path)
+{
+	IndexOptInfo *index = path->indexinfo;
+	ListCell *cell;
+
+	if (path->indexorderbys == NIL)
+		return;
+	for (int i = 1; i < index->nkeycolumns; i++)
+		foreach (cell, index->indrestrictinfo)
+			if (is_list_for(root, index, i, lfirst(cell)))
+				add_condition(path, i, lfirst(cell));
 }
