@@ -94,4 +94,24 @@ run_steps(
 			"SELECT id FROM items WHERE $misjudged ORDER BY $distance LIMIT 10 OFFSET $_", "~ 'approximate.*walk|walk.*approximate'")
 	} 0, 1000);
 
+# A generic plan expects a tenant of the mean size, which is tiny.
+for my $method (qw(knn_scan knn_graph))
+{
+	my $plan = $node->safe_psql(
+		'postgres', "BEGIN;
+		CREATE TABLE skewed AS
+		SELECT id, CASE WHEN id % 2 = 0 THEN 0 ELSE id END AS tenant,
+			ARRAY(SELECT sin(id * i) FROM generate_series(1, 64) i)::knn_vector(64) AS v
+		FROM generate_series(1, 6000) id;
+		CREATE INDEX ON skewed (tenant);
+		CREATE INDEX ON skewed USING $method (tenant, v);
+		ANALYZE skewed;
+		SET plan_cache_mode = force_generic_plan;
+		PREPARE nearest AS SELECT id FROM skewed WHERE tenant = \$1 ORDER BY v <-> (SELECT v FROM skewed LIMIT 1) LIMIT 10;
+		EXPLAIN (ANALYZE) EXECUTE nearest(0);
+		ROLLBACK");
+
+	like($plan, qr/Rows Found: 10\n.*Index Cond: \(tenant = \$1\)\n +Order By/s, "$method: a generic plan does not sort a large tenant");
+}
+
 done_testing();

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "search/filter_first.h"
+#include "stats.h"
 
 int
 knn_filter_first(KnnPrefilter *prefilter, KnnRanker *ranker, KnnValueKind kind, KnnBatch *batch)
@@ -24,6 +25,7 @@ knn_filter_first(KnnPrefilter *prefilter, KnnRanker *ranker, KnnValueKind kind, 
 		if (!knn_batch_wants(batch, tid))
 			continue;
 		found = knn_rank_classify(ranker, tid, &rank);
+		knn_counters.distance_calls += found != KNN_VALUE_NULL;
 		if (found == kind)
 			knn_batch_add(batch, tid, (KnnBounds){rank, rank});
 		else

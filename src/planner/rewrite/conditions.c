@@ -16,6 +16,7 @@
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
 
+#include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/conditions.h"
 #include "planner/match/filter_clause.h"
 #include "planner/match/radius.h"
@@ -254,16 +255,10 @@ knn_offer_conditions(PlannerInfo *root, RelOptInfo *rel, List *columns)
 static void
 point_at_originals(const KnnConditions *conditions, Path *path)
 {
-	List *children = NIL;
+	List *children = knn_bitmap_children(path);
 	ListCell *cell;
 
-	if (IsA(path, BitmapHeapPath))
-		children = list_make1(((BitmapHeapPath *) path)->bitmapqual);
-	else if (IsA(path, BitmapAndPath))
-		children = ((BitmapAndPath *) path)->bitmapquals;
-	else if (IsA(path, BitmapOrPath))
-		children = ((BitmapOrPath *) path)->bitmapquals;
-	else if (IsA(path, IndexPath))
+	if (IsA(path, IndexPath))
 	{
 		foreach (cell, ((IndexPath *) path)->indexclauses)
 		{

@@ -25,6 +25,7 @@
 #include "planner/nodes/wrapper.h"
 #include "planner/match/number.h"
 #include "planner/match/volatile.h"
+#include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/filter_path.h"
 #include "search/search.h"
 
@@ -59,13 +60,15 @@ is_ours(const IndexOptInfo *index)
 	return false;
 }
 
-/* The ordered scan of one of our methods that a path is, perhaps below "knn order"; or NULL. */
+/* The ordered scan of one of our methods that a path is, perhaps below our nodes; or NULL. */
 static IndexPath *
 search_in(Path *path)
 {
 	IndexPath *scan;
 	const KnnDistance *distance;
 
+	if (IsA(path, CustomPath) && ((CustomPath *) path)->methods == &path_methods)
+		path = linitial(((CustomPath *) path)->custom_paths);
 	if (IsA(path, CustomPath) &&
 		strcmp(((CustomPath *) path)->methods->CustomName, "knn order") == 0)
 		path = linitial(((CustomPath *) path)->custom_paths);
@@ -121,17 +124,11 @@ can_mask(const PlannerInfo *root, const IndexPath *path)
 static bool
 uses_only_other_indexes(const PlannerInfo *root, Path *path)
 {
-	List *children = NIL;
+	List *children = knn_bitmap_children(path);
 	ListCell *cell;
 
 	if (IsA(path, IndexPath))
 		return can_mask(root, (IndexPath *) path);
-	if (IsA(path, BitmapHeapPath))
-		children = list_make1(((BitmapHeapPath *) path)->bitmapqual);
-	else if (IsA(path, BitmapAndPath))
-		children = ((BitmapAndPath *) path)->bitmapquals;
-	else if (IsA(path, BitmapOrPath))
-		children = ((BitmapOrPath *) path)->bitmapquals;
 	foreach (cell, children)
 		if (!uses_only_other_indexes(root, lfirst(cell)))
 			return false;
@@ -297,9 +294,8 @@ may_be_read_whole(const PlannerInfo *root, const RelOptInfo *rel)
 
 /* Every page of an approximate search must get the same plan, so there an OFFSET does not count. */
 static double
-rows_wanted(const PlannerInfo *root, Path *path)
+rows_wanted(const PlannerInfo *root, const IndexPath *scan)
 {
-	const IndexPath *scan = search_in(linitial(((CustomPath *) path)->custom_paths));
 	double count;
 
 	if (!knn_distance_of(scan->indexinfo, linitial_int(scan->indexorderbycols))->approximate)
@@ -307,24 +303,55 @@ rows_wanted(const PlannerInfo *root, Path *path)
 	return knn_constant_number(root->parse->limitCount, &count) ? count : KNN_USUAL_LIMIT;
 }
 
-/*
- * The node can filter first too, and unlike a sort it notices when more rows pass than were
- * expected.  So it takes the sort's place, wherever the table is large enough for that to matter.
- */
+/* Prices a search just below the scans that would be sorted, unless it is cheaper already. */
 static void
-reprice(PlannerInfo *root, Path *path, const KnnFilterForecast *forecast, Cost unordered_cost,
-		Cost serial_cost)
+reprice(PlannerInfo *root, Path *path, const IndexPath *scan, Cost unordered_cost, Cost serial_cost)
 {
-	double wanted = rows_wanted(root, path);
+	double wanted = rows_wanted(root, scan);
 	Cost own =
 		path->startup_cost + (path->total_cost - path->startup_cost) * Min(1, wanted / path->rows);
 
-	if (wanted > MOST_REPRICED_ROWS || own <= unordered_cost || own >= disable_cost ||
-		forecast->table_rows * forecast->distance < 4 * forecast->search)
+	if (wanted > MOST_REPRICED_ROWS || own <= unordered_cost || own >= disable_cost)
 		return;
 	path->startup_cost = unordered_cost * (1 - OWN_COST_SHARE * (1 + unordered_cost / own));
 	path->total_cost = (may_be_read_whole(root, path->parent) ? serial_cost : path->startup_cost) +
 					   cpu_operator_cost * path->rows;
+}
+
+/*
+ * A search that decides all its conditions itself is never much slower than a sort of its own
+ * index's rows, nor than any other sort if its leading column confines it.  And it does not suffer
+ * when far more rows pass than were expected, as for a large tenant under a generic plan.
+ */
+static void
+prefer_filter_columns(PlannerInfo *root, Path *path, IndexPath *scan)
+{
+	RelOptInfo *rel = path->parent;
+	KnnDemand demand;
+	Cost cost;
+
+	if (scan->indexinfo->nkeycolumns == 1 || !limit_can_stop_scan(root->parse))
+		return;
+	demand = knn_demand_of(root, scan, linitial_int(scan->indexorderbycols));
+	cost = cost_of_unordered_scans(rel->pathlist);
+	if (demand.filter_columns > 0 && !isinf(cost) &&
+		(demand.kept_together < scan->indexinfo->tuples ||
+		 cheapest_of_other_indexes(root, rel->pathlist) == NULL))
+		reprice(root, path, scan, cost, cost);
+}
+
+/*
+ * The node can filter first too, and unlike a sort it notices when more rows pass than were
+ * expected.  So it takes the sort's place, wherever the table is large enough for that to matter.
+ */
+static bool
+takes_place_of_sort(const PlannerInfo *root, const KnnFilterPlan *settings, const Path *index_path)
+{
+	const KnnFilterForecast *forecast = &settings->forecast;
+
+	return settings->may_go_first && limit_can_stop_scan(root->parse) &&
+		   !finds_one_row(index_path) &&
+		   forecast->table_rows * forecast->distance >= 4 * forecast->search;
 }
 
 void
@@ -346,6 +373,8 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 		CustomPath *path;
 		Path *unordered;
 
+		if (scan != NULL && filter == NIL)
+			prefer_filter_columns(root, lfirst(cell), scan);
 		if (filter == NIL)
 			continue;
 		if (!looked && enable_bitmapscan)
@@ -369,8 +398,8 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 		path = knn_make_wrapper_path(lfirst(cell), &path_methods);
 		path->custom_paths = lappend(path->custom_paths, unordered);
 		path->custom_private = list_make1(make_settings(settings));
-		if (settings.may_go_first && limit_can_stop_scan(root->parse) && !finds_one_row(index_path))
-			reprice(root, &path->path, &settings.forecast, unordered_cost, serial_cost);
+		if (takes_place_of_sort(root, &settings, index_path))
+			reprice(root, &path->path, scan, unordered_cost, serial_cost);
 		lfirst(cell) = path;
 	}
 }

@@ -21,6 +21,7 @@
 #include "planner/match/volatile.h"
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/wrapper.h"
+#include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/search_path.h"
 
 /* The ordered searches on a path's spine (see nodes/spine.h). */
@@ -125,16 +126,10 @@ static int
 flags_for_scan(Path *path)
 {
 	IndexPath *scan = (IndexPath *) path;
-	List *children = NIL;
+	List *children = knn_bitmap_children(path);
 	int flags = 0;
 	ListCell *cell;
 
-	if (IsA(path, BitmapHeapPath))
-		children = list_make1(((BitmapHeapPath *) path)->bitmapqual);
-	else if (IsA(path, BitmapAndPath))
-		children = ((BitmapAndPath *) path)->bitmapquals;
-	else if (IsA(path, BitmapOrPath))
-		children = ((BitmapOrPath *) path)->bitmapquals;
 	foreach (cell, children)
 		flags |= flags_for_scan(lfirst(cell));
 	if (!IsA(path, IndexPath))
