@@ -187,25 +187,25 @@ find_typical(GraphWalk *walk, const GraphSample *sample, double zero, int width)
 }
 
 KnnSlack
-graph_measure_slack(GraphWalk *walk, const GraphSample *whole, int width)
+graph_measure_slack(GraphWalk *walk, const GraphSample *sample, int width)
 {
-	GraphSample sample = *whole;
+	GraphSample few = *sample;
 	KnnSlack slack = {.state = KNN_SLACK_MEASURED};
 	double low = LEAST_SLOPE;
 	double high = MOST_SLOPE;
 	double typical;
 	double budget;
 
-	sample.count = Min(sample.count, MOST_QUERIES);
-	slack.zero = find_zero(walk, &sample);
-	if ((typical = find_typical(walk, &sample, slack.zero, width)) == 0)
+	few.count = Min(few.count, MOST_QUERIES);
+	slack.zero = find_zero(walk, &few);
+	if ((typical = find_typical(walk, &few, slack.zero, width)) == 0)
 		return slack;
 	slack.typical = (int16) Max(PG_INT16_MIN, Min(rint(log2(typical) * LOG_UNITS), PG_INT16_MAX));
-	budget = COST_FACTOR * cost_of(walk, &sample, slack, width, INFINITY);
+	budget = COST_FACTOR * cost_of(walk, &few, slack, width, INFINITY);
 	for (int i = 0; i < SLOPE_HALVINGS; i++)
 	{
 		slack.slope = (float) sqrt(low * high);
-		if (cost_of(walk, &sample, slack, width, budget) <= budget)
+		if (cost_of(walk, &few, slack, width, budget) <= budget)
 			low = slack.slope;
 		else
 			high = slack.slope;

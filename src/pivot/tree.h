@@ -65,7 +65,7 @@ typedef struct PivotTree
 	char *large_object;
 } PivotTree;
 
-extern void pivot_create(Relation index, ForkNumber inner);
+extern void pivot_create(Relation index, ForkNumber fork);
 
 /* In the current memory context.  A reader then calls pivot_next_round(). */
 extern PivotTree *pivot_open(Relation index, bool reader);

@@ -16,7 +16,6 @@
 #include "utils/varbit.h"
 
 #include "compat.h"
-#include "compat.h"
 #include "space/ball.h"
 
 #define BALL_FIELDS 3

@@ -69,7 +69,7 @@ estimate_cost(PlannerInfo *root, IndexPath *path, double loops, Cost *startup, C
 		KnnCostModel model = {.search = demand.column != NULL ? search_cost(&demand, path) : 0};
 		KnnPathCost cost;
 
-		if (model.search == 0)
+		if (demand.column == NULL || model.search == 0)
 			continue;
 
 		/* GiST only bounds a vector's distance, which an index-only scan cannot check. */

@@ -52,7 +52,7 @@ find_distance(Node *node, void *argument)
 		arguments = ((OpExpr *) node)->args;
 	else if (IsA(node, FuncExpr))
 		arguments = ((FuncExpr *) node)->args;
-	if (list_length(arguments) != 2 || exprType(node) != FLOAT8OID ||
+	if (arguments == NIL || list_length(arguments) != 2 || exprType(node) != FLOAT8OID ||
 		!(exprType(linitial(arguments)) == guard->type ||
 		  (is_bit_string(guard->type) && is_bit_string(exprType(linitial(arguments))))))
 		return expression_tree_walker(node, find_distance, guard);
