@@ -18,10 +18,12 @@ from bench.server import Server
 from bench.studies.arena import Arena
 from bench.targets import OVERHEAD_SHARE
 
-SCHEMA = (
+EXTENSION = (
     "CREATE EXTENSION knn",
     "CREATE TABLE searched AS SELECT ARRAY[n]::knn_vector AS v FROM generate_series(1, 100) n",
     "CREATE INDEX ON searched USING knn_scan (v)",
+)
+SCHEMA = (
     "CREATE TABLE other (id int PRIMARY KEY, parent int, note text)",
     "INSERT INTO other SELECT n, n / 2, md5(n::text) FROM generate_series(1, 10000) n",
     "VACUUM ANALYZE other",
@@ -64,7 +66,7 @@ def study_overhead(arena: Arena) -> None:
 
 
 def _counts(server: Server, socket: str) -> dict[str, tuple[int, int]]:
-    """Per statement, without the library and with it, on a new cluster like that server."""
+    """Per statement, without the extension and with it, on a new cluster like that server."""
     print("   counting instructions")
     programs = Path(server.value("SELECT setting FROM pg_config WHERE name = 'BINDIR'"))
     with tempfile.TemporaryDirectory(dir=socket) as name:
@@ -84,6 +86,9 @@ def _count(folder: Path, programs: Path, *, load: bool) -> list[int]:
     name = "loaded" if load else "bare"
     # The updates leave dead rows, so each count starts from a copy.
     _run(folder, ["cp", "-a", "data", name])
+    # PostgreSQL 18 would load the library for the extension's operator families alone.
+    if load:
+        _run(folder, _backend(programs, name), EXTENSION)
     script = ["LOAD 'knn'", PREPARE] if load else [PREPARE]
     for count in (WARM_UPS, REPEATS):
         for statement in STATEMENTS.values():
