@@ -8,12 +8,6 @@ use Test::More;
 
 my $node = start_node();
 
-# PostgreSQL 18 loads the access method of every family that holds an operator, to ask if it can
-# order.  So only objects without the filter classes leave it a connection without the library.
-$node->safe_psql(
-	'postgres', q{SET client_min_messages = warning; DROP EXTENSION knn CASCADE; CREATE EXTENSION knn VERSION '0.1.0'})
-  if $node->pg_version >= 18;
-
 # A circle's distance is only a bound in the index, so those rows wait in the scan's reorder queue.
 $node->safe_psql(
 	'postgres', q{

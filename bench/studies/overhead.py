@@ -86,7 +86,7 @@ def _count(folder: Path, programs: Path, *, load: bool) -> list[int]:
     name = "loaded" if load else "bare"
     # The updates leave dead rows, so each count starts from a copy.
     _run(folder, ["cp", "-a", "data", name])
-    # PostgreSQL 18 would load the library for the extension's operator families alone.
+    # The extension's operator families are part of its cost, even when it is not loaded.
     if load:
         _run(folder, _backend(programs, name), EXTENSION)
     script = ["LOAD 'knn'", PREPARE] if load else [PREPARE]
