@@ -42,6 +42,13 @@ rank_of(const KnnRequest *request, double distance)
 	return has_nans_after_radius(request) ? knn_rank_radius(request) : DBL_MAX;
 }
 
+/* A radius around some other query says nothing of this distance, and is left to the executor. */
+static inline bool
+refuses_nan(const KnnRequest *request)
+{
+	return request->last_kind == KNN_VALUE_POINT && !request->recheck;
+}
+
 static KnnHeapValues *
 heap_of(KnnRanker *ranker)
 {
@@ -92,7 +99,7 @@ knn_rank_measure(KnnRanker *ranker, KnnCandidate *row)
 	knn_check_row_address(scan->indexRelation, row->tid);
 	if (!knn_heap_values_distance(heap_of(ranker), row->tid, scan->orderByData[0].sk_argument,
 								  &distance) ||
-		(isnan(distance) && ranker->request->last_kind == KNN_VALUE_POINT))
+		(isnan(distance) && refuses_nan(ranker->request)))
 		return false;
 	row->lower = row->upper = rank_of(ranker->request, distance);
 	return true;

@@ -47,7 +47,7 @@ def test_casts(db, column_type):
         ("SELECT '[1e5]'::knn_vector::halfvec", "out of range"),
         ("SELECT '[1]'::knn_vector <-> '[1]'::vector", "operator does not exist"),
         ("INSERT INTO t VALUES ('[1,2,3]')", "different vector dimensions 2 and 3"),
-        ("SELECT FROM t ORDER BY v <-> '[1]' LIMIT 1", "different vector dimensions 2 and 1"),
+        ("SELECT FROM t ORDER BY v <-> '[1]' LIMIT 1", "different halfvec dimensions 2 and 1"),
         (r"INSERT INTO t VALUES ('\x01010000 0000'::bytea::halfvec)", "does not match"),
         (r"INSERT INTO t VALUES (''::bytea::halfvec)", "does not match"),
         (r"INSERT INTO t VALUES ('\x02000000 0000 007c'::bytea::halfvec)", "not finite"),
