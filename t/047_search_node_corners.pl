@@ -100,6 +100,23 @@ for my $call ("nextval('calls')", "(SELECT nextval('calls') WHERE id > 0)")
 
 my $exact = 'SET enable_indexscan = off;';
 
+# That sort may be a parallel one, and is then started late too.
+{
+	my $parallel = 'SET min_parallel_table_scan_size = 0; SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;
+		SET plan_cache_mode = force_generic_plan;';
+	my $prepare = "PREPARE nearest (int) AS SELECT id FROM items ORDER BY v <-> $q LIMIT \$1;";
+
+	for my $case ([ 5, qr/Ways: exact pass\n(?!.*Gather)/s ], [ 2900, qr/Ways: sort.*Gather Merge/s ])
+	{
+		my $call = "EXECUTE nearest($case->[0])";
+
+		is_deeply(
+			[ rows_of("$parallel $prepare", $call, $case->[1]) ],
+			[ split /\n/, $node->safe_psql('postgres', "$exact $prepare $call") ],
+			"$call, with a parallel sort to hand");
+	}
+}
+
 for my $subquery ('SELECT max(id) AS id FROM keys', 'SELECT max(id) - 200 AS id FROM parts')
 {
 	my $query = "SELECT i.id FROM items i, ($subquery) m WHERE i.id < m.id ORDER BY v <-> $q LIMIT (SELECT 2900)";

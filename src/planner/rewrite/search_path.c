@@ -24,6 +24,15 @@
 #include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/search_path.h"
 
+/*
+ * The planner spreads a scan's cost evenly over its rows, though it charges for each page once.  A
+ * search's first rows have a page each, and take about this many times their share.
+ */
+#define FIRST_ROWS_FACTOR 4
+
+/* Of the rows, what the planner takes a LIMIT for that it does not know. */
+#define UNKNOWN_LIMIT_SHARE 0.1
+
 /* The ordered searches on a path's spine (see nodes/spine.h). */
 typedef struct Searches
 {
@@ -308,7 +317,7 @@ skips_locked_rows(const PlannerInfo *root)
 	return false;
 }
 
-/* The cheapest way to all the sorted rows that makes no ordered search, or NULL. */
+/* The path that the planner would take if it had no ordered search, or NULL. */
 static Path *
 find_sorting_path(RelOptInfo *input, const Path *searching)
 {
@@ -322,7 +331,7 @@ find_sorting_path(RelOptInfo *input, const Path *searching)
 		if (!searches_of(path).any && knn_disabled_nodes(path) == 0 &&
 			path->total_cost < disable_cost && path->total_cost < searching->total_cost &&
 			path->param_info == searching->param_info &&
-			(best == NULL || path->total_cost < best->total_cost))
+			(best == NULL || compare_fractional_path_costs(path, best, UNKNOWN_LIMIT_SHARE) < 0))
 			best = path;
 	}
 	return best;
@@ -335,7 +344,8 @@ rows_worth_sorting(const Path *searching, const Path *sorting)
 	double share = (sorting->total_cost - searching->startup_cost) /
 				   (searching->total_cost - searching->startup_cost);
 
-	return (int) Min(PG_INT32_MAX, Max(KNN_USUAL_LIMIT + 1, share * searching->rows));
+	return (int) Min(PG_INT32_MAX,
+					 Max(KNN_USUAL_LIMIT + 1, share * searching->rows / FIRST_ROWS_FACTOR));
 }
 
 static void
