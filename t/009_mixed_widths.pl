@@ -68,6 +68,7 @@ sub steps_for
 
 			[ "$query fails by the plan $plan", "fails(\$f\$SELECT answer(\$q\$$query\$q\$, '$plan')\$f\$, '^22')" ]
 		} ( [ ordered => "SELECT id, 0 FROM $table ORDER BY $distance LIMIT 1" ],
+			[ ordered => "SELECT id, 0 FROM $table ORDER BY $distance NULLS FIRST LIMIT 1" ],
 			[ ordered => "SELECT id, 0 FROM $table WHERE v IS NOT NULL ORDER BY 1 - $distance DESC LIMIT 1" ],
 			[ ordered => "SELECT id, 0 FROM $table JOIN models USING (model) WHERE name <> '$name' ORDER BY $distance LIMIT 1" ],
 			map { [ $_ => "SELECT id, 0 FROM $table WHERE $distance <= '$radius'" ] } qw(seq index bitmap)));

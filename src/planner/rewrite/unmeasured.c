@@ -74,13 +74,29 @@ add_condition(PlannerInfo *root, List *conditions, const KnnColumn *column, Expr
 	return list_insert_nth(list_copy(conditions), place, condition);
 }
 
+/* Rows of another width go before the NULLs, which could otherwise fill a LIMIT without an error.
+ */
+static List *
+with_unfit_test(const KnnOrder *order, List *tests)
+{
+	KnnRadius radius = {.measure = order->measure,
+						.radius = knn_make_float8(-INFINITY),
+						.inclusive = true,
+						.takes_unfit = true};
+
+	if (!order->nulls_first ||
+		knn_column_takes_width_of(order->measure.column, order->measure.query))
+		return tests;
+	return lcons(knn_make_ball_clause(&radius), tests);
+}
+
 List *
 knn_create_unmeasured_paths(PlannerInfo *root, IndexPath *scan, const KnnOrder *order)
 {
 	List *paths = NIL;
 	ListCell *cell;
 
-	foreach (cell, make_tests(order))
+	foreach (cell, with_unfit_test(order, make_tests(order)))
 	{
 		List *conditions =
 			add_condition(root, scan->indexclauses, order->measure.column, lfirst(cell));
