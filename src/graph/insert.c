@@ -53,15 +53,6 @@ open_or_create(Relation index, const KnnPoint *point)
 	return graph;
 }
 
-static uint32
-width_of(const KnnPoint *point)
-{
-	uint32 width;
-
-	point->space->metric->span_of(point, &width);
-	return width;
-}
-
 /* The metapage has no width for blobs and bit strings, but the entry has one. */
 static uint32
 width_of_entry(Graph *graph)
@@ -72,7 +63,7 @@ width_of_entry(Graph *graph)
 	graph_require(graph, graph->meta.entry[0], entry);
 	if ((point.packed = (void *) graph_object(graph, graph->meta.entry[0], entry)) == NULL)
 		graph_bad_link(graph, 0, graph->meta.entry[0]);
-	return width_of(&point);
+	return knn_point_width(&point);
 }
 
 static Graph *
@@ -123,7 +114,7 @@ insert_value(Inserter *inserter, Relation index, const KnnRow *row)
 
 	knn_check_index_dims(index, (int) graph->meta.coding.dims, point->dims);
 	if (!knn_space_has_vectors(point->space))
-		knn_check_width(point->space, index, inserter->width, width_of(point));
+		knn_check_width(point->space, index, inserter->width, knn_point_width(point));
 	if (point->kind != KNN_VALUE_POINT)
 		return;
 	object = inserter->object = knn_object_make(&graph->codec, inserter->object, point);

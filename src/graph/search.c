@@ -69,15 +69,6 @@ typedef struct Search
 	double spread; /* the most that any bounds reached either side of their centre */
 } Search;
 
-static uint32
-width_of(const KnnPoint *point)
-{
-	uint32 width;
-
-	point->space->metric->span_of(point, &width);
-	return width;
-}
-
 /* Blobs and bit strings have their width in the entry, which a retired graph may have lost. */
 static bool
 fits(Graph *graph, const KnnPoint *query)
@@ -88,7 +79,7 @@ fits(Graph *graph, const KnnPoint *query)
 		return (int) graph->meta.coding.dims == query->dims;
 	if (graph_read(graph, graph->meta.entry[0], graph->copy))
 		entry.packed = (void *) graph_object(graph, graph->meta.entry[0], graph->copy);
-	return entry.packed == NULL || width_of(&entry) == width_of(query);
+	return entry.packed == NULL || knn_point_width(&entry) == knn_point_width(query);
 }
 
 /* The exact pass: sweeps every slot. */

@@ -4,8 +4,7 @@
  *
  * The first n rows of a table are among the first n of its partitions.  The path claims no order,
  * so the coordinator sorts those few rows rather than merging them.  That lets it ask all shards at
- * once, which it does only under a plain Append, and puts an approximate index's late rows in their
- * places.
+ * once, which it does only under a plain Append.
  */
 #include "postgres.h"
 

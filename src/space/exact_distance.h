@@ -89,6 +89,17 @@ knn_exact_distance_measure(KnnExactDistance *exact_distance, KnnSpan object, dou
 	return exact_distance->metric->measure(exact_distance, object, bound);
 }
 
+/* Values of different widths have no distance.  For a blob or a bit string this is not its `dims`.
+ */
+static inline uint32
+knn_point_width(const KnnPoint *point)
+{
+	uint32 width;
+
+	point->space->metric->span_of(point, &width);
+	return width;
+}
+
 /* Bounds on the operator's result, for an object at that exact distance from the query. */
 extern KnnBounds knn_exact_distance_bounds(const KnnPoint *query, KnnSpan object, double distance);
 
