@@ -11,9 +11,9 @@
 /* In units of a simple SQL operator, which is about 2.5 ns. */
 #define VISIT_COST 400		  /* a row of the table, by its address */
 #define LISTED_PAGE_COST 160  /* a page of it, in a bitmap scan */
-#define REVISIT_COST 50		  /* one whose page is at hand */
-#define SCANNED_ROW_COST 20	  /* in a sequential scan */
-#define SCANNED_PAGE_COST 120 /* the same */
+#define REVISIT_COST 50		  /* a row whose page is at hand */
+#define SCANNED_ROW_COST 20	  /* a row, in a sequential scan */
+#define SCANNED_PAGE_COST 120 /* a page, likewise */
 #define LISTED_ROW_COST 6	  /* in a mask, from a B-tree */
 #define BITMAP_ROW_COST 30	  /* through a bitmap */
 #define CANDIDATE_COST 150	  /* in a batch */
