@@ -146,6 +146,16 @@ knn_bitmap_next(KnnBitmapIterator *iterator, BlockNumber *block, OffsetNumber *o
 }
 #endif
 
+#define KNN_HAS_READ_STREAMS (PG_VERSION_NUM >= 170000)
+#if defined(KNN_NEEDS_READ_STREAM) && KNN_HAS_READ_STREAMS
+#include "storage/read_stream.h"
+#if PG_VERSION_NUM >= 180000
+#define KNN_READ_STREAM_FLAGS (READ_STREAM_FULL | READ_STREAM_USE_BATCHING)
+#else
+#define KNN_READ_STREAM_FLAGS READ_STREAM_FULL
+#endif
+#endif
+
 #ifdef KNN_NEEDS_EXPLAIN
 #include "commands/explain.h"
 #if PG_VERSION_NUM >= 180000
