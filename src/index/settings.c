@@ -12,6 +12,7 @@
 #include "kernels/kernels.h"
 
 bool knn_exact;
+bool knn_rewrite = true;
 int knn_search_width;
 double knn_target_recall;
 bool knn_unpinned_reads = true;
@@ -45,6 +46,13 @@ assign_exact(bool exact, void *extra)
 		ResetPlanCache();
 }
 
+static void
+assign_rewrite(bool rewrite, void *extra)
+{
+	if (rewrite != knn_rewrite)
+		ResetPlanCache();
+}
+
 /* An exact search has another cost, so other plans may be better. */
 static void
 assign_target_recall(double recall, void *extra)
@@ -67,6 +75,9 @@ knn_define_settings(void)
 	define_kernel_setting();
 	DefineCustomBoolVariable("knn.exact", "Keeps the planner from using approximate indexes.", NULL,
 							 &knn_exact, false, PGC_USERSET, GUC_EXPLAIN, NULL, assign_exact, NULL);
+	DefineCustomBoolVariable("knn.rewrite", "Lets more than a bare ORDER BY reach an index.", NULL,
+							 &knn_rewrite, true, PGC_USERSET, GUC_EXPLAIN, NULL, assign_rewrite,
+							 NULL);
 	DefineCustomIntVariable("knn.search_width", "How widely an approximate index searches.",
 							"0 takes the index's own search_width.", &knn_search_width, 0, 0,
 							KNN_MAX_SEARCH_WIDTH, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);

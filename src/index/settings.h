@@ -1,6 +1,6 @@
 /*
  * settings.h
- *	  The settings: knn.exact, knn.search_width, knn.unpinned_reads and knn.kernels.
+ *	  The settings, whose names all begin with "knn.".
  */
 #ifndef KNN_SETTINGS_H
 #define KNN_SETTINGS_H
@@ -11,6 +11,7 @@
 #define KNN_TARGET_RECALL 0.95
 
 extern bool knn_exact;
+extern bool knn_rewrite;
 extern int knn_search_width;
 extern double knn_target_recall;
 extern bool knn_unpinned_reads;

@@ -19,6 +19,7 @@
 #include "utils/varlena.h"
 
 #include "compat.h"
+#include "index/settings.h"
 #include "shard/limit.h"
 #include "shard/shard.h"
 
@@ -140,6 +141,6 @@ knn_plan_shard(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry)
 	expect_early_rows(rel, &sorted->path);
 
 	/* For a table that stands alone, postgres_fdw sends the LIMIT itself. */
-	if (IS_OTHER_REL(rel))
+	if (IS_OTHER_REL(rel) && knn_rewrite)
 		knn_limit_shard(root, rel, sorted);
 }

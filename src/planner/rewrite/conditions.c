@@ -16,6 +16,7 @@
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
 
+#include "index/settings.h"
 #include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/conditions.h"
 #include "planner/match/filter_clause.h"
@@ -230,6 +231,8 @@ knn_offer_conditions(PlannerInfo *root, RelOptInfo *rel, List *columns)
 	ListCell *cell;
 
 	*conditions = (KnnConditions){.root = root, .rel = rel, .columns = columns};
+	if (!knn_rewrite)
+		return conditions;
 	restrictions = derive_from_list(conditions, rel->baserestrictinfo);
 	joins = derive_from_list(conditions, rel->joininfo);
 	if (conditions->estimated != NIL)

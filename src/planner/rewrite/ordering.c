@@ -19,6 +19,7 @@
 #include "utils/typcache.h"
 
 #include "compat.h"
+#include "index/settings.h"
 #include "planner/cost/cost.h"
 #include "planner/nodes/order_node.h"
 #include "planner/rewrite/ordering.h"
@@ -148,6 +149,8 @@ knn_add_ordered_paths(PlannerInfo *root, const KnnColumn *column)
 		is_opclause(order.expression) &&
 		((OpExpr *) order.expression)->opno == column->distance->ordering)
 		return true;
+	if (!knn_rewrite)
+		return false;
 
 	foreach (cell, paths_by_distance(root, column->index, knn_make_distance(&order.measure)))
 	{
