@@ -14,41 +14,32 @@
 #include "am/am.h"
 #include "stats.h"
 
-typedef struct Job
-{
-	KnnBuild build;
-	IndexInfo *info;
-	double heap_rows;
-} Job;
-
 /* table_index_build_scan() calls this for each row that belongs in the index. */
 static void
 add_row(Relation index, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *argument)
 {
 	KnnBuild *build = argument;
-	MemoryContext before = MemoryContextSwitchTo(build->row_context);
-	KnnRow row = knn_row_from_datums(&build->index, tid, values, isnull);
 
-	MemoryContextSwitchTo(before);
-	build->index.method->builder->add(build, &row);
-	MemoryContextReset(build->row_context);
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, ++build->rows);
+	knn_build_add_row(build, tid, values, isnull);
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, build->rows);
 }
 
 static void
-run_job(void *argument)
+run_build(void *argument)
 {
-	Job *job = argument;
-	KnnBuild *build = &job->build;
+	KnnBuild *build = argument;
 	Relation index = build->index.relation;
 	const KnnBuilder *builder = build->index.method->builder;
 
 	build->index.method->create(index, MAIN_FORKNUM);
-	build->state = builder->begin(build);
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, KNN_PHASE_READ);
-	job->heap_rows =
-		table_index_build_scan(build->heap, index, job->info, false, true, add_row, build, NULL);
-	builder->finish(build);
+	if (builder->in_parallel == NULL || !builder->in_parallel(build))
+	{
+		build->state = builder->begin(build);
+		build->heap_rows = table_index_build_scan(build->heap, index, build->info, false, true,
+												  add_row, build, NULL);
+		builder->finish(build);
+	}
 	if (builder->skips_wal && RelationNeedsWAL(index))
 	{
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_SUBPHASE, KNN_PHASE_LOG);
@@ -63,18 +54,20 @@ knn_build(Relation heap, Relation index, IndexInfo *info)
 	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "knn build", ALLOCSET_DEFAULT_SIZES);
-	Job job = {
-		.build = {.index = knn_index_open(index), .heap = heap, .concurrent = info->ii_Concurrent},
+	KnnBuild build = {
+		.index = knn_index_open(index),
+		.heap = heap,
 		.info = info,
+		.concurrent = info->ii_Concurrent,
 	};
 	MemoryContext before = MemoryContextSwitchTo(context);
 
-	job.build.row_context = AllocSetContextCreate(context, "knn row", ALLOCSET_DEFAULT_SIZES);
-	knn_stats_run(knn_stats_may_count(index), run_job, &job);
+	build.row_context = AllocSetContextCreate(context, "knn row", ALLOCSET_DEFAULT_SIZES);
+	knn_stats_run(knn_stats_may_count(index), run_build, &build);
 	MemoryContextSwitchTo(before);
 	MemoryContextDelete(context);
-	result->heap_tuples = job.heap_rows;
-	result->index_tuples = (double) job.build.rows;
+	result->heap_tuples = build.heap_rows;
+	result->index_tuples = (double) build.rows;
 	return result;
 }
 

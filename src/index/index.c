@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "lib/stringinfo.h"
+#include "utils/memutils.h"
 
 #include "index/method.h"
 
@@ -45,4 +46,16 @@ knn_row_from_datums(const KnnIndex *index, ItemPointer tid, const Datum *values,
 	knn_attributes_from_datums(layout, values, isnull, attributes);
 	return (KnnRow){*tid, knn_point_from_datum(index->space, values[searched], isnull[searched]),
 					attributes};
+}
+
+void
+knn_build_add_row(KnnBuild *build, ItemPointer tid, const Datum *values, const bool *isnull)
+{
+	MemoryContext before = MemoryContextSwitchTo(build->row_context);
+	KnnRow row = knn_row_from_datums(&build->index, tid, values, isnull);
+
+	MemoryContextSwitchTo(before);
+	build->index.method->builder->add(build, &row);
+	MemoryContextReset(build->row_context);
+	build->rows++;
 }

@@ -14,6 +14,7 @@
 #include "index/index.h"
 #include "page/page.h"
 
+struct IndexInfo;
 struct KnnCheck;
 struct KnnInfo;
 struct KnnSearcher;
@@ -48,7 +49,9 @@ typedef struct KnnBuild
 {
 	KnnIndex index;
 	Relation heap;
+	struct IndexInfo *info;
 	bool concurrent;
+	double heap_rows;		   /* once the table has been read */
 	int64 rows;				   /* added so far */
 	MemoryContext row_context; /* emptied after each row */
 	void *state;			   /* the engine's */
@@ -57,6 +60,9 @@ typedef struct KnnBuild
 /* Its functions run in a memory context that ends with the build. */
 typedef struct KnnBuilder
 {
+	/* May be NULL.  Does the whole build with an index/crew.h, or returns false. */
+	bool (*in_parallel)(KnnBuild *build);
+
 	/* The index has been created.  Returns the state. */
 	void *(*begin)(const KnnBuild *build);
 	void (*add)(const KnnBuild *build, const KnnRow *row);
@@ -65,6 +71,10 @@ typedef struct KnnBuilder
 	bool skips_wal;			   /* so that all pages must be logged at the end */
 	const char *const *phases; /* the names from KNN_PHASE_OWN on, and then NULL */
 } KnnBuilder;
+
+/* Hands a row to the builder's `add`, and counts it. */
+extern void knn_build_add_row(KnnBuild *build, ItemPointer tid, const Datum *values,
+							  const bool *isnull);
 
 typedef struct KnnInserter
 {

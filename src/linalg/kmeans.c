@@ -7,6 +7,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "common/pg_prng.h"
 
 #include "kernels/kernels.h"
@@ -16,13 +18,23 @@
 #define ITERATIONS 8
 
 /* The products of a batch of points with every centre stay in cache. */
-#define BATCH_FLOATS 16384
+#define BATCH_FLOATS 65536
+#define BATCH_POINTS 512
+
+#define POWER_ITERATIONS 8
 
 void
 knn_nearest_centres(const KnnPoints *points, const float *centres, int k, int *labels)
 {
+	knn_nearest_among(points, centres, k, NULL, labels);
+}
+
+void
+knn_nearest_among(const KnnPoints *points, const float *centres, int k,
+				  const KnnCentreRange *choices, int *labels)
+{
 	int dims = points->dims;
-	int batch = Max(16, BATCH_FLOATS / k);
+	int batch = Min(points->count, Max(16, Min(BATCH_POINTS, BATCH_FLOATS / k)));
 	float *half_norms = palloc(sizeof(float) * k * (batch + 1));
 	float *products = half_norms + k;
 
@@ -41,10 +53,11 @@ knn_nearest_centres(const KnnPoints *points, const float *centres, int k, int *l
 		for (int i = 0; i < n; i++)
 		{
 			const float *product = products + (size_t) i * k;
-			float best = half_norms[0] - product[0];
-			int label = 0;
+			KnnCentreRange range = choices != NULL ? choices[first + i] : (KnnCentreRange){0, k};
+			int label = range.first;
+			float best = half_norms[label] - product[label];
 
-			for (int c = 1; c < k; c++)
+			for (int c = label + 1; c < range.first + range.count; c++)
 			{
 				float score = half_norms[c] - product[c];
 
@@ -113,4 +126,89 @@ knn_kmeans(const KnnPoints *points, int k, int *labels)
 	}
 	knn_nearest_centres(points, centres, k, labels);
 	return centres;
+}
+
+typedef struct Placed
+{
+	const float *centre;
+	int weight;
+	double position;
+} Placed;
+
+static int
+compare_positions(const void *left, const void *right)
+{
+	const Placed *a = left;
+	const Placed *b = right;
+
+	if (a->position != b->position)
+		return a->position < b->position ? -1 : 1;
+	return (a->centre > b->centre) - (a->centre < b->centre);
+}
+
+/* Places the centres along their widest direction, as a power iteration finds it. */
+static void
+place_along_spread(Placed *centres, int k, int dims, int64 weight, float *direction)
+{
+	for (int c = 0; c < k; c++)
+		centres[c].position = c == 0;
+	for (int round = 0; round < POWER_ITERATIONS; round++)
+	{
+		double middle = 0;
+		double spread = 0;
+
+		for (int c = 0; c < k; c++)
+			middle += centres[c].position * centres[c].weight / (double) weight;
+		for (int c = 0; c < k; c++)
+			spread += fabs(centres[c].position - middle) * centres[c].weight;
+		if (!(spread > 0 && isfinite(spread)))
+			break;
+		memset(direction, 0, sizeof(float) * dims);
+		for (int c = 0; c < k; c++)
+		{
+			float share = (float) ((centres[c].position - middle) * centres[c].weight / spread);
+
+			for (int j = 0; j < dims; j++)
+				direction[j] += share * centres[c].centre[j];
+		}
+		for (int c = 0; c < k; c++)
+			centres[c].position = knn_kernels->dot(direction, centres[c].centre, dims);
+	}
+}
+
+static void
+bisect(Placed *centres, int k, int dims, float *direction)
+{
+	int64 weight = 0;
+	int64 before;
+	int half = 1;
+
+	if (k <= 2)
+		return;
+	for (int c = 0; c < k; c++)
+		weight += centres[c].weight;
+	place_along_spread(centres, k, dims, weight, direction);
+	qsort(centres, k, sizeof(Placed), compare_positions);
+	for (before = centres[0].weight; half < k - 1 && 2 * before + centres[half].weight < weight;)
+		before += centres[half++].weight;
+	bisect(centres, half, dims, direction);
+	bisect(centres + half, k - half, dims, direction);
+}
+
+void
+knn_order_centres(const float *centres, int k, int dims, const int *labels, int count,
+				  float *ordered)
+{
+	Placed *placed = palloc(sizeof(Placed) * k);
+	float *direction = palloc(sizeof(float) * dims);
+
+	for (int c = 0; c < k; c++)
+		placed[c] = (Placed){centres + (size_t) c * dims, 1, 0};
+	for (int i = 0; i < count; i++)
+		placed[labels[i]].weight++;
+	bisect(placed, k, dims, direction);
+	for (int c = 0; c < k; c++)
+		memcpy(ordered + (size_t) c * dims, placed[c].centre, sizeof(float) * dims);
+	pfree(direction);
+	pfree(placed);
 }

@@ -4,114 +4,103 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
+#include "scan/build.h"
 
-#include "scan/job.h"
-#include "util/spool.h"
-
-typedef struct Spool
+struct ScanSpool
 {
-	ScanSource source;
-	int dims;
-	KnnSpool *file;
-	uint64 position;
-	size_t attribute_bytes;
-	char attributes[FLEXIBLE_ARRAY_MEMBER];
-} Spool;
+	File file;
+	ScanPiler *piler;
+	ScanPile pile;
+	pg_atomic_uint32 *dims;
+};
+
+ScanSpool *
+scan_spool_begin(const KnnBuild *build, File file, pg_atomic_uint32 *dims)
+{
+	ScanSpool *spool = palloc(sizeof(ScanSpool));
+
+	spool->file = file;
+	spool->piler =
+		scan_piler_begin(file, &spool->pile, 1, SCAN_CHUNK_BYTES, build->index.layout->bytes);
+	spool->dims = dims;
+	return spool;
+}
+
+ScanPile
+scan_spool_finish(ScanSpool *spool)
+{
+	scan_piler_finish(spool->piler);
+	return spool->pile;
+}
 
 static void
 add_row(const KnnBuild *build, const KnnRow *added)
 {
-	Spool *spool = build->state;
+	ScanSpool *spool = build->state;
 	const KnnPoint *point = &added->point;
 	ScanRow row = {added->tid, point->kind, 0, knn_point_error(point->space)};
 
 	if (point->kind != KNN_VALUE_NULL)
 	{
-		spool->dims = spool->dims > 0 ? spool->dims : point->dims;
-		knn_check_index_dims(build->index.relation, spool->dims, point->dims);
+		uint32 dims = pg_atomic_read_u32(spool->dims);
+
+		if (dims != 0 || !pg_atomic_compare_exchange_u32(spool->dims, &dims, point->dims))
+			knn_check_index_dims(build->index.relation, (int) dims, point->dims);
 	}
-	if (spool->file == NULL)
-		spool->file = knn_spool_open();
-	knn_spool_write(spool->file, &row, sizeof(row));
-	if (spool->attribute_bytes > 0)
-		knn_spool_write(spool->file, added->attributes, spool->attribute_bytes);
-	if (point->kind == KNN_VALUE_POINT)
-		knn_spool_write(spool->file, point->values, sizeof(float) * point->dims);
-	spool->source.rows++;
+	scan_piler_add(spool->piler, 0, &row, added->attributes, point->values, point->dims);
 }
 
-static void
-rewind_spool(ScanSource *source)
-{
-	Spool *spool = (Spool *) source;
-
-	knn_spool_seek(spool->file, 0);
-	spool->position = 0;
-}
-
-static bool
-next_from_spool(ScanSource *source, ScanRow *row, float *values)
-{
-	Spool *spool = (Spool *) source;
-
-	CHECK_FOR_INTERRUPTS();
-	if (spool->position == source->rows)
-		return false;
-	spool->position++;
-	knn_spool_read(spool->file, row, sizeof(ScanRow));
-	if (spool->attribute_bytes > 0)
-		knn_spool_read(spool->file, spool->attributes, spool->attribute_bytes);
-	if (row->kind == KNN_VALUE_POINT)
-		knn_spool_read(spool->file, values, sizeof(float) * spool->dims);
-	return true;
-}
-
-/* Nobody else can reach the index yet, so this takes none of its locks. */
-static void
-organize_spool(Relation index, Spool *spool)
+ScanJob *
+scan_build_begin_job(Relation index, int dims, uint64 rows)
 {
 	ScanMeta meta;
 	Buffer buffer = scan_meta_begin_update(index, &meta);
 	ScanJob *job;
 
-	meta.head.dims = spool->dims;
+	meta.head.dims = dims;
 	scan_meta_finish_update(index, buffer, &meta);
 
-	job = scan_job_begin(index, SCAN_JOB_MERGE, spool->source.rows);
+	job = scan_job_begin(index, SCAN_JOB_MERGE, rows);
 	job->reports_progress = true;
-	job->piece_rows =
-		Max(scan_small_piece_rows(job->dims), spool->source.rows / SCAN_BUILD_PIECES + 1);
-	scan_organize(job, &spool->source);
+	job->piece_rows = Max(scan_small_piece_rows(job->dims), rows / SCAN_BUILD_PIECES + 1);
+	return job;
+}
+
+void
+scan_build_commit(ScanJob *job)
+{
 	scan_job_commit(job, NULL, 0);
 }
 
 static void *
 begin(const KnnBuild *build)
 {
-	size_t attribute_bytes = build->index.layout->bytes;
-	Spool *spool = palloc(sizeof(Spool) + attribute_bytes);
+	pg_atomic_uint32 *dims = palloc(sizeof(pg_atomic_uint32));
 
-	*spool = (Spool){
-		.source = {0, rewind_spool, next_from_spool, spool->attributes},
-		.dims = knn_declared_dims(build->index.relation),
-		.attribute_bytes = attribute_bytes,
-	};
-	return spool;
+	pg_atomic_init_u32(dims, knn_declared_dims(build->index.relation));
+	return scan_spool_begin(build, scan_pile_file(), dims);
 }
 
 static void
 finish(const KnnBuild *build)
 {
-	Spool *spool = build->state;
+	ScanSpool *spool = build->state;
+	ScanPile pile = scan_spool_finish(spool);
 
-	if (spool->file == NULL)
-		return;
-	organize_spool(build->index.relation, spool);
-	knn_spool_close(spool->file);
+	if (pile.rows > 0)
+	{
+		ScanJob *job = scan_build_begin_job(build->index.relation,
+											(int) pg_atomic_read_u32(spool->dims), pile.rows);
+
+		scan_organize(job,
+					  scan_piles_open(&spool->file, &pile, 1, 1, job->dims, job->layout->bytes));
+		scan_build_commit(job);
+	}
+	FileClose(spool->file);
 }
 
 const KnnBuilder scan_builder = {
+	.in_parallel = scan_build_in_parallel,
 	.begin = begin,
 	.add = add_row,
 	.finish = finish,

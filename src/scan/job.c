@@ -9,18 +9,17 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "index/crew.h"
 #include "scan/job.h"
 
 #define SMALL_PIECE_BYTES (512 * 1024)
 
 ScanJob *
-scan_job_begin(Relation index, ScanJobKind kind, uint64 rows)
+scan_job_create(Relation index, ScanJobKind kind)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "knn scan job", ALLOCSET_DEFAULT_SIZES);
 	ScanJob *job = MemoryContextAllocZero(context, sizeof(ScanJob));
-	ScanMeta meta;
-	Buffer buffer;
 
 	job->index = index;
 	job->space = knn_space_of(index);
@@ -31,6 +30,15 @@ scan_job_begin(Relation index, ScanJobKind kind, uint64 rows)
 	job->piece_rows = PG_UINT64_MAX;
 	job->context = context;
 	job->caller_context = MemoryContextSwitchTo(context);
+	return job;
+}
+
+ScanJob *
+scan_job_begin(Relation index, ScanJobKind kind, uint64 rows)
+{
+	ScanJob *job = scan_job_create(index, kind);
+	ScanMeta meta;
+	Buffer buffer;
 
 	/* Overwriting the claim of a job that failed gives up its pages. */
 	buffer = scan_meta_begin_update(index, &meta);
@@ -45,7 +53,10 @@ scan_job_begin(Relation index, ScanJobKind kind, uint64 rows)
 uint64
 scan_job_next_run(ScanJob *job)
 {
-	Assert(job->runs < SCAN_JOB_SPAN);
+	if (job->shared_runs != NULL)
+		job->runs = (int) pg_atomic_fetch_add_u32(job->shared_runs, 1);
+	if (job->runs >= SCAN_JOB_SPAN)
+		scan_check_segment_count(job->index, job->runs);
 	return job->number + job->runs++;
 }
 
@@ -80,6 +91,15 @@ free_dropped(Relation index, const ScanMeta *before, const ScanMeta *after)
 	knn_reader_end(&reader);
 }
 
+void
+scan_check_segment_count(Relation index, uint32 count)
+{
+	if (count > SCAN_MAX_SEGMENTS)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("index \"%s\" has too many segments", RelationGetRelationName(index)),
+						errhint("Partition the table.")));
+}
+
 static void
 replace_segments(const ScanJob *job, const ScanSegment *replaced, int count, ScanMeta *meta)
 {
@@ -94,11 +114,7 @@ replace_segments(const ScanJob *job, const ScanSegment *replaced, int count, Sca
 		if (keep)
 			meta->segments[kept++] = meta->segments[i];
 	}
-	if (kept + job->made_count > SCAN_MAX_SEGMENTS)
-		ereport(ERROR,
-				(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				 errmsg("index \"%s\" has too many segments", RelationGetRelationName(job->index)),
-				 errhint("Partition the table.")));
+	scan_check_segment_count(job->index, kept + job->made_count);
 	memcpy(meta->segments + kept, job->made, sizeof(ScanSegment) * job->made_count);
 	meta->head.segment_count = kept + job->made_count;
 }
@@ -137,10 +153,13 @@ scan_job_report_phase(const ScanJob *job, ScanPhase phase, uint64 rows)
 }
 
 void
-scan_job_report_rows(const ScanJob *job, uint64 done)
+scan_job_report_rows(ScanJob *job, uint64 done)
 {
-	if (job->reports_progress)
+	if (job->crew != NULL)
+		knn_crew_count_rows(job->crew, done - job->rows_reported);
+	else if (job->reports_progress)
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
+	job->rows_reported = done;
 }
 
 uint64

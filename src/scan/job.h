@@ -5,6 +5,8 @@
 #ifndef KNN_SCAN_JOB_H
 #define KNN_SCAN_JOB_H
 
+#include "port/atomics.h"
+
 #include "scan/basis.h"
 #include "scan/meta.h"
 #include "scan/scan.h"
@@ -34,6 +36,11 @@ typedef struct ScanJob
 	uint64 piece_rows; /* start another segment after this many */
 	bool reports_progress;
 
+	/* In a parallel build, where each process has a copy of the job. */
+	struct KnnCrew *crew;
+	pg_atomic_uint32 *shared_runs;
+	uint64 rows_reported;
+
 	ScanSegment made[SCAN_MAX_SEGMENTS];
 	int made_count;
 
@@ -44,6 +51,9 @@ typedef struct ScanJob
 /* The caller holds the kind's lock.  Memory allocated from here on lasts until the commit. */
 extern ScanJob *scan_job_begin(Relation index, ScanJobKind kind, uint64 rows);
 
+/* The same without a claim, a number, a width or a basis: for a worker's copy. */
+extern ScanJob *scan_job_create(Relation index, ScanJobKind kind);
+
 /* The owner number for the job's next run. */
 extern uint64 scan_job_next_run(ScanJob *job);
 
@@ -51,7 +61,10 @@ extern uint64 scan_job_next_run(ScanJob *job);
 extern void scan_job_commit(ScanJob *job, const ScanSegment *replaced, int count);
 
 extern void scan_job_report_phase(const ScanJob *job, ScanPhase phase, uint64 rows);
-extern void scan_job_report_rows(const ScanJob *job, uint64 done);
+extern void scan_job_report_rows(ScanJob *job, uint64 done);
+
+/* Raises an error if the metapage cannot hold so many. */
+extern void scan_check_segment_count(Relation index, uint32 count);
 
 /* The rows in a segment that is not worth cutting up. */
 extern uint64 scan_small_piece_rows(int dims);

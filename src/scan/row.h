@@ -25,6 +25,10 @@ typedef struct ScanSource
 	/* Fills in `values` if the row is a point.  False at the end. */
 	bool (*next)(struct ScanSource *source, ScanRow *row, float *values);
 	const char *attributes; /* of that row, until the next call */
+
+	/* Optional: a quick way past rows, and how many of `rows` are known not to be points. */
+	void (*skip)(struct ScanSource *source, uint64 rows);
+	uint64 non_points;
 } ScanSource;
 
 /* What a cluster's rows are coded around. */

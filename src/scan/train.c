@@ -11,7 +11,7 @@
 
 #include "linalg/pca.h"
 #include "scan/basis.h"
-#include "util/sample.h"
+#include "scan/draw.h"
 
 /* Level 0 leaves this share of the variance; each later one leaves half as much, down to LAST. */
 #define FIRST_LEFT 0.25
@@ -36,14 +36,19 @@ scan_sample_draw(ScanSource *source, int dims, int most)
 	ScanSample sample = {dims, 0, NULL};
 	float *values;
 	KnnReservoir reservoir;
+	ScanDraw draw;
 	ScanRow row;
 
 	most = (int) Max(1, Min((uint64) most, source->rows));
 	sample.values = palloc(sizeof(float) * dims * (most + 1));
 	values = sample.values + (size_t) dims * most;
 	reservoir = knn_reservoir_create(most, 1);
-	source->rewind(source);
-	while (source->next(source, &row, values))
+
+	/* A source that cannot skip is read whole anyway, and does not know its share of points. */
+	draw = scan_draw_begin(source, source->skip == NULL ? source->rows
+														: most * source->rows /
+															  Max(1, source->rows - source->non_points));
+	while (scan_draw_next(&draw, &row, values))
 	{
 		int place;
 
