@@ -33,6 +33,21 @@
 	 (rel)->pgstat_info->t_counts.t_blocks_hit += (n))
 #endif
 
+/* Extends a relation's file without its buffers.  Needs storage/smgr.h and the extension lock. */
+#if PG_VERSION_NUM >= 160000
+#define knn_add_zero_blocks(rel, first, count)                                                     \
+	smgrzeroextend(RelationGetSmgr(rel), MAIN_FORKNUM, first, (int) (count), false)
+#else
+#define knn_add_zero_blocks(rel, first, count)                                                     \
+	do                                                                                             \
+	{                                                                                              \
+		PGAlignedBlock zeros = {{0}};                                                              \
+                                                                                                   \
+		for (BlockNumber added = 0; added < (count); added++)                                      \
+			smgrextend(RelationGetSmgr(rel), MAIN_FORKNUM, (first) + added, zeros.data, false);    \
+	} while (0)
+#endif
+
 /* Whether "WHERE flag" can be a condition for an operator family that is not built in. */
 #define KNN_PLANNER_MATCHES_BOOLEANS (PG_VERSION_NUM >= 160000)
 

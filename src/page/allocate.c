@@ -14,36 +14,41 @@
 #include "page/allocate.h"
 #include "page/ring.h"
 
+/* Never waits: the page may be in use by someone who waits for one that we hold. */
+Buffer
+knn_take_page(const KnnAllocator *allocator, BlockNumber block)
+{
+	Buffer buffer = knn_read_buffer(allocator->index, block);
+
+	if (ConditionalLockBuffer(buffer))
+	{
+		Page page = BufferGetPage(buffer);
+
+		if (PageIsNew(page) || allocator->is_free(allocator->index, knn_page_tag(page)))
+			return buffer;
+		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	}
+	ReleaseBuffer(buffer);
+	return InvalidBuffer;
+}
+
 /* A locked page that the free space map suggests and that is truly free; or InvalidBuffer. */
 static Buffer
 reuse_page(const KnnAllocator *allocator)
 {
 	Relation index = allocator->index;
+	Buffer buffer = InvalidBuffer;
 	BlockNumber block;
 
-	while ((block = GetFreeIndexPage(index)) != InvalidBlockNumber)
+	while (!BufferIsValid(buffer) && (block = GetFreeIndexPage(index)) != InvalidBlockNumber)
 	{
-		Buffer buffer;
-
 		CHECK_FOR_INTERRUPTS();
 
 		/* After a crash, the map can be ahead of the file. */
-		if (block == KNN_META_BLOCK || block >= RelationGetNumberOfBlocks(index))
-			continue;
-
-		/* Never wait: the page may be in use by someone who waits for one that we hold. */
-		buffer = knn_read_buffer(index, block);
-		if (ConditionalLockBuffer(buffer))
-		{
-			Page page = BufferGetPage(buffer);
-
-			if (PageIsNew(page) || allocator->is_free(index, knn_page_tag(page)))
-				return buffer;
-			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-		}
-		ReleaseBuffer(buffer);
+		if (block != KNN_META_BLOCK && block < RelationGetNumberOfBlocks(index))
+			buffer = knn_take_page(allocator, block);
 	}
-	return InvalidBuffer;
+	return buffer;
 }
 
 Buffer

@@ -25,6 +25,9 @@ extern Buffer knn_allocate_page(const KnnAllocator *allocator);
 /* The same, but always a new page. */
 extern Buffer knn_extend(Relation index);
 
+/* The same for a given block of the file; InvalidBuffer if it is not free, or is locked. */
+extern Buffer knn_take_page(const KnnAllocator *allocator, BlockNumber block);
+
 /* Offers pages for reuse. */
 extern void knn_free_pages(Relation index, BlockNumber first, BlockNumber count);
 

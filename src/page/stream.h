@@ -56,7 +56,12 @@ typedef struct KnnRunWriter
 	uint64 offset; /* bytes written so far */
 	KnnExtents extents;
 	MemoryContext context;
-	PGAlignedBlock page;
+
+	/* Pages wait here, so that they can go to adjacent blocks while others write too. */
+	PGAlignedBlock *pages;
+	int full_pages;
+	int capacity;
+	BlockNumber next_block; /* after the last that was written */
 } KnnRunWriter;
 
 extern KnnRunWriter *knn_run_begin(const KnnAllocator *allocator, uint64 owner);

@@ -6,12 +6,18 @@
 
 #include "access/generic_xlog.h"
 #include "commands/vacuum.h"
+#include "miscadmin.h"
 
 #include "compat.h"
 #include "page/ring.h"
 #include "page/stream.h"
+#include "page/stretch.h"
 
 #define EXTENTS_PER_PAGE ((int) (KNN_PAYLOAD_BYTES / sizeof(KnnExtent)))
+
+/* A writer keeps up to 4 MB of pages, and one part in so many of maintenance_work_mem. */
+#define MOST_WAITING_PAGES 512
+#define WAITING_SHARE 32
 
 void
 knn_extents_add(KnnExtents *extents, BlockNumber first, BlockNumber count)
@@ -44,49 +50,69 @@ knn_run_begin(const KnnAllocator *allocator, uint64 owner)
 	writer->allocator = allocator;
 	writer->owner = owner;
 	writer->context = CurrentMemoryContext;
+	writer->pages = palloc(sizeof(PGAlignedBlock));
+	writer->capacity = 1;
 	return writer;
 }
 
-static BlockNumber
-put_page(KnnRunWriter *writer)
+/* Writes the full pages, in as few extents as there is room for. */
+static void
+put_pages(KnnRunWriter *writer, KnnExtents *extents)
 {
-	Buffer buffer;
-	BlockNumber block;
+	Relation index = writer->allocator->index;
+	MemoryContext before = MemoryContextSwitchTo(writer->context);
 
-	knn_vacuum_delay_point();
-	buffer = knn_allocate_page(writer->allocator);
-	block = BufferGetBlockNumber(buffer);
-	knn_page_put(writer->allocator->index, buffer, writer->page.data);
-	return block;
+	for (int done = 0; done < writer->full_pages;)
+	{
+		BlockNumber count = writer->full_pages - done;
+		BlockNumber first = knn_reserve_stretch(index, writer->next_block, &count);
+
+		writer->next_block = first + count;
+		for (BlockNumber block = first; block < first + count; block++)
+		{
+			Buffer buffer;
+
+			knn_vacuum_delay_point();
+			buffer = knn_take_page(writer->allocator, block);
+			if (!BufferIsValid(buffer))
+				continue;
+			knn_page_put(index, buffer, writer->pages[done++].data);
+			knn_extents_add(extents, block, 1);
+		}
+	}
+	writer->full_pages = 0;
+	MemoryContextSwitchTo(before);
 }
 
 static void
-put_data_page(KnnRunWriter *writer)
+start_page(KnnRunWriter *writer)
 {
-	MemoryContext before = MemoryContextSwitchTo(writer->context);
+	size_t most = Min(MOST_WAITING_PAGES, (size_t) maintenance_work_mem * 1024 / WAITING_SHARE / BLCKSZ);
 
-	knn_extents_add(&writer->extents, put_page(writer), 1);
-	MemoryContextSwitchTo(before);
+	if (writer->full_pages == writer->capacity && (size_t) 2 * writer->capacity <= most)
+		writer->pages = repalloc(writer->pages, sizeof(PGAlignedBlock) * (writer->capacity *= 2));
+	if (writer->full_pages == writer->capacity)
+		put_pages(writer, &writer->extents);
+	knn_page_init(writer->pages[writer->full_pages].data, writer->allocator->format, KNN_PAGE_RUN,
+				  writer->owner, writer->offset / KNN_PAYLOAD_BYTES);
 }
 
 void
 knn_run_write(KnnRunWriter *writer, const void *data, size_t bytes)
 {
-	Page page = writer->page.data;
-
 	for (size_t done = 0, n; done < bytes; done += n)
 	{
 		size_t used = writer->offset % KNN_PAYLOAD_BYTES;
+		Page page;
 
 		if (used == 0)
-			knn_page_init(page, writer->allocator->format, KNN_PAGE_RUN, writer->owner,
-						  writer->offset / KNN_PAYLOAD_BYTES);
+			start_page(writer);
+		page = writer->pages[writer->full_pages].data;
 		n = Min(bytes - done, KNN_PAYLOAD_BYTES - used);
 		memcpy(knn_page_payload(page) + used, (const char *) data + done, n);
 		knn_page_set_used(page, used + n);
 		writer->offset += n;
-		if (used + n == KNN_PAYLOAD_BYTES)
-			put_data_page(writer);
+		writer->full_pages += used + n == KNN_PAYLOAD_BYTES;
 	}
 }
 
@@ -102,26 +128,31 @@ knn_run_align(KnnRunWriter *writer, size_t alignment)
 KnnRun
 knn_run_finish(KnnRunWriter *writer)
 {
-	Page page = writer->page.data;
+	Page page = writer->pages[0].data;
 	KnnRun run = {writer->owner, InvalidBlockNumber,
 				  (writer->offset + KNN_PAYLOAD_BYTES - 1) / KNN_PAYLOAD_BYTES};
 
 	Assert(writer->offset > 0);
-	if (writer->offset % KNN_PAYLOAD_BYTES != 0)
-		put_data_page(writer);
+	writer->full_pages += writer->offset % KNN_PAYLOAD_BYTES != 0;
+	put_pages(writer, &writer->extents);
 
 	/* The last map page goes first, so that each knows the next one's block. */
 	for (int i = (writer->extents.count - 1) / EXTENTS_PER_PAGE; i >= 0; i--)
 	{
 		int first = i * EXTENTS_PER_PAGE;
 		size_t bytes = sizeof(KnnExtent) * Min(EXTENTS_PER_PAGE, writer->extents.count - first);
+		KnnExtents place = {0};
 
 		knn_page_init(page, writer->allocator->format, KNN_PAGE_RUN_MAP, writer->owner, i);
 		knn_page_tag(page)->next = run.map;
 		memcpy(knn_page_payload(page), writer->extents.items + first, bytes);
 		knn_page_set_used(page, bytes);
-		run.map = put_page(writer);
+		writer->full_pages = 1;
+		put_pages(writer, &place);
+		run.map = place.items[0].first;
+		pfree(place.items);
 	}
+	pfree(writer->pages);
 	pfree(writer->extents.items);
 	pfree(writer);
 	return run;

@@ -10,6 +10,7 @@
 #include "utils/rel.h"
 
 #include "index/crew.h"
+#include "page/stretch.h"
 #include "scan/job.h"
 
 #define SMALL_PIECE_BYTES (512 * 1024)
@@ -64,7 +65,7 @@ static void
 free_extents(Relation index, const KnnExtents *extents)
 {
 	for (int i = 0; i < extents->count; i++)
-		knn_free_pages(index, extents->items[i].first, extents->items[i].count);
+		knn_free_stretch(index, extents->items[i].first, extents->items[i].count);
 }
 
 /* What this misses, through a crash or a page already reused, the next vacuum finds. */

@@ -209,11 +209,28 @@ read_by_size(Relation index, ScanMeta *meta)
 			   scan_meta_live_rows(meta) / (SCAN_BUILD_PIECES - 1) + 1);
 }
 
-/* How many of the smallest segments are worth merging; 0 if none. */
+/* The rows of a segment, and of those before it that the same job made. */
+static uint64
+rows_of_job(const ScanMeta *meta, int last)
+{
+	uint64 job = meta->segments[last].run.owner / SCAN_JOB_SPAN;
+	uint64 rows = 0;
+
+	for (int i = 0; i <= last; i++)
+		if (meta->segments[i].run.owner / SCAN_JOB_SPAN == job)
+			rows += live_rows(&meta->segments[i]);
+	return rows;
+}
+
+/*
+ * How many of the smallest segments are worth merging; 0 if none.  One job's count as one, or a
+ * vacuum would rewrite all that a build by many processes has just made.
+ */
 static int
 count_mergeable(const ScanMeta *meta, double growth, uint64 most_rows)
 {
 	uint64 rows = 0;
+	uint64 largest = 0;
 	int count = 0;
 
 	for (int i = 0; i < (int) meta->head.segment_count; i++)
@@ -221,7 +238,8 @@ count_mergeable(const ScanMeta *meta, double growth, uint64 most_rows)
 		rows += live_rows(&meta->segments[i]);
 		if (rows > most_rows)
 			break;
-		if (i > 0 && (double) rows >= growth * (double) live_rows(&meta->segments[i]))
+		largest = Max(largest, rows_of_job(meta, i));
+		if (i > 0 && (double) rows >= growth * (double) largest)
 			count = i + 1;
 	}
 	return count;

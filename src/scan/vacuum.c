@@ -9,6 +9,7 @@
 
 #include "compat.h"
 #include "index/catch.h"
+#include "page/stretch.h"
 #include "scan/cursor.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
@@ -174,7 +175,7 @@ offer_free_pages(void *argument)
 
 		if (end > next)
 		{
-			knn_free_pages(index, next, end - next);
+			knn_free_stretch(index, next, end - next);
 			free += end - next;
 		}
 		if (i < used.count)
