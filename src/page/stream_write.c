@@ -87,7 +87,8 @@ put_pages(KnnRunWriter *writer, KnnExtents *extents)
 static void
 start_page(KnnRunWriter *writer)
 {
-	size_t most = Min(MOST_WAITING_PAGES, (size_t) maintenance_work_mem * 1024 / WAITING_SHARE / BLCKSZ);
+	size_t most =
+		Min(MOST_WAITING_PAGES, (size_t) maintenance_work_mem * 1024 / WAITING_SHARE / BLCKSZ);
 
 	if (writer->full_pages == writer->capacity && (size_t) 2 * writer->capacity <= most)
 		writer->pages = repalloc(writer->pages, sizeof(PGAlignedBlock) * (writer->capacity *= 2));

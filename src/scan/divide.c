@@ -2,9 +2,9 @@
  * divide.c
  *	  Trains a divider on a sample, and deals rows out by it.
  *
- * A row's key here is a word for each leading column.  A divider cuts the keys into ranges.  A large
- * tenant has a range to itself, with centres from k-means: a part for each, and one more for the
- * rows that are not points.  Any other range is one part.
+ * A row's key here is a word for each leading column.  A divider cuts the keys into ranges.  A
+ *large tenant has a range to itself, with centres from k-means: a part for each, and one more for
+ *the rows that are not points.  Any other range is one part.
  */
 #include "postgres.h"
 
@@ -315,8 +315,8 @@ scan_divider_train(const ScanJob *job, const ScanBasis *basis, ScanSource *sourc
 {
 	int words = one_tenant ? 0 : job->layout->leading;
 	Trainer trainer = {.axes = basis != NULL ? basis->head.level_axes[0] : 0};
-	size_t row_bytes =
-		sizeof(float) * trainer.axes * (words > 0 ? 2 : 1) + sizeof(uint64) * words + 3 * sizeof(int);
+	size_t row_bytes = sizeof(float) * trainer.axes * (words > 0 ? 2 : 1) + sizeof(uint64) * words +
+					   3 * sizeof(int);
 	size_t chunk = Max(LEAST_CHUNK_BYTES, scan_pile_least_chunk(job->dims, job->layout->bytes));
 	size_t room = Max((size_t) 2 * LEAST_SHARE, sample_bytes / row_bytes);
 	size_t parts = Min(source->rows / part_rows + 1, SCAN_FAN_OUT);

@@ -96,9 +96,10 @@ void
 scan_check_segment_count(Relation index, uint32 count)
 {
 	if (count > SCAN_MAX_SEGMENTS)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("index \"%s\" has too many segments", RelationGetRelationName(index)),
-						errhint("Partition the table.")));
+		ereport(ERROR,
+				(errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				 errmsg("index \"%s\" has too many segments", RelationGetRelationName(index)),
+				 errhint("Partition the table.")));
 }
 
 static void

@@ -2,8 +2,8 @@
  * organize.c
  *	  From any number of rows to segments, in bounded memory and linear time.
  *
- * A sample gives the basis.  Rows are then divided into parts, and those again, until a part fits in
- * memory as a cell.  The writer divides a cell into clusters.
+ * A sample gives the basis.  Rows are then divided into parts, and those again, until a part fits
+ *in memory as a cell.  The writer divides a cell into clusters.
  */
 #include "postgres.h"
 
@@ -142,8 +142,9 @@ make_room(ScanOrganizer *organizer, uint64 rows)
 {
 	ScanCell *cell = organizer->cell;
 
-	if (cell != NULL && (organizer->job->layout->leading == 0 || cell->count >= cell->capacity / 4 ||
-						 cell->count + rows > (uint64) cell->capacity))
+	if (cell != NULL &&
+		(organizer->job->layout->leading == 0 || cell->count >= cell->capacity / 4 ||
+		 cell->count + rows > (uint64) cell->capacity))
 		scan_writer_add(organizer->writer, cell);
 }
 

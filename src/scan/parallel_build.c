@@ -78,8 +78,9 @@ open_files(const KnnCrew *crew, const char *kind)
 
 	for (int i = 0; i < crew->size; i++)
 		if ((files[i] = FileSetOpen(crew->files, file_name(kind, i), O_RDONLY)) <= 0)
-			ereport(ERROR, (errcode_for_file_access(),
-							errmsg("could not open temporary file \"%s\": %m", file_name(kind, i))));
+			ereport(ERROR,
+					(errcode_for_file_access(),
+					 errmsg("could not open temporary file \"%s\": %m", file_name(kind, i))));
 	return files;
 }
 
@@ -120,7 +121,8 @@ plan(void *argument)
 		shared->rows += shared->spools[i].rows;
 	if (shared->rows == 0)
 		return;
-	job = scan_build_begin_job(member->index, (int) pg_atomic_read_u32(&shared->dims), shared->rows);
+	job =
+		scan_build_begin_job(member->index, (int) pg_atomic_read_u32(&shared->dims), shared->rows);
 	share_job(member, job);
 	member->organizer.job = job;
 	files = open_files(member->crew, "spool");
@@ -223,8 +225,8 @@ write_pieces(Member *member)
 	{
 		for (int i = shared->piece_starts[piece]; i < shared->piece_starts[piece + 1]; i++)
 		{
-			ScanSource *part = open_piles(job, files, piles_of(shared, 0) + i, member->crew->size,
-										  SCAN_MAX_PARTS);
+			ScanSource *part =
+				open_piles(job, files, piles_of(shared, 0) + i, member->crew->size, SCAN_MAX_PARTS);
 
 			scan_organizer_add_part(&member->organizer, part, divider_of(shared)->one_tenant[i]);
 			scan_piles_close(part);
@@ -303,7 +305,8 @@ scan_build_in_parallel(KnnBuild *build)
 	Shared *shared;
 	bool launched;
 
-	planned = (int) Min((size_t) Min(planned, MOST_PROCESSES), knn_maintenance_memory() / LEAST_MEMORY);
+	planned =
+		(int) Min((size_t) Min(planned, MOST_PROCESSES), knn_maintenance_memory() / LEAST_MEMORY);
 	if (planned < 2)
 		return false;
 	crew = knn_crew_create(build, planned - 1, "knn_scan_build_worker",

@@ -45,9 +45,10 @@ scan_sample_draw(ScanSource *source, int dims, int most)
 	reservoir = knn_reservoir_create(most, 1);
 
 	/* A source that cannot skip is read whole anyway, and does not know its share of points. */
-	draw = scan_draw_begin(source, source->skip == NULL ? source->rows
-														: most * source->rows /
-															  Max(1, source->rows - source->non_points));
+	draw = scan_draw_begin(source,
+						   source->skip == NULL
+							   ? source->rows
+							   : most * source->rows / Max(1, source->rows - source->non_points));
 	while (scan_draw_next(&draw, &row, values))
 	{
 		int place;
