@@ -88,6 +88,7 @@ run_steps(
 	indexed('items', 'tenant, v, lot, side', 15000, 'pending_limit = 32'),
 	indexed('stored', 'v, tenant, lot, side', 15000),
 	indexed('two', 'tenant, side, v, lot', 6000),
+	indexed('second', '(id / 20000), lot, v', 15000),
 	indexed('uncoded', 'tenant, v, lot, side', 9000, 'abandon = off'),
 	[ 'a plain index has the first format', "expect(i->>'format_version' = '1', i) FROM ${\info('plain')} i" ],
 	[ 'filter columns need the second', "expect(i->>'format_version' = '2', i) FROM ${\info('items')} i" ],
@@ -97,6 +98,7 @@ run_steps(
 	exact('no levels', 'uncoded', 'tenant = 3', 'tenant = 517'),
 	cheap('built', 'items', 'tenant = 3', 40, 50),
 	cheap('built', 'items', 'tenant = 517', 12, 5),
+	cheap('second leading column', 'second', 'id / 20000 = 0 AND lot = 7', 15, 15),
 	cheap('built', 'stored', 'lot = 7', 90, 25),
 	cheap('built', 'stored', 'side = 1', 30, 60));
 
