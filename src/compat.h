@@ -171,6 +171,52 @@ knn_bitmap_next(KnnBitmapIterator *iterator, BlockNumber *block, OffsetNumber *o
 #endif
 #endif
 
+/*
+ * Lets a plan whose parameters have no values be started for EXPLAIN, and returns the executor's
+ * flag for that.  Pruning partitions would need the values.
+ */
+#ifdef KNN_NEEDS_GENERIC_PLANS
+#if PG_VERSION_NUM >= 160000
+#define knn_make_generic(statement) EXEC_FLAG_EXPLAIN_GENERIC
+#else
+#include "miscadmin.h"
+#include "nodes/plannodes.h"
+
+static inline void
+knn_forget_pruning(List *plans)
+{
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach (cell, plans)
+	{
+		Plan *plan = lfirst(cell);
+
+		if (plan == NULL)
+			continue;
+		knn_forget_pruning(list_make2(plan->lefttree, plan->righttree));
+		if (IsA(plan, Append))
+		{
+			((Append *) plan)->part_prune_info = NULL;
+			knn_forget_pruning(((Append *) plan)->appendplans);
+		}
+		else if (IsA(plan, MergeAppend))
+		{
+			((MergeAppend *) plan)->part_prune_info = NULL;
+			knn_forget_pruning(((MergeAppend *) plan)->mergeplans);
+		}
+		else if (IsA(plan, SubqueryScan))
+			knn_forget_pruning(list_make1(((SubqueryScan *) plan)->subplan));
+		else if (IsA(plan, CustomScan))
+			knn_forget_pruning(((CustomScan *) plan)->custom_plans);
+	}
+}
+
+#define knn_make_generic(statement)                                                                \
+	(knn_forget_pruning(lcons((statement)->planTree, list_copy((statement)->subplans))), 0)
+#endif
+#endif
+
 #ifdef KNN_NEEDS_EXPLAIN
 #include "commands/explain.h"
 #if PG_VERSION_NUM >= 180000

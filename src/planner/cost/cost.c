@@ -130,8 +130,8 @@ is_searched_exactly(PlannerInfo *root, IndexPath *path)
 	return false;
 }
 
-static bool
-has_hidden_rows(PlannerInfo *root, Index table)
+bool
+knn_has_hidden_rows(PlannerInfo *root, Index table)
 {
 	while (root->simple_rte_array[table]->securityQuals == NIL)
 	{
@@ -152,7 +152,7 @@ would_leak(PlannerInfo *root, IndexPath *path)
 	const KnnColumn *column =
 		knn_column_of(path->indexinfo, knn_searched_position(path->indexinfo));
 
-	if (path->indexorderbys == NIL || !has_hidden_rows(root, path->indexinfo->rel->relid))
+	if (path->indexorderbys == NIL || !knn_has_hidden_rows(root, path->indexinfo->rel->relid))
 		return false;
 	return column == NULL || knn_column_can_leak(column);
 }

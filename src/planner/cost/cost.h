@@ -32,6 +32,9 @@ extern KnnEstimate knn_estimate_work(const KnnMethod *method, const KnnIndex *in
 
 extern KnnPathCost knn_path_cost(const KnnDemand *demand, IndexPath *path, KnnCostModel model);
 
+/* Whether row-level security applies to a table, or to a parent that it is read through. */
+extern bool knn_has_hidden_rows(PlannerInfo *root, Index table);
+
 /* For a path of one of our access methods.  Its cost keeps it from displacing another. */
 extern bool knn_path_is_forbidden(PlannerInfo *root, IndexPath *path);
 

@@ -352,6 +352,16 @@ explain(CustomScanState *node, List *ancestors, ExplainState *output)
 		ExplainPropertyInteger("Sorts From", "rows", state->sort_from, output);
 }
 
+List *
+knn_scans_that_may_miss(PlanState *node)
+{
+	const SearchState *state = (SearchState *) node;
+
+	return ((CustomScan *) node->plan)->methods == &knn_search_plan_methods && may_skip_rows(state)
+			   ? state->spine.filters
+			   : NIL;
+}
+
 static Node *
 create_state(CustomScan *plan)
 {

@@ -36,4 +36,7 @@ typedef enum KnnSearchNumber
 
 extern const CustomScanMethods knn_search_plan_methods;
 
+/* The index scans that a started node lets be approximate.  NIL for any other custom scan. */
+extern List *knn_scans_that_may_miss(PlanState *node);
+
 #endif

@@ -1,0 +1,33 @@
+/*
+ * call.h
+ *	  Compares the calls of distances in an expression with an index's column.
+ */
+#ifndef KNN_EXPLAIN_CALL_H
+#define KNN_EXPLAIN_CALL_H
+
+#include "planner/explain/classes.h"
+#include "planner/explain/obstacle.h"
+#include "planner/match/column.h"
+
+typedef struct KnnInquiry
+{
+	PlannerInfo *root;
+	const KnnColumn *column;
+	List *classes;
+	KnnObstacle obstacle; /* the farthest so far */
+} KnnInquiry;
+
+/* Its first obstacle is that the statement has no distance. */
+extern KnnInquiry knn_begin_inquiry(PlannerInfo *root, const KnnColumn *column, List *classes);
+
+static inline void
+knn_note_obstacle(KnnInquiry *inquiry, KnnObstacleKind kind, const char *reason)
+{
+	if (kind > inquiry->obstacle.kind)
+		inquiry->obstacle = (KnnObstacle){kind, reason};
+}
+
+/* Whether the column could serve some call.  Notes what is wrong with the others on its table. */
+extern bool knn_judge_calls(KnnInquiry *inquiry, Node *expression);
+
+#endif
