@@ -24,7 +24,7 @@ for my $page ('README.md', grep { $_ ne 'docs/examples.md' } glob 'docs/*.md')
 	next if $page !~ m{^docs/(indexes|queries)\.md};
 
 	# A search that a page recommends must reach an index unprompted.
-	for my $query (grep { !/knn_query_recall/ && /<[-=#+]>|_distance\(|_product\(/ } $script =~ /^(SELECT .*?;)/msg)
+	for my $query (grep { !/knn_query_recall|knn_explain/ && /<[-=#+]>|_distance\(|_product\(/ } $script =~ /^(SELECT .*?;)/msg)
 	{
 		like(
 			$node->safe_psql('page', "EXPLAIN $query"),

@@ -99,7 +99,10 @@ judge_sort_key(KnnInquiry *inquiry, SortGroupClause *clause, bool is_first)
 	if (!knn_judge_calls(inquiry, expression))
 		return;
 	if (!knn_match_measure(inquiry->root, inquiry->column, (Expr *) expression, &measure))
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION, "EXPR");
+		knn_note_obstacle(
+			inquiry, KNN_OBSTACLE_EXPRESSION,
+			"The sort key does not keep the order of the distance. Take the nearest rows in a "
+			"subquery, and rank those.");
 	else if (descending != (measure.scale < 0))
 		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION,
 						  descending ? "The descending order wants the farthest rows first, and an "
