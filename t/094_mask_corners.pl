@@ -84,6 +84,27 @@ run_steps(
 		"SELECT id, rank() OVER (ORDER BY $distance) FROM items WHERE $misjudged ORDER BY id",
 		"SELECT id, count(*) OVER () FROM items WHERE $misjudged ORDER BY $distance"));
 
+my $joined = "SELECT id FROM mixed JOIN kinds USING (kind) WHERE id < 12 ORDER BY v <-> '[0,1,0]' LIMIT 3";
+run_steps(
+	$node,
+	{ name => 'knn_scan', operator => '<=>', recall => 1 },
+
+	# The rows that the index leaves out have another width.
+	q{CREATE TABLE mixed AS SELECT id, nullif(id % 2, 1) AS kind,
+		(ARRAY[sin(id), cos(id), 1])[1:3 - id % 2]::knn_vector AS v FROM generate_series(1, 10000) id;
+	CREATE TABLE kinds AS SELECT generate_series(0, 2) AS kind;
+	CREATE INDEX ON mixed (id);
+	CREATE INDEX ON mixed USING knn_scan (v) WHERE kind IS NOT NULL;
+	ANALYZE mixed, kinds},
+	'BEGIN; SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off',
+	plans("a partial index's rows can be filtered first", $joined =~ s/WHERE/WHERE kind IS NOT NULL AND/r, "~ 'filter first'"),
+	counts('but not if only a join implies its condition', $joined, 3),
+	'ROLLBACK',
+
+	"BEGIN; DECLARE pending CURSOR FOR SELECT id FROM items WHERE share = 5 ORDER BY $distance LIMIT 5",
+	[ "a cursor keeps the index of its mask", "fails('DROP INDEX items_share_idx', '^55006')" ],
+	'MOVE ALL pending; CLOSE pending; DROP INDEX items_share_idx; ROLLBACK');
+
 run_steps(
 	$node,
 	{ name => 'knn_graph', operator => '<=>', recall => 0.5 },

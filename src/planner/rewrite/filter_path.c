@@ -108,6 +108,16 @@ shares_changing_subplan(const PlannerInfo *root, List *conditions)
 		   contain_subplans((Node *) extract_actual_clauses(conditions, false));
 }
 
+/* If only a join implies a partial index's condition, a scan of the table has further rows. */
+static bool
+holds_all_passing_rows(const IndexOptInfo *index)
+{
+	const RelOptInfo *rel = index->rel;
+
+	return (rel->joininfo == NIL && !rel->has_eclass_joins) ||
+		   predicate_implied_by(index->indpred, rel->baserestrictinfo, false);
+}
+
 static bool
 can_mask(const PlannerInfo *root, const IndexPath *path)
 {
@@ -380,9 +390,10 @@ knn_wrap_filtered_searches(PlannerInfo *root, RelOptInfo *rel)
 		if (!looked && enable_bitmapscan)
 			index_path = find_index_path(root, rel);
 		settings.may_go_first = enable_sort && (index_path != NULL || enable_seqscan) &&
-								!shares_changing_subplan(root, rel->baserestrictinfo);
+								!shares_changing_subplan(root, rel->baserestrictinfo) &&
+								holds_all_passing_rows(scan->indexinfo);
 		if (index_path == NULL && !settings.may_go_first)
-			return;
+			continue;
 		unordered = make_unordered_path(root, rel, index_path);
 		if (!looked)
 		{
