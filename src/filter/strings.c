@@ -93,6 +93,9 @@ knn_comparison_create(const KnnFilterColumn *column, int strategy, const KnnArgu
 	if (column->type != &knn_text_attribute || !argument->ordered ||
 		!OidIsValid(column->collation) || knn_collation_is_c(column->collation))
 		return NULL;
+
+	/* The first comparison would load the locale, with a page locked. */
+	(void) pg_newlocale_from_collation(column->collation);
 	comparison = palloc(sizeof(KnnComparison));
 	*comparison =
 		(KnnComparison){DatumGetTextPCopy(text_of(argument)), strategy, column->collation};
