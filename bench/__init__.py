@@ -1,1 +1,1 @@
-"""Measures knn beside its peers. docs/benchmarks.md gives the method."""
+"""Measures knn beside its peers. docs/benchmark-method.md gives the method."""

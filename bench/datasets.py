@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import synthetic, texts
+from bench import dictionary, synthetic, texts
 from bench.errors import BenchError
 from bench.metrics import METRICS, Metric, Vectors
 from bench.options import MIN_ROWS, Options
@@ -54,6 +54,9 @@ def load_named(name: str, options: Options) -> Dataset:
         return _cut(name, synthetic.embeddings(*WIDE), "cosine", options)
     if name == "glove":
         return _cut(name, read_vectors(supplied("glove-100.npz", options)), "cosine", options)
+    if name == "dictionary":
+        file = dictionary.load_dictionary(options.cache / name, options.rows)
+        return _cut(name, file, "cosine", options)
     loaders = {
         "minilm": texts.load_minilm,
         "packages": texts.load_packages,

@@ -1,5 +1,6 @@
 """Texts as vectors, by the model all-MiniLM-L6-v2, and the files in which those are kept."""
 
+import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,8 @@ from bench.readers import VectorFile
 MODEL = "Xenova/all-MiniLM-L6-v2"
 DIMENSIONS = 384
 MAX_TOKENS = 256
-BATCH = 64
+# Small enough for the states between the layers to stay in the processor's cache.
+BATCH_TOKENS = 512
 QUERIES = 1000
 
 
@@ -41,7 +43,7 @@ def embedded_set(
         if labels:
             shuffled = np.array(labels)[order]
             arrays |= {"train_labels": shuffled[QUERIES:], "test_labels": shuffled[:QUERIES]}
-        _keep(arrays, cache)
+        keep(arrays, cache)
     return VectorFile(rows, queries)
 
 
@@ -60,11 +62,11 @@ def token_set(texts: Sequence[str], cache: Path, row_limit: int | None) -> Vecto
     mixed = np.random.default_rng(0).permutation(len(arrays["test"]))
     arrays |= {name: arrays[name][mixed] for name in ("test", "test_labels")}
     if len(order) == len(texts):
-        _keep(arrays, cache)
+        keep(arrays, cache)
     return VectorFile(arrays["train"], arrays["test"])
 
 
-def _keep(arrays: dict[str, Any], cache: Path) -> None:
+def keep(arrays: dict[str, Any], cache: Path) -> None:
     cache.parent.mkdir(parents=True, exist_ok=True)
     partial = cache.with_suffix(".partial.npz")
     np.savez(partial, **arrays)
@@ -73,50 +75,62 @@ def _keep(arrays: dict[str, Any], cache: Path) -> None:
 
 def embed(texts: list[str]) -> Vectors:
     vectors = np.empty((len(texts), DIMENSIONS), np.float32)
-    for position, states in _last_states(texts):
+    for position, states in Model().last_states(texts):
         vectors[position] = states.mean(axis=0)
     return normalized(vectors)
 
 
 def embed_pieces(texts: list[str]) -> list[Vectors]:
-    """For each text, its word pieces' vectors, without the marks of its start and end."""
-    pieces = {position: normalized(states[1:-1]) for position, states in _last_states(texts)}
-    return [pieces[position] for position in range(len(texts))]
+    return Model().pieces(texts)
 
 
-def _last_states(texts: list[str]) -> Iterator[tuple[int, Vectors]]:
-    """Each text's position, and the model's last state for each of its tokens, in any order."""
-    # These are slow to import, and most runs find the cache.
-    from huggingface_hub import hf_hub_download
-    from onnxruntime import InferenceSession
-    from tokenizers import Tokenizer
+class Model:
+    """If `quick`, it has weights of 8 bits. It runs on a thread for each core that it may use."""
 
-    try:
-        tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-        model = InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx"))
-    except OSError as error:
-        raise BenchError(f"cannot download {MODEL} from huggingface.co: {error}") from error
-    tokenizer.no_padding()
-    tokenizer.enable_truncation(MAX_TOKENS)
-    tokens = [encoding.ids for encoding in tokenizer.encode_batch(texts)]
+    def __init__(self, *, quick: bool = False) -> None:
+        # These are slow to import, and most runs find the cache.
+        from huggingface_hub import hf_hub_download
+        from onnxruntime import InferenceSession, SessionOptions
+        from tokenizers import Tokenizer
 
-    # A batch of one length needs no padding, which makes the model's pooling a plain mean.
-    by_length = defaultdict(list)
-    for position, ids in enumerate(tokens):
-        by_length[len(ids)].append(position)
+        options = SessionOptions()
+        options.intra_op_num_threads = len(os.sched_getaffinity(0))
+        file = "onnx/model_quantized.onnx" if quick else "onnx/model.onnx"
+        try:
+            self._tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
+            self._session = InferenceSession(hf_hub_download(MODEL, file), options)
+        except OSError as error:
+            raise BenchError(f"cannot download {MODEL} from huggingface.co: {error}") from error
+        self._tokenizer.no_padding()
+        self._tokenizer.enable_truncation(MAX_TOKENS)
 
-    print(f"   embedding {len(texts):,} texts")
-    done = 0
-    for positions in by_length.values():
-        for start in range(0, len(positions), BATCH):
-            batch = positions[start : start + BATCH]
-            ids = np.array([tokens[position] for position in batch], np.int64)
-            inputs = {
-                "input_ids": ids,
-                "attention_mask": np.ones_like(ids),
-                "token_type_ids": np.zeros_like(ids),
-            }
-            yield from zip(batch, model.run(None, inputs)[0], strict=True)
-        done += len(positions)
-        if sys.stdout.isatty():
-            print(f"   {done / len(texts):.0%}", end="\r", flush=True)
+    def pieces(self, texts: list[str]) -> list[Vectors]:
+        """For each text, its word pieces' vectors, without the marks of its start and end."""
+        pieces = {place: normalized(states[1:-1]) for place, states in self.last_states(texts)}
+        return [pieces[place] for place in range(len(texts))]
+
+    def last_states(self, texts: list[str]) -> Iterator[tuple[int, Vectors]]:
+        """Each text's position, and the last state for each of its tokens, in any order."""
+        tokens = [self._tokenizer.encode(text).ids for text in texts]
+
+        # A batch of one length needs no padding, which makes the model's pooling a plain mean.
+        by_length = defaultdict(list)
+        for position, ids in enumerate(tokens):
+            by_length[len(ids)].append(position)
+
+        print(f"   embedding {len(texts):,} texts")
+        done = 0
+        for length, positions in by_length.items():
+            step = BATCH_TOKENS // length
+            for start in range(0, len(positions), step):
+                batch = positions[start : start + step]
+                ids = np.array([tokens[position] for position in batch], np.int64)
+                inputs = {
+                    "input_ids": ids,
+                    "attention_mask": np.ones_like(ids),
+                    "token_type_ids": np.zeros_like(ids),
+                }
+                yield from zip(batch, self._session.run(None, inputs)[0], strict=True)
+            done += len(positions)
+            if sys.stdout.isatty():
+                print(f"   {done / len(texts):.0%}", end="\r", flush=True)

@@ -1,8 +1,9 @@
 """The part that searches among the rows that a WHERE clause keeps."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ import psycopg
 
 from bench import conditions, filtered_search, results
 from bench.conditions import Condition, FilteredTruth, equal_to
+from bench.embedding import keep
 from bench.filtered_search import ANY_PLAN, FilteredSearcher, Way, WrongPlanError
-from bench.indexes import HNSW, Index
+from bench.indexes import HNSW, Index, with_pgvector_type
+from bench.kept import checksum, fingerprint, kept_table
 from bench.metrics import Ids
 from bench.options import FILTER_SETS, SETS
+from bench.report import latency_table
 from bench.results import PLAIN, Latency, variant
 from bench.server import COPY_ROWS, Table, build_settings, vector_values
 from bench.texts import packages_of_set
@@ -22,6 +26,7 @@ from bench.trial import Trial
 
 MOST_ROWS = 1_000_000
 MOST_QUERIES = 100
+KEPT_SETS = ("glove", "tokens")
 # A plan that takes so many times as long as its rival on the first few queries gets no more.
 HOPELESS = 4
 FIRST_QUERIES = 10
@@ -49,7 +54,7 @@ class FilterTrial:
         print("   computing the distances")
         self.distances = conditions.all_distances(self.data)
         self.all_rows = np.arange(len(self.data.rows))
-        self.integers = conditions.integer_columns(self.data)
+        self.integers = self._integer_columns()
         # By name: the type and the values.
         self.columns: dict[str, tuple[str, Sequence[Any]]] = {
             name: ("int4", values.tolist()) for name, values in self.integers.items()
@@ -57,31 +62,93 @@ class FilterTrial:
         self.by_integers = conditions.integer_conditions(self.integers, self.distances)
         self.by_labels = self._add_package_columns() if whole.name == "packages" else []
 
-        self.plain = {index: self._table_with_btrees(index) for index in trial.indexes}
-        self.keyed = {index: self._load(index, self.all_rows) for index in trial.ours}
+        # Only the large sets are worth keeping, and only pgvector's type outlasts our extension.
+        self.keeps = whole.name in KEPT_SETS and self.server.extension_version("vector") is not None
+        if self.keeps:
+            self.server.create_extension_if_available("knn_pgvector")
+        self.ours = [with_pgvector_type(index) if self.keeps else index for index in trial.ours]
+        self.plain: dict[Index, Table] = {}
+        self.keyed: dict[Index, Table] = {}
 
     def measure(self) -> None:
+        heats = self.trial.options.heats
+        if HNSW in self.trial.indexes and set(heats) != {"skewed"}:
+            self.plain[HNSW] = self.peer_table()
+        for index in self.ours:
+            self.plain[index], self.keyed[index] = self.our_tables(index)
+            if set(heats) != {"labels"}:
+                self._build(self.plain[index], index, PLAIN)
+
         *by_three, by_tenant = self.by_integers
-        built = self._build_keyed(results.THREE_COLUMNS, "{}, thousandth, hundredth, region")
-        for condition in by_three:
-            self._against_peer(condition, built, with_plans=True)
+        if "columns" in heats:
+            built = self._build_keyed(results.THREE_COLUMNS, "{}, thousandth, hundredth, region")
+            for condition in by_three:
+                self._against_peer(condition, built, with_plans=True)
 
-        built = self._build_keyed("50 tenants", "tenant, {}")
-        self._against_peer(by_tenant, built, with_plans=True)
-        self._against_plain(results.UNRESTRICTED, built)
-        self._against_own_table(results.SAME_TENANT, "tenant", 0, built)
+        if "tenants" in heats:
+            built = self._build_keyed("50 tenants", "tenant, {}")
+            self._against_peer(by_tenant, built, with_plans=True)
+            self._against_plain(results.UNRESTRICTED, built)
+            self._against_own_table(results.SAME_TENANT, "tenant", 0, built)
 
-        built = self._build_keyed(f"{self.integers['skewed'].max():,} skewed tenants", "skewed, {}")
-        self._against_plain(results.UNRESTRICTED_SKEWED, built)
-        for rank, name in results.SKEWED_TENANTS.items():
-            self._against_own_table(name, "skewed", rank, built)
+        if "skewed" in heats:
+            tenants = self.integers["skewed"].max()
+            built = self._build_keyed(f"{tenants:,} skewed tenants", "skewed, {}")
+            self._against_plain(results.UNRESTRICTED_SKEWED, built)
+            for rank, name in results.SKEWED_TENANTS.items():
+                self._against_own_table(name, "skewed", rank, built)
 
-        if self.by_labels:
+        if "labels" in heats and self.by_labels:
             built = self._build_keyed("section and tags", "{}, section, tags")
             for condition in self.by_labels:
                 self._against_peer(condition, built, with_plans=False)
-        for table in (*self.plain.values(), *self.keyed.values()):
-            self.server.drop_table(table)
+        for index, table in (*self.plain.items(), *self.keyed.items()):
+            if not self.keeps:
+                self.server.drop_table(table)
+            elif index.is_ours:
+                self.server.drop_index(table)
+
+    def peer_table(self) -> Table:
+        def fill(table: Table) -> None:
+            self._add_btrees(table, self.by_integers + self.by_labels)
+            print(f"   building {HNSW.name}")
+            self.server.create_index(table, HNSW, self.data.metric, build_settings(self.data.rows))
+
+        table = self._whole_table(HNSW, "peer", fill)
+        # The search for its best width gives a slow pass up, so none may wait for the disk.
+        for relation in (table.name, table.index_name):
+            self.server.prewarm(relation, "buffer")
+        return table
+
+    def our_tables(self, index: Index) -> tuple[Table, Table]:
+        """One with b-trees, and one without."""
+        with_btrees = partial(self._add_btrees, asked=self.by_integers)
+        plain = self._whole_table(index, "plain", with_btrees)
+        return plain, self._whole_table(index, "keyed", lambda _: None)
+
+    def _integer_columns(self) -> dict[str, Ids]:
+        """Kept in a file, since rounding may move a row to another region than the kept tables'."""
+        if self.data.name not in KEPT_SETS:
+            return conditions.integer_columns(self.data)
+        path = self.trial.options.cache / f"columns-{fingerprint(self.data)}.npz"
+        if not path.exists():
+            keep(conditions.integer_columns(self.data), path)
+        with np.load(path) as archive:
+            return dict(archive)
+
+    def _whole_table(self, index: Index, role: str, finish: Callable[[Table], None]) -> Table:
+        def make(table: Table) -> None:
+            self.server.execute(f"CREATE TABLE {table.name} {self._definition(index)}")
+            self._copy(table, self.all_rows)
+            finish(table)
+
+        if self.keeps:
+            columns = checksum(np.array(list(self.integers.values())))
+            name = f"{self.data.name}_{len(self.data.rows)}_{columns}_{index.method}_{role}"
+            return kept_table(self.server, name, self.data, make)
+        table = self._load(index, self.all_rows)
+        finish(table)
+        return table
 
     def _add_package_columns(self) -> list[Condition]:
         cache = self.trial.options.cache / "packages.npz"
@@ -93,10 +160,17 @@ class FilterTrial:
         self.columns["tags"] = "text[]", [row.tags for row in rows]
         return conditions.package_conditions(rows, queries)
 
-    def _load(self, index: Index, ids: Ids) -> Table:
+    def _definition(self, index: Index) -> str:
         vector = f"{index.column_type}({self.data.dimensions})"
         others = ", ".join(f"{name} {kind}" for name, (kind, _) in self.columns.items())
-        table = self.server.define_table(f"(id bigint, {others}, v {vector})")
+        return f"(id bigint, {others}, v {vector})"
+
+    def _load(self, index: Index, ids: Ids) -> Table:
+        table = self.server.define_table(self._definition(index))
+        self._copy(table, ids)
+        return table
+
+    def _copy(self, table: Table, ids: Ids) -> None:
         kinds, columns = zip(*self.columns.values(), strict=True)
         with (
             self.server.connect({}) as connection,
@@ -110,18 +184,13 @@ class FilterTrial:
                 ):
                     stream.write_row([n, *(column[n] for column in columns), value])
         self.server.execute(f"VACUUM ANALYZE {table.name}")
-        return table
 
-    def _table_with_btrees(self, index: Index) -> Table:
-        table = self._load(index, self.all_rows)
-        asked = self.by_integers if index.is_ours else self.by_integers + self.by_labels
+    def _add_btrees(self, table: Table, asked: Sequence[Condition]) -> None:
         for column in dict.fromkeys(condition.column for condition in asked):
             method = "gin" if column == "tags" else "btree"
             self.server.execute(
                 f"CREATE INDEX {table.name}_{column} ON {table.name} USING {method} ({column})"
             )
-        self._build(table, index, PLAIN)
-        return table
 
     def _build(self, table: Table, index: Index, detail: str) -> None:
         name, settings = variant(index.name, detail), build_settings(self.data.rows)
@@ -129,13 +198,13 @@ class FilterTrial:
         duration = self.server.create_index(table, index, self.data.metric, settings)
         self.result.build_seconds[name] = duration.seconds
         self.result.size_bytes[name] = self.server.index_bytes(table)
+        print(f"   that took {duration.seconds:.1f} s")
 
     def _build_keyed(self, detail: str, columns: str) -> list[Index]:
         """Replaces each method's index with filter columns. Returns the methods that could."""
         built = []
         for index, table in self.keyed.items():
-            if self.server.value(f"SELECT to_regclass('{table.index_name}')"):
-                self.server.execute(f"DROP INDEX {table.index_name}")
+            self.server.drop_index(table)
             try:
                 self._build(table, replace(index, columns=columns), detail)
                 built.append(index)
@@ -150,7 +219,7 @@ class FilterTrial:
         if HNSW in self.plain:
             heat.enter_peer(self.plain[HNSW])
         if with_plans:
-            for index in self.trial.ours:
+            for index in self.ours:
                 heat.enter_plans(index, self.plain[index])
         heat.run()
 
@@ -268,6 +337,7 @@ class Heat:
                 self._part.trial.note(f"{name} {doubt}, under the filter {self._condition.name}.")
             detail = latencies[name].detail or searcher.outline
             recorded[name] = replace(latencies[name], detail=detail)
+        print(latency_table(self._condition.name, recorded))
 
     def _enter_unless_hopeless(self, contender: Contender, first: Latency, rival_ms: float) -> None:
         if first.mean_ms > HOPELESS * rival_ms:

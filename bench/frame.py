@@ -18,7 +18,8 @@ from bench.server import Server
 def setting_of(server: Server, options: Options) -> dict[str, str]:
     """Creates the extension, and says what the figures are measured on."""
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
-    server.execute("CREATE EXTENSION IF NOT EXISTS knn")
+    _clear_earlier_run(server)
+    server.execute("CREATE EXTENSION knn")
     setting = {
         "processor": model[1] if model else platform.machine(),
         "cores": str(len(os.sched_getaffinity(0))),
@@ -30,6 +31,17 @@ def setting_of(server: Server, options: Options) -> dict[str, str]:
         if released is not None:
             setting["released knn"] = released.extension_version("knn") or "absent"
     return setting
+
+
+def _clear_earlier_run(server: Server) -> None:
+    """On the kept cluster: another build's extension and indexes, and a failed run's tables."""
+    tables = server.value(
+        "SELECT string_agg(tablename, ', ') FROM pg_tables WHERE tablename ~ '^t[0-9]+$'"
+    )
+    with server.connect({"client_min_messages": "warning"}) as connection:
+        if tables:
+            connection.execute(f"DROP TABLE {tables}")
+        connection.execute("DROP EXTENSION IF EXISTS knn CASCADE")
 
 
 @contextmanager

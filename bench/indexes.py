@@ -53,9 +53,26 @@ HNSW = Index(
 )
 
 
-def on_pgvector(index: Index) -> Index:
+def ivfflat(rows: int) -> Index:
+    """With the number of lists that pgvector advises for over a million rows."""
+    lists = round(rows**0.5)
+    return replace(
+        HNSW,
+        name="pgvector IVFFlat",
+        method="ivfflat",
+        options=f"lists = {lists}",
+        width=Width("ivfflat.probes", 1, lists),
+    )
+
+
+def with_pgvector_type(index: Index) -> Index:
     """One of ours, on a column of pgvector's type."""
-    return replace(index, name=f"{index.name} on vector", extension="vector", column_type="vector")
+    return replace(index, extension="vector", column_type="vector")
+
+
+def on_pgvector(index: Index) -> Index:
+    """The same, under a name of its own."""
+    return replace(with_pgvector_type(index), name=f"{index.name} on vector")
 
 
 PAPER_VARIANTS = (

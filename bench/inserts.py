@@ -21,14 +21,14 @@ def measure_inserts(trial: Trial) -> None:
         _insert(trial, index, rows)
 
 
-def new_rows(trial: Trial) -> Vectors:
+def new_rows(trial: Trial, most: int = NEW_ROWS) -> Vectors:
     """Stored rows, each moved as far and in the way that some query lies from its neighbour.
 
     The sets have too few spare rows, and copies would flatter an index that merges duplicates.
     """
     data, random = trial.data, np.random.default_rng(0)
     offsets = data.queries - data.rows[trial.truth.ids[:, 0]]
-    count = min(NEW_ROWS, len(data.rows))
+    count = min(most, len(data.rows))
     origins = data.rows[random.choice(len(data.rows), count, replace=False)]
     return np.asarray(origins + offsets[random.integers(len(offsets), size=count)], np.float32)
 

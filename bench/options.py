@@ -1,12 +1,12 @@
 """What a run is asked to do. scripts/bench.sh turns make's variables into these arguments."""
 
 import argparse
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bench.indexes import METHODS
+from bench.indexes import KNN_SCAN, METHODS
 from bench.metrics import METRICS
 
 SETS = ("fashion", "glove", "minilm", "packages", "wide")
@@ -29,6 +29,20 @@ PARTS = (
     "large",
     "filters",
 )
+# The parts that run on the kept cluster, each with its usual sets. Two have data of their own.
+KEPT_PARTS: Mapping[str, Sequence[str]] = {
+    "rewrites": ("packages", "minilm"),
+    "planning": ("packages",),
+    "spellings": (),
+    "cores": ("tokens",),
+    "approximate": ("tokens", "glove"),
+    "parallel": ("tokens",),
+    "disk": ("tokens",),
+    "steady": ("tokens",),
+    "tenfold": (),
+}
+# The groups of conditions in the part `filters`. Each has an index of its own.
+HEATS = ("columns", "tenants", "skewed", "labels")
 # Parts with data of their own: see bench/studies.
 STUDIES = (
     "words",
@@ -46,9 +60,9 @@ STUDIES = (
 )
 STUDY_METHODS = ("knn_vptree", "knn_mtree", "knn_simtree", "knn_rtree", "gist", "spgist")
 ALL_METHODS = (*METHODS, *STUDY_METHODS)
-PEERS = ("hnsw", "seqscan", "faiss", "hnswlib", "cube", "released")
+PEERS = ("hnsw", "ivfflat", "seqscan", "faiss", "hnswlib", "cube", "released")
 # The parts and studies that the peer `released` takes part in.
-BESIDE_RELEASED = ("query", "radius", "trees", "overhead")
+BESIDE_RELEASED = ("query", "radius", "planning", "trees", "overhead")
 MIN_ROWS = 100
 
 
@@ -59,6 +73,9 @@ class Options:
     sets: Sequence[str] = ()
     parts: Sequence[str] = PARTS
     studies: Sequence[str] = ()
+    # By part: its sets.
+    kept_parts: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    heats: Sequence[str] = HEATS
     methods: Sequence[str] = ALL_METHODS
     peers: Sequence[str] = PEERS
     data: Path | None = None
@@ -75,13 +92,14 @@ class Options:
 def parse_options(arguments: Sequence[str] | None = None, **defaults: Any) -> Options:
     parser = argparse.ArgumentParser(
         prog="make bench",
-        usage="%(prog)s [VARIABLE=VALUE...]; docs/benchmarks.md lists the variables",
+        usage="%(prog)s [VARIABLE=VALUE...]; docs/benchmark-method.md lists the variables",
         argument_default=argparse.SUPPRESS,
     )
-    parser.add_argument("--socket", required=True, help="socket folder of a throwaway cluster")
+    parser.add_argument("--socket", required=True, help="socket folder of the benchmark's cluster")
     parser.add_argument("--released-socket", help="the same, for one with the released version")
     parser.add_argument("--sets", type=_some_of((*SETS, "tokens")))
-    parser.add_argument("--parts", type=_some_of((*PARTS, *STUDIES)))
+    parser.add_argument("--parts", type=_some_of((*PARTS, *KEPT_PARTS, *STUDIES)))
+    parser.add_argument("--heats", type=_some_of(HEATS))
     parser.add_argument("--methods", type=_some_of(ALL_METHODS))
     parser.add_argument("--peers", type=_some_of((*PEERS, "none")))
     parser.add_argument("--data", type=Path)
@@ -97,16 +115,23 @@ def parse_options(arguments: Sequence[str] | None = None, **defaults: Any) -> Op
         parser.error("METRIC goes with DATA; the named sets have their own")
 
     names_data = "sets" in given or "data" in given
-    parts = given.get("parts", PARTS if names_data else (*PARTS, *STUDIES))
+    parts = given.get("parts", PARTS if names_data else (*PARTS, *KEPT_PARTS, *STUDIES))
     given["parts"] = [part for part in parts if part in PARTS]
     given["studies"] = [part for part in parts if part in STUDIES]
+    given["kept_parts"] = {
+        part: usual and given.get("sets", usual)
+        for part, usual in KEPT_PARTS.items()
+        if part in parts and KNN_SCAN.name in given.get("methods", METHODS)
+    }
+    if "data" in given and given["kept_parts"]:
+        parser.error(f"DATA takes the parts {', '.join(PARTS)}")
     if "data" not in given:
         given.setdefault("sets", FILTER_SETS if given["parts"] == ["filters"] else SETS)
     if not given["parts"] or set(METHODS).isdisjoint(given.get("methods", METHODS)):
-        if names_data or not given["studies"]:
+        if not given["kept_parts"] and (names_data or not given["studies"]):
             parser.error(
                 f"the sets and DATA take the methods {', '.join(METHODS)}"
-                f" and the parts {', '.join(PARTS)}"
+                f" and the parts {', '.join(PARTS)}; {', '.join(KEPT_PARTS)} need {KNN_SCAN.name}"
             )
         given["sets"] = ()
     return Options(**defaults | given)
@@ -137,7 +162,16 @@ if __name__ == "__main__":
     if chosen.sets or chosen.data:
         print("sets:", *chosen.sets, *chosen.parts, *chosen.peers)
     print("studies:", *chosen.studies)
+    print("kept:", *(word for part, sets in chosen.kept_parts.items() for word in (part, *sets)))
+    print("on the kept cluster: bench.kept_run")
+    if chosen.parts == ["filters"] and not chosen.data:
+        print("on the kept cluster: bench")
     if "released" in chosen.peers:
-        for module, parts in (("bench", chosen.parts), ("bench.studies", chosen.studies)):
+        modules = {
+            "bench": chosen.parts,
+            "bench.kept_run": list(chosen.kept_parts),
+            "bench.studies": chosen.studies,
+        }
+        for module, parts in modules.items():
             if not set(parts).isdisjoint(BESIDE_RELEASED):
                 print("beside released:", module)

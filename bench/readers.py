@@ -50,6 +50,17 @@ def read_idx_images(path: Path) -> Vectors:
     return pixels.astype(np.float32)
 
 
+def map_array(path: Path, name: str) -> Vectors:
+    """An array of an archive that numpy.savez wrote here, read only where it is used."""
+    with zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
+        np.lib.format.read_magic(member)
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        start, header = archive.getinfo(member.name).header_offset, member.tell()
+    # A member's own header has 30 bytes, and ends with the lengths of two more fields.
+    more = int(np.fromfile(path, "<u2", 2, offset=start + 26).sum())
+    return np.asarray(np.memmap(path, dtype, "r", start + 30 + more + header, shape))
+
+
 def _read_npz(path: Path) -> VectorFile:
     if not zipfile.is_zipfile(path):
         raise ValueError("not a NumPy archive")

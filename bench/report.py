@@ -6,6 +6,7 @@ from bench.results import (
     DEEP_LIMIT,
     HIGH_RECALL,
     LARGE_LIMIT,
+    SCAN_TARGET,
     TIMED_RECALLS,
     Duration,
     Latency,
@@ -24,6 +25,8 @@ WORKLOAD_TITLES = {
     "kernels": "by instruction set",
     "unlike": f"knn_graph's nearest {K}, by queries",
     "deep": f"knn_graph at LIMIT {DEEP_LIMIT}: recall of the nearest row",
+    "unlike scan": f"knn_scan's nearest {K} at target {SCAN_TARGET}, by queries",
+    "deep scan": f"the same at LIMIT {DEEP_LIMIT}: recall of the nearest row",
     "large": f"LIMIT {LARGE_LIMIT}",
 }
 
@@ -39,7 +42,7 @@ def set_report(result: SetResult) -> str:
     verdicts = judge(result)
     blocks = [
         f"## {result.name}: {result.rows:,} x {result.dimensions}, {result.metric}",
-        *(_latency_table(workload, each) for workload, each in result.latency.items()),
+        *(latency_table(workload, each) for workload, each in result.latency.items()),
         _width_table(result),
         _index_table(result),
         _churn_table(result),
@@ -58,7 +61,7 @@ def _seconds(duration: Duration | None) -> str:
     return ("more than " if duration.cut_short else "") + number(duration.seconds)
 
 
-def _latency_table(workload: str, latencies: Mapping[str, Latency]) -> str:
+def latency_table(workload: str, latencies: Mapping[str, Latency]) -> str:
     header = [
         WORKLOAD_TITLES.get(workload, f"filter: {workload}"),
         "mean ms",
@@ -171,7 +174,9 @@ def verdict_row(verdict: Verdict) -> list[str]:
     figure = verdict.figure
     if figure is None:
         return [verdict.title, "", goal, "not measured"]
-    value = f"{number(figure.value)}x" if verdict.is_ratio else f"{figure.value:.4f}"
+    value = f"{number(figure.value)}x"
+    if not verdict.is_ratio:
+        value = f"{figure.value:.4f}" if figure.value <= 1 else number(figure.value)
     word = {True: "met", False: "MISSED", None: "" if verdict.goal is None else "undecided"}
     spread = ""
     if figure.best_round is not None and not verdict.met and verdict.goal is not None:

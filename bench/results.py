@@ -19,6 +19,10 @@ FOREIGN = "another set's queries"
 HELD_OUT = "held-out topics"
 HIGH_TARGET = 0.995
 DEEP_LIMIT = 1000
+# The knn.target_recall at which knn_scan is measured as an approximate index.
+SCAN_TARGET = 0.95
+# By method: the workloads of the nearest rows, and of the deep limit.
+UNLIKE_WORKLOADS = {"knn_graph": ("unlike", "deep"), "knn_scan": ("unlike scan", "deep scan")}
 
 # The part `large`: its limit, the two ways to give it, and the contender that has no index.
 LARGE_LIMIT = 100_000

@@ -1,16 +1,19 @@
-"""Connections, tables and indexes on the throwaway cluster."""
+"""Connections, tables and indexes on the benchmark's cluster."""
 
 import itertools
 import os
 import struct
+import subprocess
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psycopg
 
+from bench.errors import BenchError
 from bench.indexes import Index
 from bench.metrics import Ids, Metric, Vectors
 from bench.results import Duration
@@ -81,6 +84,9 @@ class Table:
     def index_name(self) -> str:
         return f"{self.name}_v"
 
+    def create_index_sql(self, index: Index, metric: Metric) -> str:
+        return f"CREATE INDEX {self.index_name} ON {self.name} {index.definition(metric)}"
+
 
 class Server:
     """On leaving a with block, closes its connections and drops its tables."""
@@ -113,6 +119,33 @@ class Server:
         connection.add_notice_handler(lambda notice: print(f"   server: {notice.message_primary}"))
         self._connections.append(connection)
         return connection
+
+    def restart(self, settings: Mapping[str, str]) -> None:
+        """With these settings over those of its files. Every connection so far is closed."""
+        folder = Path(self.value("SHOW data_directory"))
+        for connection in self._connections:
+            connection.close()
+        options = " ".join(f"-c {name}={value}" for name, value in settings.items())
+        log, owner = Path(self._socket, "server.log"), folder.stat()
+        is_root = os.geteuid() == 0
+        outcome = subprocess.run(
+            ["pg_ctl", "restart", "-s", "-t", "600", "-D", folder, "-l", log, "-o", options],
+            cwd="/",
+            user=owner.st_uid if is_root else None,
+            group=owner.st_gid if is_root else None,
+            extra_groups=[] if is_root else None,
+            check=False,
+        )
+        if outcome.returncode:
+            ending = "\n".join(log.read_text().splitlines()[-5:])
+            raise BenchError(f"the server did not restart with {options}:\n{ending}")
+        self._own = self.connect({})
+
+    def prewarm(self, relation: str, mode: str) -> None:
+        """The mode `read` stops at the operating system's cache, and `buffer` does not."""
+        self.create_extension_if_available("pg_prewarm")
+        if self.extension_version("pg_prewarm") is not None:
+            self.execute(f"SELECT pg_prewarm('{relation}', '{mode}')")
 
     def execute(self, statement: str) -> None:
         self._own.execute(statement)
@@ -181,10 +214,16 @@ class Server:
         settings: Mapping[str, str],
         patience: float | None = None,
     ) -> Duration:
-        # The load left the table in the operating system's cache only, with writes outstanding.
+        self.read_through(table, metric)
+        return self.timed(table.create_index_sql(index, metric), settings, patience)
+
+    def read_through(self, table: Table, metric: Metric) -> None:
+        """A load leaves the table in the operating system's cache only, with writes outstanding."""
         self.execute(f"SELECT sum(v {metric.operator} v) FROM {table.name}")
-        statement = f"CREATE INDEX {table.index_name} ON {table.name} {index.definition(metric)}"
-        return self.timed(statement, settings, patience)
+
+    def drop_index(self, table: Table) -> None:
+        if self.value(f"SELECT to_regclass('{table.index_name}')"):
+            self.execute(f"DROP INDEX {table.index_name}")
 
     def vacuum(
         self, table: Table, settings: Mapping[str, str], patience: float | None = None

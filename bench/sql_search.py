@@ -11,7 +11,7 @@ from psycopg.pq.abc import PGresult
 from bench.errors import BenchError
 from bench.metrics import Doubles, Metric, Vectors
 from bench.server import Connection, Table, vector_values
-from bench.timing import Searcher
+from bench.timing import Contender, Searcher
 from bench.truth import K
 
 STATEMENT = "search"
@@ -97,6 +97,11 @@ class SqlSearcher(PreparedSearcher):
         super().__init__(
             connection, sql, parameters, literals, table.index_name if indexed else None
         )
+
+
+def connection_of(contender: Contender) -> Connection:
+    assert isinstance(contender.searcher, PreparedSearcher)
+    return contender.searcher.connection
 
 
 def is_intended(plan: dict[str, Any], index_name: str | None) -> bool:

@@ -24,12 +24,14 @@ from bench.results import (
     PLAIN,
     RANDOM_SHARES,
     SAME_TENANT,
+    SCAN_TARGET,
     SECTION,
     SEQSCAN,
     SKEWED_TENANTS,
     TAG,
     TENANT,
     TIMED_RECALLS,
+    UNLIKE_WORKLOADS,
     UNRESTRICTED,
     UNRESTRICTED_SKEWED,
     SetResult,
@@ -78,6 +80,21 @@ def _at_most(title: str, measure: Measure, goal: float) -> Target:
 
 def _recall(title: str, workload: str, name: str, goal: float) -> Target:
     return Target(title, recall_of(workload, name), _on_all_sets(goal), is_ratio=False)
+
+
+def _unlike_targets(method: str) -> tuple[Target, ...]:
+    nearest, deep = UNLIKE_WORKLOADS[method]
+    return (
+        *(_recall(f"recall, {kind}", nearest, kind, 0.9) for kind in (FOREIGN, HELD_OUT)),
+        *(
+            _recall(f"nearest row found at LIMIT {DEEP_LIMIT}, {kind}", deep, kind, 0.99)
+            for kind in (FOREIGN, HELD_OUT)
+        ),
+        *(
+            _recall(f"recall, {name}", nearest, name, 0.99)
+            for name in map(with_high_target, (LIKE, FOREIGN, HELD_OUT))
+        ),
+    )
 
 
 # The goals of the studies `trees`, `drift` and `overhead`. The first holds on the sets too.
@@ -130,6 +147,8 @@ SCAN_TARGETS = (
     ),
     _at_most("build time, against the released", figures.build_time_against_released, NO_SLOWER),
     _at_most("size, against the released", figures.size_against_released, 1),
+    _recall(f"recall at target {SCAN_TARGET}", UNLIKE_WORKLOADS[KNN_SCAN.name][0], LIKE, 0.94),
+    *_unlike_targets(KNN_SCAN.name),
     *LARGE_LIMIT_TARGETS,
 )
 
@@ -155,15 +174,7 @@ GRAPH_TARGETS = (
         for recall in TIMED_RECALLS
     ),
     Target("radius latency, against the released", figures.latency_against_released("radius"), {}),
-    *(_recall(f"recall, {kind}", "unlike", kind, 0.9) for kind in (FOREIGN, HELD_OUT)),
-    *(
-        _recall(f"nearest row found at LIMIT {DEEP_LIMIT}, {kind}", "deep", kind, 0.99)
-        for kind in (FOREIGN, HELD_OUT)
-    ),
-    *(
-        _recall(f"recall, {name}", "unlike", name, 0.99)
-        for name in map(with_high_target, (LIKE, FOREIGN, HELD_OUT))
-    ),
+    *_unlike_targets(KNN_GRAPH.name),
     *LARGE_LIMIT_TARGETS,
     Target(
         "recall with a wide search", figures.best_recall, _everywhere(HIGH_RECALL), is_ratio=False

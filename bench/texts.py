@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.embedding import QUERIES, embedded_set, shuffled_order, token_set
 from bench.errors import BenchError
-from bench.readers import VectorFile, read_vectors
+from bench.readers import VectorFile, map_array, read_vectors
 
 WORDNET = Path("/usr/share/wordnet")
 TAG_FIELD = re.compile(r"^Tag: (.*(?:\n .*)*)", re.MULTILINE)
@@ -23,11 +23,13 @@ class Package:
 
 def load_tokens(cache: Path, row_limit: int | None) -> VectorFile:
     """The cache also has each token's gloss, as its number among minilm's rows or queries."""
-    return read_vectors(cache) if cache.exists() else token_set(_glosses(), cache, row_limit)
+    if not cache.exists():
+        return token_set(glosses(), cache, row_limit)
+    return VectorFile(map_array(cache, "train"), map_array(cache, "test"))
 
 
 def load_minilm(cache: Path, row_limit: int | None) -> VectorFile:
-    return read_vectors(cache) if cache.exists() else embedded_set(_glosses(), cache, row_limit)
+    return read_vectors(cache) if cache.exists() else embedded_set(glosses(), cache, row_limit)
 
 
 def load_packages(cache: Path, row_limit: int | None) -> VectorFile:
@@ -75,7 +77,7 @@ def _available_packages() -> str:
         raise BenchError(f"cannot list Debian's packages: {error}") from error
 
 
-def _glosses() -> list[str]:
+def glosses() -> list[str]:
     if not WORDNET.is_dir():
         raise BenchError(f"{WORDNET} is missing; Debian's wordnet-base has it")
     return [

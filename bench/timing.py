@@ -91,11 +91,16 @@ def checked_recall(contender: Contender) -> float:
 
 def _time_round(contender: Contender) -> tuple[list[int], Answers]:
     contender.prepare()
-    searcher, clock = contender.searcher, time.perf_counter_ns
+    return time_calls(contender.searcher, contender.searcher.calls)
+
+
+def time_calls(searcher: Searcher, calls: Sequence[Callable[[], Any]]) -> tuple[list[int], Answers]:
+    """The nanoseconds and the answer of each."""
+    clock = time.perf_counter_ns
     nanoseconds, replies = [], []
     gc.disable()
     try:
-        for call in searcher.calls:
+        for call in calls:
             start = clock()
             reply = call()
             nanoseconds.append(clock() - start)

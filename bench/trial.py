@@ -111,8 +111,23 @@ class Trial:
         searcher = contender.searcher
         assert isinstance(searcher, SqlSearcher)
         return lambda value: replace(
-            contender, prepare=partial(searcher.connection.execute, f"SET {setting} = {value}")
+            contender,
+            must_be_exact=False,
+            prepare=partial(searcher.connection.execute, f"SET {setting} = {value}"),
         )
+
+    def contender_with(
+        self,
+        name: str,
+        index: Index,
+        settings: Mapping[str, str],
+        queries: int | None = None,
+        table: Table | None = None,
+    ) -> Contender:
+        """The nearest rows, over a connection of its own that has these settings."""
+        table, given = table or self.indexed_table(index), {**planner_settings(index), **settings}
+        contender = self._contender("query", name, table, given, queries, index)
+        return replace(contender, must_be_exact=False) if TARGET_RECALL in settings else contender
 
     def seqscan_contender(self, workload: str) -> Contender:
         table = self.loaded_table(HNSW)

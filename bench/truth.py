@@ -1,11 +1,12 @@
 """The right answers in float64, and how near an index came to them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bench.datasets import Dataset
-from bench.metrics import Doubles
+from bench.metrics import Doubles, Ids
 
 K = 10
 RADIUS_ROWS = 50
@@ -14,6 +15,8 @@ RADIUS_ROWS = 50
 CANDIDATES = 2 * RADIUS_ROWS
 QUERY_BLOCK = 32
 ROW_BLOCK = 512
+# So many rows at a time are held in float64.
+PART_ROWS = 200_000
 
 # Contenders sum in float32, so distances nearer than this count as tied.
 RELATIVE_TIE = 1e-5
@@ -24,14 +27,15 @@ Answers = Sequence[Sequence[int]]
 
 
 class Truth:
-    def __init__(self, data: Dataset) -> None:
+    """`candidates` has, for each query, rows among which its nearest are known to be."""
+
+    def __init__(self, data: Dataset, candidates: Ids | None = None) -> None:
         self._data = data
-        rows = data.rows.astype(np.float64)
-        self._norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        if candidates is None:
+            candidates = find_candidates(data)
         ids, distances = [], []
-        for query, scores in zip(data.queries, self._scores(rows), strict=True):
-            near = np.argpartition(scores, CANDIDATES - 1)[:CANDIDATES]
-            exact = data.metric.distances(rows[near], query)
+        for query, near in zip(data.queries, candidates, strict=True):
+            exact = data.metric.distances(data.rows[near], query)
             order = np.argsort(exact)
             ids.append(near[order])
             distances.append(exact[order])
@@ -83,26 +87,43 @@ class Truth:
         if self._data.metric.name == "cosine":
             return NORM_TIE
         if self._data.metric.name == "ip":
-            largest = self._norms[self.ids[query]].max()
+            largest = np.linalg.norm(self._data.rows[self.ids[query]], axis=1).max()
             return float(NORM_TIE * largest * np.linalg.norm(self._data.queries[query]))
         return RELATIVE_TIE * distance
 
-    def _scores(self, rows: Doubles) -> Iterator[Doubles]:
-        """For each query, a number per row that rises with the distance."""
-        metric, queries = self._data.metric, self._data.queries.astype(np.float64)
-        if metric.name == "l1":
-            blocks = np.split(rows, range(ROW_BLOCK, len(rows), ROW_BLOCK))
-            for query in queries:
-                yield np.concatenate([metric.distances(block, query) for block in blocks])
-            return
-        for start in range(0, len(queries), QUERY_BLOCK):
-            products = queries[start : start + QUERY_BLOCK] @ rows.T
-            if metric.name == "l2":
-                scores = self._norms**2 - 2 * products
-            elif metric.name == "cosine":
-                # A zero row gives NaN, which NumPy too sorts last.
-                with np.errstate(invalid="ignore"):
-                    scores = -products / self._norms
-            else:
-                scores = -products
-            yield from scores
+
+def find_candidates(data: Dataset) -> Ids:
+    """For each query, its CANDIDATES nearest rows, in any order."""
+    ids, scores, first = [], [], 0
+    for rows in np.array_split(data.rows, -(-len(data.rows) // PART_ROWS)):
+        best = [(near := _least(each), each[near]) for each in _scores(replace(data, rows=rows))]
+        ids.append(first + np.array([near for near, _ in best]))
+        scores.append(np.array([values for _, values in best]))
+        first += len(rows)
+    return np.take_along_axis(np.hstack(ids), _least(np.hstack(scores)), axis=1)
+
+
+def _least(scores: Doubles) -> Ids:
+    return np.argpartition(scores, CANDIDATES - 1)[..., :CANDIDATES].copy()
+
+
+def _scores(data: Dataset) -> Iterator[Doubles]:
+    """For each query, a number per row that rises with the distance."""
+    metric, rows, queries = data.metric, data.rows.astype(float), data.queries.astype(float)
+    if metric.name == "l1":
+        blocks = np.split(rows, range(ROW_BLOCK, len(rows), ROW_BLOCK))
+        for query in queries:
+            yield np.concatenate([metric.distances(block, query) for block in blocks])
+        return
+    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    for start in range(0, len(queries), QUERY_BLOCK):
+        products = queries[start : start + QUERY_BLOCK] @ rows.T
+        if metric.name == "l2":
+            scores = norms**2 - 2 * products
+        elif metric.name == "cosine":
+            # A zero row gives NaN, which NumPy too sorts last.
+            with np.errstate(invalid="ignore"):
+                scores = -products / norms
+        else:
+            scores = -products
+        yield from scores

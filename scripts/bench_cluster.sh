@@ -1,8 +1,9 @@
 #!/bin/bash
-# bench_cluster.sh [--beside-released] MODULE [ARGUMENT...]
+# bench_cluster.sh [--beside-released] [--kept] MODULE [ARGUMENT...]
 #
-# Runs a module of the benchmark on a cluster of its own.  With the option, the released version
-# gets a cluster too.  A script has one sandbox, so this one then holds that and calls itself.
+# Runs a module of the benchmark on a cluster of its own.  With --beside-released, the released
+# version gets a cluster too.  A script has one sandbox, so this one then holds that and calls itself.
+# With --kept, the cluster's data outlives the run, and only the installation is thrown away.
 
 source "$(dirname "$0")/lib/common.sh"
 source scripts/lib/packages.sh
@@ -29,7 +30,55 @@ create_released_sandbox() {
 	popd >/dev/null || exit
 }
 
-released_sources=
+# Sets kept_folder, unless the server's user cannot reach it.
+find_kept_folder() {
+	local major folder
+
+	major=$("$PG_CONFIG" --version | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
+	folder=$(realpath -m "${KEPT_DIR:-.cache}/kept-$major")
+	if [[ ! -d $folder ]]; then
+		mkdir -p "$folder"
+		give_to_server_user "$folder"
+	fi
+	if as_server_user test -w "$folder"; then
+		kept_folder=$folder
+	else
+		say "NOTHING IS KEPT from this run: the server's user cannot write to $folder." \
+			"Set KEPT_DIR to a folder that it can reach."
+	fi
+}
+
+kept_ctl() {
+	(cd / && as_server_user pg_ctl --silent --timeout 600 -D "$kept_folder/data" "$@")
+}
+
+stop_kept_cluster() {
+	kept_ctl stop -m fast
+}
+
+# start_kept_cluster SETTING...: as start_cluster.
+start_kept_cluster() {
+	local run=$SANDBOX/run data=$kept_folder/data
+
+	export PGHOST=$run PGPORT=5432 PGUSER=postgres PGDATABASE=postgres
+	if [[ ! -d $data ]]; then
+		say "Making the kept cluster in $kept_folder"
+		rm -rf "$data.partial"
+		(cd / && as_server_user initdb -D "$data.partial" -U postgres -A trust -E UTF8 \
+			--no-locale >/dev/null)
+		mv "$data.partial" "$data"
+	fi
+	! kept_ctl status >/dev/null || die "another run has the cluster in $kept_folder"
+	printf '%s\n' "listen_addresses = ''" "unix_socket_directories = '$run'" "$@" |
+		as_server_user tee "$data/postgresql.auto.conf" >/dev/null
+	if ! kept_ctl start -l "$run/server.log"; then
+		cat "$run/server.log" >&2
+		die "the cluster in $kept_folder did not start"
+	fi
+	at_exit stop_kept_cluster
+}
+
+released_sources='' kept_folder=''
 need_postgres
 if [[ $1 != --beside-released ]]; then
 	create_sandbox
@@ -40,16 +89,28 @@ else
 	create_sandbox
 fi
 
-quarter_of_memory=$(awk '/^MemTotal/ { print int($2 / 4096) "MB" }' /proc/meminfo)
+eighths=2
+if [[ $1 == --kept && ! $released_sources ]]; then
+	shift
+	find_kept_folder
+	# Room for what the queries touch of three indexes on tokens.
+	eighths=3
+fi
+
+buffers=$(awk -v eighths=$eighths '/^MemTotal/ { print int($2 * eighths / 8192) "MB" }' /proc/meminfo)
 settings=(
-	"shared_buffers = '${SHARED_BUFFERS:-$quarter_of_memory}'"
+	"shared_buffers = '${SHARED_BUFFERS:-$buffers}'"
 	# Background work would fall on whichever contender ran at the time.
 	'autovacuum = off' 'max_wal_size = 16GB' 'checkpoint_timeout = 1d'
 	# A parallel HNSW build outgrows the 64 MB that a container gives /dev/shm.
 	'dynamic_shared_memory_type = sysv'
 	"max_worker_processes = $(($(nproc) + 8))" "max_parallel_workers = $(nproc)"
 )
-start_cluster "${settings[@]}"
+if [[ $kept_folder ]]; then
+	start_kept_cluster "${settings[@]}"
+else
+	start_cluster "${settings[@]}"
+fi
 at_exit show_server_trouble
 
 if [[ $released_sources ]]; then

@@ -1,9 +1,7 @@
 """Runs the chosen studies, and writes their figures out."""
 
-import json
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 
 from bench.datasets import AbsentError
 from bench.frame import describe, main, setting_of
@@ -11,7 +9,7 @@ from bench.options import Options, parse_options
 from bench.server import Server
 from bench.studies import colour, drift, growth, matcher, overhead, plans, points, strings, trees
 from bench.studies.arena import Arena
-from bench.studies.findings import Findings
+from bench.studies.findings import Findings, write_findings
 
 STUDIES: Mapping[str, Callable[[Arena], None]] = {
     "words": strings.study_words,
@@ -45,15 +43,11 @@ def run(options: Options) -> None:
     with Server(options.socket) as server:
         setting = setting_of(server, options)
     print(describe(setting))
-    options.out.mkdir(parents=True, exist_ok=True)
     results: list[Findings] = []
     for name in options.studies:
         results.append(study(name, options))
         # After each, so that a later failure does not cost the figures so far.
-        figures = {"setting": setting, "studies": [asdict(each) for each in results]}
-        (options.out / "studies.json").write_text(json.dumps(figures, indent=2) + "\n")
-        tables = [describe(setting), *(each.report() for each in results)]
-        (options.out / "studies.md").write_text("\n\n".join(tables) + "\n")
+        write_findings(results, setting, options.out / "studies")
     print(f"studies.md and studies.json are in {options.out}")
 
 

@@ -8,8 +8,8 @@ from functools import partial
 from bench.datasets import AbsentError
 from bench.options import Options
 from bench.report import MB
-from bench.server import Connection, Server, Table, build_settings_for
-from bench.sql_search import PreparedSearcher
+from bench.server import Server, Table, build_settings_for
+from bench.sql_search import PreparedSearcher, connection_of
 from bench.studies.findings import Findings, Row
 from bench.studies.reference import Reference, Search
 from bench.timing import SCAN_QUERIES, Contender, checked_recall, race
@@ -243,11 +243,6 @@ class Arena:
             done = min(done + BATCH, len(values.spares))
             seconds = time.perf_counter() - start
         return done, seconds
-
-
-def connection_of(contender: Contender) -> Connection:
-    assert isinstance(contender.searcher, PreparedSearcher)
-    return contender.searcher.connection
 
 
 def count_work(built: Built, contender: Contender) -> Work:

@@ -1,10 +1,14 @@
 """What a study found: tables of figures, verdicts on its goals, and notes."""
 
+import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
 
 from bench.figures import Figure
+from bench.frame import describe
 from bench.report import markdown_table, number, verdict_row
+from bench.results import Latency
 from bench.targets import Verdict, meets
 
 Cell = str | int | float | None
@@ -22,6 +26,11 @@ class Findings:
 
     def enter(self, table: str, row: str, cells: Mapping[str, Cell]) -> None:
         self.tables.setdefault(table, {}).setdefault(row, {}).update(cells)
+
+    def enter_latency(self, table: str, row: str, latency: Latency) -> None:
+        cells: Row = {"mean ms": latency.mean_ms, "p99 ms": latency.p99_ms}
+        cells |= {"recall": latency.recall, "queries": latency.queries}
+        self.enter(table, row, cells | ({"settings": latency.detail} if latency.detail else {}))
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -51,6 +60,14 @@ class Findings:
             "\n".join(f"- {note}" for note in self.notes),
         ]
         return "\n\n".join(filter(None, blocks))
+
+
+def write_findings(results: Sequence[Findings], setting: Mapping[str, str], stem: Path) -> None:
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    figures = {"setting": setting, "studies": [asdict(each) for each in results]}
+    stem.with_suffix(".json").write_text(json.dumps(figures, indent=2) + "\n")
+    tables = [describe(setting), *(each.report() for each in results)]
+    stem.with_suffix(".md").write_text("\n\n".join(tables) + "\n")
 
 
 def _table(title: str, rows: Mapping[str, Row]) -> str:

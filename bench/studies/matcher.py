@@ -9,7 +9,8 @@ import numpy as np
 from bench.datasets import AbsentError, fashion_images
 from bench.figures import Figure
 from bench.indexes import Width
-from bench.studies.arena import NEW_ROWS, Arena, Built, Entry, Work, connection_of, count_work
+from bench.sql_search import connection_of
+from bench.studies.arena import NEW_ROWS, Arena, Built, Entry, Work, count_work
 from bench.studies.findings import Row
 from bench.studies.reference import Reference, Values, nearest
 from bench.truth import K

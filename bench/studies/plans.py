@@ -8,8 +8,8 @@ import numpy as np
 from bench.datasets import fashion_images
 from bench.metrics import Vectors
 from bench.server import Table, build_settings, vector_values
-from bench.sql_search import PreparedSearcher
-from bench.studies.arena import NO_JIT, Arena, Entry, connection_of
+from bench.sql_search import PreparedSearcher, connection_of
+from bench.studies.arena import NO_JIT, Arena, Entry
 from bench.studies.findings import Row
 from bench.timing import SCAN_QUERIES, Contender, race
 from bench.trial import FORCED_INDEX, SERIAL_SCAN

@@ -1,0 +1,1 @@
+"""The parts on statements that reach an index only through a rewrite by the planner."""
