@@ -124,6 +124,57 @@
 #define knn_collation_is_c(collation) lc_collate_is_c(collation)
 #endif
 
+#if PG_VERSION_NUM >= 180000
+#define knn_set_reverse_sort(clause, descends) ((clause)->reverse_sort = (descends))
+#else
+#define knn_set_reverse_sort(clause, descends) ((void) 0)
+#endif
+
+/* The columns of GROUP BY that a plan compares. */
+#if PG_VERSION_NUM >= 160000
+#define knn_group_clauses(root) ((root)->processed_groupClause)
+#else
+#define knn_group_clauses(root) ((root)->parse->groupClause)
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define knn_create_subqueryscan_path(root, rel, subquery, pathkeys)                                \
+	create_subqueryscan_path(root, rel, subquery, false, pathkeys, NULL)
+#else
+#define knn_create_subqueryscan_path(root, rel, subquery, pathkeys)                                \
+	create_subqueryscan_path(root, rel, subquery, pathkeys, NULL)
+#endif
+
+/* The comparisons of a window's functions at whose failure the window ends a partition. */
+#ifdef KNN_NEEDS_RUN_CONDITIONS
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+
+static inline List *
+knn_run_conditions(const WindowClause *window, List *functions)
+{
+#if PG_VERSION_NUM >= 170000
+	List *tests = NIL;
+
+	foreach_node(WindowFunc, function, functions)
+		foreach_node(WindowFuncRunCondition, condition, function->runCondition)
+	{
+		Expr *call = (Expr *) function;
+		Expr *test = make_opclause(
+			condition->opno, BOOLOID, false, condition->wfunc_left ? call : condition->arg,
+			condition->wfunc_left ? condition->arg : call, InvalidOid, condition->inputcollid);
+
+		set_opfuncid((OpExpr *) test);
+		tests = lappend(tests, test);
+	}
+	return tests;
+#else
+	return window->runCondition;
+#endif
+}
+#endif
+
 /* Reads a TIDBitmap a page at a time.  The count of a lossy page is negative. */
 #ifdef KNN_NEEDS_BITMAP
 #include "access/htup_details.h"

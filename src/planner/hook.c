@@ -12,14 +12,18 @@
 #include "planner/rewrite/conditions.h"
 #include "planner/cost/cost.h"
 #include "planner/nodes/filter_node.h"
+#include "planner/nodes/groups_node.h"
 #include "planner/nodes/guard_node.h"
 #include "planner/nodes/order_node.h"
 #include "planner/rewrite/filter_path.h"
 #include "planner/rewrite/ordering.h"
 #include "planner/planner.h"
 #include "planner/nodes/search_node.h"
+#include "planner/nodes/seed_node.h"
 #include "planner/rewrite/rows.h"
 #include "planner/rewrite/search_path.h"
+#include "planner/rewrite/stream_path.h"
+#include "planner/rewrite/stream_scan.h"
 #include "planner/rewrite/width_guard.h"
 #include "planner/cost/support.h"
 #include "planner/match/written.h"
@@ -27,6 +31,7 @@
 
 static get_relation_info_hook_type previous_info_hook;
 static set_rel_pathlist_hook_type previous_hook;
+static set_join_pathlist_hook_type previous_join_hook;
 static create_upper_paths_hook_type previous_upper_hook;
 static planner_hook_type previous_planner;
 
@@ -75,12 +80,17 @@ note_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 		drop_approximate_indexes(rel);
 	limit_single_columns(rel);
 	knn_adopt_framework_costs(rel);
+
+	/* The planner is about to translate the query's sort keys for each partition. */
+	if (IS_OTHER_REL(rel) && knn_columns_of(rel) != NIL)
+		knn_plan_stream(root);
 }
 
 static void
 add_index_paths(PlannerInfo *root, RelOptInfo *rel)
 {
 	List *columns = knn_columns_of(rel);
+	KnnShownStream stream;
 	KnnConditions *conditions;
 	Cost unpriced = 0; /* of the sort key */
 	ListCell *cell;
@@ -88,6 +98,7 @@ add_index_paths(PlannerInfo *root, RelOptInfo *rel)
 	if (columns == NIL)
 		return;
 	conditions = knn_offer_conditions(root, rel, columns);
+	stream = knn_show_stream(root, rel, columns);
 	foreach (cell, columns)
 		if (knn_add_ordered_paths(root, lfirst(cell)))
 			unpriced = knn_unpriced_cost(root, lfirst(cell));
@@ -98,6 +109,7 @@ add_index_paths(PlannerInfo *root, RelOptInfo *rel)
 		knn_charge_rows(rel, unpriced);
 	knn_wrap_filtered_searches(root, rel);
 	knn_wrap_scans(rel);
+	knn_hide_stream(root, rel, &stream);
 }
 
 static void
@@ -110,9 +122,20 @@ add_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry *ent
 	}
 	else if (entry->rtekind == RTE_RELATION && entry->tablesample == NULL && !IS_DUMMY_REL(rel))
 		add_index_paths(root, rel);
+	else if (entry->rtekind == RTE_SUBQUERY && !IS_DUMMY_REL(rel))
+		knn_add_subquery_stream(root, rel);
 	knn_plan_shard(root, rel, entry);
 	if (previous_hook != NULL)
 		previous_hook(root, rel, position, entry);
+}
+
+static void
+add_join_paths(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *inner,
+			   JoinType type, JoinPathExtraData *extra)
+{
+	knn_join_stream(root, join, outer, inner, type, extra);
+	if (previous_join_hook != NULL)
+		previous_join_hook(root, join, outer, inner, type, extra);
 }
 
 static void
@@ -121,6 +144,8 @@ finish_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelO
 {
 	if (stage == UPPERREL_FINAL)
 		knn_wrap_final_paths(root, input, output, extra);
+	else
+		knn_add_stage_paths(root, stage, input, output, extra);
 	if (previous_upper_hook != NULL)
 		previous_upper_hook(root, stage, input, output, extra);
 }
@@ -153,12 +178,16 @@ knn_planner_install(void)
 	RegisterCustomScanMethods(&knn_filter_plan_methods);
 	RegisterCustomScanMethods(&knn_guard_plan_methods);
 	RegisterCustomScanMethods(&knn_search_plan_methods);
+	RegisterCustomScanMethods(&knn_groups_plan_methods);
+	RegisterCustomScanMethods(&knn_seed_plan_methods);
 	previous_info_hook = get_relation_info_hook;
 	get_relation_info_hook = note_indexes;
 	previous_upper_hook = create_upper_paths_hook;
 	create_upper_paths_hook = finish_paths;
 	previous_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = add_paths;
+	previous_join_hook = set_join_pathlist_hook;
+	set_join_pathlist_hook = add_join_paths;
 	previous_planner = planner_hook;
 	planner_hook = plan;
 }

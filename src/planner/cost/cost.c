@@ -20,6 +20,7 @@
 #include "planner/cost/cost.h"
 #include "planner/match/filter_clause.h"
 #include "planner/match/radius.h"
+#include "planner/match/stream.h"
 
 /* Far above what disabling a plan adds, and still finite when multiplied by rows. */
 #define NEVER 1.0e50
@@ -92,6 +93,8 @@ reads_every_row(const PlannerInfo *root)
 					: root->window_pathkeys != NIL ? root->window_pathkeys
 												   : root->distinct_pathkeys;
 
+	if (knn_active_stream(root) != NULL)
+		return false;
 	return (root->parse->hasAggs && root->parse->groupClause == NIL) ||
 		   (earlier != NIL && root->sort_pathkeys != NIL &&
 			linitial(earlier) != linitial(root->sort_pathkeys));
@@ -101,6 +104,8 @@ reads_every_row(const PlannerInfo *root)
 static bool
 is_limited(const PlannerInfo *root)
 {
+	if (knn_active_stream(root) != NULL)
+		return true;
 	if (root->tuple_fraction <= 0 || reads_every_row(root))
 		return false;
 	for (; root != NULL; root = root->parent_root)

@@ -15,6 +15,7 @@
 #include "planner/match/inlined.h"
 #include "planner/match/number.h"
 #include "planner/match/radius.h"
+#include "planner/match/stream.h"
 #include "planner/cost/support.h"
 #include "planner/cost/trial.h"
 
@@ -63,14 +64,17 @@ rows_taken(PlannerInfo *root, const Path *path, bool approximate)
 	double limit = root->limit_tuples > 0	   ? root->limit_tuples
 				   : root->tuple_fraction >= 1 ? root->tuple_fraction
 											   : KNN_USUAL_LIMIT;
+	const KnnStream *stream = knn_active_stream(root);
 	int parent;
 
 	if (root->tuple_fraction <= 0)
 		return path->rows;
 
 	/* See add_paths_for_few_rows(). */
-	if (approximate && root->parse->limitOffset != NULL && root->parse->limitCount != NULL &&
-		!knn_constant_number(root->parse->limitCount, &limit))
+	if (approximate && stream != NULL)
+		limit = stream->page;
+	else if (approximate && root->parse->limitOffset != NULL && root->parse->limitCount != NULL &&
+			 !knn_constant_number(root->parse->limitCount, &limit))
 		limit = KNN_USUAL_LIMIT;
 
 	/* A merge takes each partition's share, and one row more. */

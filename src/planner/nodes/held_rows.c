@@ -11,6 +11,7 @@
 #include "utils/tuplestore.h"
 
 #include "planner/nodes/held_rows.h"
+#include "planner/nodes/plan_keys.h"
 
 struct KnnHeldRows
 {
@@ -96,33 +97,14 @@ static void
 sort_the_rest(KnnHeldRows *held)
 {
 	MemoryContext before = MemoryContextSwitchTo(held->context);
-	int count = list_length(held->keys) / KNN_KEY_FIELDS;
-	AttrNumber *columns = palloc(sizeof(AttrNumber) * count);
-	Oid *operators = palloc(sizeof(Oid) * count);
-	Oid *collations = palloc(sizeof(Oid) * count);
-	bool *nulls_first = palloc(sizeof(bool) * count);
 
-	for (int i = 0; i < count; i++)
-	{
-		const ListCell *key = list_nth_cell(held->keys, i * KNN_KEY_FIELDS);
-
-		columns[i] = (AttrNumber) key[KNN_KEY_COLUMN].int_value;
-		operators[i] = (Oid) key[KNN_KEY_OPERATOR].int_value;
-		collations[i] = (Oid) key[KNN_KEY_COLLATION].int_value;
-		nulls_first[i] = key[KNN_KEY_NULLS_FIRST].int_value;
-	}
-	held->sort = tuplesort_begin_heap(held->slot->tts_tupleDescriptor, count, columns, operators,
-									  collations, nulls_first, work_mem, NULL, TUPLESORT_NONE);
+	held->sort = knn_begin_sort(held->slot->tts_tupleDescriptor, held->keys);
 	while (tuplestore_gettupleslot(held->store, true, false, held->slot))
 	{
 		CHECK_FOR_INTERRUPTS();
 		tuplesort_puttupleslot(held->sort, held->slot);
 	}
 	tuplesort_performsort(held->sort);
-	pfree(columns);
-	pfree(operators);
-	pfree(collations);
-	pfree(nulls_first);
 	MemoryContextSwitchTo(before);
 }
 

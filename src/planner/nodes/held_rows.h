@@ -17,17 +17,8 @@ extern void knn_held_rows_clear(KnnHeldRows *held);
 extern void knn_held_rows_add(KnnHeldRows *held, TupleTableSlot *row);
 extern int64 knn_held_rows_count(const KnnHeldRows *held);
 
-/* Has those after the first `kept` come out sorted.  Each key is KNN_KEY_FIELDS integers. */
+/* Has those after the first `kept` come out sorted. See plan_keys.h. */
 extern void knn_held_rows_sort(KnnHeldRows *held, int64 kept, List *keys);
-
-typedef enum KnnKeyField
-{
-	KNN_KEY_COLUMN,
-	KNN_KEY_OPERATOR,
-	KNN_KEY_COLLATION,
-	KNN_KEY_NULLS_FIRST,
-	KNN_KEY_FIELDS
-} KnnKeyField;
 
 /* Fills a virtual slot with the next row and its address.  False at the end. */
 extern bool knn_held_rows_take(KnnHeldRows *held, TupleTableSlot *row);

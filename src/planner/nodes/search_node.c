@@ -139,6 +139,16 @@ replay_skipped_rows(SearchState *state)
 }
 
 /*
+ * Without keys the ORDER BY is a subquery's, and the node cannot sort.  And a row that is found
+ * late cannot improve a group that has been given.
+ */
+static bool
+may_start_over(const SearchState *state)
+{
+	return state->keys == NIL || state->spine.groupers != NIL;
+}
+
+/*
  * Nobody knows how many rows SKIP LOCKED will drop, so no page can be held for it.  Other locks
  * drop only rows that have just been changed, after which PostgreSQL does not promise the order
  * either.
@@ -147,9 +157,11 @@ static bool
 may_skip_rows(const SearchState *state)
 {
 	if (state->count == NULL || state->spine.needs_order ||
+		(state->spine.aggregates && !(state->flags & KNN_SEARCH_WHOLE_GROUPS)) ||
 		(state->flags & KNN_SEARCH_SKIPS_LOCKED))
 		return false;
-	return state->keys != NIL || !(state->flags & (KNN_SEARCH_RUNS_ONCE | KNN_SEARCH_LOCKS_ROWS));
+	return !may_start_over(state) ||
+		   !(state->flags & (KNN_SEARCH_RUNS_ONCE | KNN_SEARCH_LOCKS_ROWS));
 }
 
 static void
@@ -163,11 +175,9 @@ fill_page(SearchState *state, int64 offset, int64 rows)
 	if (hold_rows(state, rows) || !knn_spine_report(&state->spine).skipped)
 		return;
 
-	/*
-	 * Without keys the ORDER BY is a subquery's, and the node cannot sort.  If even a first page
-	 * would be short, all pages can be exact.  Otherwise the skipped rows just come last.
-	 */
-	if (state->keys == NIL && knn_held_rows_count(state->held) < rows - offset)
+	/* If even a first page would be short, all pages can be exact. */
+	if ((may_start_over(state) && knn_held_rows_count(state->held) < rows - offset) ||
+		!knn_spine_can_give_skipped(&state->spine))
 	{
 		knn_spine_aim(&state->spine, rows, 0);
 		start_over(state);
@@ -258,17 +268,18 @@ start(SearchState *state)
 	if (state->source != state->searching)
 		return;
 
-	may_miss = count < ALL_ROWS && may_skip_rows(state);
+	may_miss = count < ALL_ROWS && may_skip_rows(state) && !knn_spine_reads_all(&state->spine);
 	if (knn_spine_aim(&state->spine, offset + count, may_miss ? page_size(offset, count) : 0))
 		fill_page(state, offset, offset + count);
 }
 
-/* Rows that a lock has dropped leave the LIMIT short, and skipped ones are all there is left. */
+/* Rows dropped above the node leave the LIMIT short, and skipped ones are all there is left. */
 static bool
 read_skipped_row(SearchState *state)
 {
-	if (!(state->flags & KNN_SEARCH_LOCKS_ROWS) || state->replayed ||
-		state->source != state->searching || !knn_spine_report(&state->spine).skipped)
+	if (!(state->flags & (KNN_SEARCH_LOCKS_ROWS | KNN_SEARCH_FEEDS_RANKS)) || state->replayed ||
+		!knn_spine_can_give_skipped(&state->spine) || state->source != state->searching ||
+		!knn_spine_report(&state->spine).skipped)
 		return false;
 	replay_skipped_rows(state);
 	return read_source(state);

@@ -13,6 +13,9 @@
 #define KNN_NEEDS_EXPLAIN
 #include "compat.h"
 #include "index/method.h"
+#include "planner/nodes/groups_node.h"
+#include "planner/nodes/search_node.h"
+#include "planner/nodes/seed_node.h"
 #include "planner/nodes/spine.h"
 #include "search/request.h"
 
@@ -80,6 +83,26 @@ add_scan(KnnSpine *spine, PlanState *node, Oid index, Relation opened, double sh
 		spine->filters = lappend(spine->filters, node);
 }
 
+static PlanState *
+input_of_custom_scan(KnnSpine *spine, CustomScanState *node)
+{
+	const CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+
+	if (strncmp(node->methods->CustomName, "knn ", 4) != 0 ||
+		(plan->methods == &knn_search_plan_methods &&
+		 list_nth(plan->custom_private, KNN_SEARCH_COUNT) != NULL))
+		return NULL;
+	spine->looks_ahead = true;
+	if (plan->methods == &knn_groups_plan_methods)
+	{
+		spine->groupers = lappend(spine->groupers, node);
+	}
+	if (plan->methods != &knn_seed_plan_methods)
+		return linitial(node->custom_ps);
+	spine->seeds = lappend(spine->seeds, node);
+	return knn_seed_search(&node->ss.ps);
+}
+
 /* The input whose order a node keeps, if it has just one such. */
 static PlanState *
 ordered_input(KnnSpine *spine, PlanState *node)
@@ -90,8 +113,10 @@ ordered_input(KnnSpine *spine, PlanState *node)
 			if (((Agg *) node->plan)->aggstrategy != AGG_SORTED)
 				return NULL;
 			/* FALLTHROUGH */
-		case T_UniqueState:
 		case T_GroupState:
+			spine->aggregates = spine->looks_ahead = true;
+			return outerPlanState(node);
+		case T_UniqueState:
 		case T_WindowAggState:
 			spine->needs_order = true;
 			/* FALLTHROUGH */
@@ -107,10 +132,7 @@ ordered_input(KnnSpine *spine, PlanState *node)
 		case T_SubqueryScanState:
 			return ((SubqueryScanState *) node)->subplan;
 		case T_CustomScanState:
-			if (strncmp(((CustomScanState *) node)->methods->CustomName, "knn ", 4) != 0)
-				return NULL;
-			spine->looks_ahead = true;
-			return linitial(((CustomScanState *) node)->custom_ps);
+			return input_of_custom_scan(spine, (CustomScanState *) node);
 		default:
 			return NULL;
 	}
@@ -256,6 +278,28 @@ silence(OtherMember *other, bool silent)
 	}
 }
 
+bool
+knn_spine_reads_all(const KnnSpine *spine)
+{
+	ListCell *cell;
+
+	foreach (cell, spine->seeds)
+		if (knn_seed_has_rivals(lfirst(cell)))
+			return true;
+	return false;
+}
+
+bool
+knn_spine_can_give_skipped(const KnnSpine *spine)
+{
+	ListCell *cell;
+
+	foreach (cell, spine->groupers)
+		if (knn_groups_were_sorted(lfirst(cell)))
+			return false;
+	return true;
+}
+
 void
 knn_spine_ask_for_skipped(KnnSpine *spine, bool asking)
 {
@@ -265,6 +309,8 @@ knn_spine_ask_for_skipped(KnnSpine *spine, bool asking)
 		((SpineScan *) lfirst(cell))->goal.only_skipped = asking;
 	foreach (cell, spine->others)
 		silence(lfirst(cell), asking);
+	foreach (cell, spine->groupers)
+		knn_groups_remember(lfirst(cell), asking);
 }
 
 KnnReport

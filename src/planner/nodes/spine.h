@@ -19,6 +19,9 @@ typedef struct KnnSpine
 	List *scans;
 	List *others;	  /* the members of a merge that have no search in them */
 	List *filters;	  /* the nodes that fetch the scans' rows from their tables */
+	List *groupers;	  /* the "knn groups" nodes */
+	List *seeds;	  /* the "knn seed" nodes */
+	bool aggregates;  /* a node takes adjacent rows for a group */
 	bool looks_ahead; /* a node reads past a row to see whether the next one ties */
 	bool breaks_ties; /* by a further sort key, as pages by key must */
 	bool needs_order; /* a node gives wrong rows if its input is out of order, as Unique does */
@@ -32,6 +35,12 @@ extern KnnSpine knn_spine_of(PlanState *top, bool any_scan);
  * they may be approximate, with the effort for that many rows.  Returns whether any will be.
  */
 extern bool knn_spine_aim(KnnSpine *spine, int64 rows, int64 page);
+
+/* Whether a node is to sort all that its search gives.  It may start the plan. */
+extern bool knn_spine_reads_all(const KnnSpine *spine);
+
+/* False if a node has lost track of the groups that it has given. */
+extern bool knn_spine_can_give_skipped(const KnnSpine *spine);
 
 /* Whether rescans are to give only the rows that were skipped, and the other members none. */
 extern void knn_spine_ask_for_skipped(KnnSpine *spine, bool asking);

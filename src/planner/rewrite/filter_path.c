@@ -24,6 +24,7 @@
 #include "planner/nodes/filter_node.h"
 #include "planner/nodes/wrapper.h"
 #include "planner/match/number.h"
+#include "planner/match/stream.h"
 #include "planner/match/volatile.h"
 #include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/filter_path.h"
@@ -288,8 +289,12 @@ finds_one_row(const Path *index_path)
 
 /* Whether the LIMIT counts rows in the order of the search, with nothing that reads them all. */
 static bool
-limit_can_stop_scan(const Query *query)
+limit_can_stop_scan(const PlannerInfo *root)
 {
+	const Query *query = root->parse;
+
+	if (knn_active_stream(root) != NULL)
+		return true;
 	return query->limitCount != NULL && !query->hasAggs && !query->hasWindowFuncs &&
 		   query->groupClause == NIL && query->groupingSets == NIL && query->distinctClause == NIL;
 }
@@ -310,6 +315,8 @@ rows_wanted(const PlannerInfo *root, const IndexPath *scan)
 
 	if (!knn_distance_of(scan->indexinfo, linitial_int(scan->indexorderbycols))->approximate)
 		return root->tuple_fraction >= 1 ? root->tuple_fraction : KNN_USUAL_LIMIT;
+	if (knn_active_stream(root) != NULL)
+		return knn_active_stream(root)->page;
 	return knn_constant_number(root->parse->limitCount, &count) ? count : KNN_USUAL_LIMIT;
 }
 
@@ -340,7 +347,7 @@ prefer_filter_columns(PlannerInfo *root, Path *path, IndexPath *scan)
 	KnnDemand demand;
 	Cost cost;
 
-	if (scan->indexinfo->nkeycolumns == 1 || !limit_can_stop_scan(root->parse))
+	if (scan->indexinfo->nkeycolumns == 1 || !limit_can_stop_scan(root))
 		return;
 	demand = knn_demand_of(root, scan, linitial_int(scan->indexorderbycols));
 	cost = cost_of_unordered_scans(rel->pathlist);
@@ -359,8 +366,7 @@ takes_place_of_sort(const PlannerInfo *root, const KnnFilterPlan *settings, cons
 {
 	const KnnFilterForecast *forecast = &settings->forecast;
 
-	return settings->may_go_first && limit_can_stop_scan(root->parse) &&
-		   !finds_one_row(index_path) &&
+	return settings->may_go_first && limit_can_stop_scan(root) && !finds_one_row(index_path) &&
 		   forecast->table_rows * forecast->distance >= 4 * forecast->search;
 }
 

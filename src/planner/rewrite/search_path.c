@@ -18,7 +18,9 @@
 
 #include "compat.h"
 #include "planner/cost/demand.h"
+#include "planner/match/stream.h"
 #include "planner/match/volatile.h"
+#include "planner/nodes/plan_keys.h"
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/wrapper.h"
 #include "planner/rewrite/bitmap_tree.h"
@@ -39,6 +41,7 @@ typedef struct Searches
 	bool any;
 	bool native;
 	bool approximate;
+	bool splits_groups; /* a row that is found late might repeat a group of GROUP BY */
 } Searches;
 
 /* What a path's custom_private leads to. */
@@ -69,11 +72,10 @@ sort_keys(const Path *path, List *outputs)
 		if (member == NULL)
 			return NIL;
 		keys = list_concat(
-			keys, list_make4_int(column,
-								 (int) get_opfamily_member(key->pk_opfamily, member->em_datatype,
-														   member->em_datatype,
-														   knn_pathkey_strategy(key)),
-								 (int) key->pk_eclass->ec_collation, key->pk_nulls_first));
+			keys, knn_plan_key(column,
+							   get_opfamily_member(key->pk_opfamily, member->em_datatype,
+												   member->em_datatype, knn_pathkey_strategy(key)),
+							   key->pk_eclass->ec_collation, key->pk_nulls_first));
 	}
 	return keys;
 }
@@ -105,15 +107,17 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *outputs, L
 {
 	const Wrapping *wrapping = linitial(path->custom_private);
 	const LimitPath *limit = wrapping->limit;
+	bool can_sort = limit != NULL && wrapping->searches.approximate &&
+					!(wrapping->flags & KNN_SEARCH_FEEDS_RANKS);
 	CustomScan *plan;
 
 	plan = knn_make_wrapper_plan(path, outputs, children, &knn_search_plan_methods);
-	plan->custom_private = list_make4(
-		list_make3_int(wrapping->flags, unread_key(root, wrapping, linitial(children)),
-					   wrapping->sort_from),
-		limit != NULL ? copyObject(limit->limitOffset) : NULL,
-		limit != NULL ? copyObject(limit->limitCount) : NULL,
-		limit != NULL && wrapping->searches.approximate ? sort_keys(&path->path, outputs) : NIL);
+	plan->custom_private =
+		list_make4(list_make3_int(wrapping->flags, unread_key(root, wrapping, linitial(children)),
+								  wrapping->sort_from),
+				   limit != NULL ? copyObject(limit->limitOffset) : NULL,
+				   limit != NULL ? copyObject(limit->limitCount) : NULL,
+				   can_sort ? sort_keys(&path->path, outputs) : NIL);
 	return &plan->scan.plan;
 }
 
@@ -180,6 +184,22 @@ knn_wrap_scans(RelOptInfo *rel)
 	wrap_scans_in(rel->partial_pathlist);
 }
 
+static Path **
+search_of_seed(CustomPath *seed)
+{
+	const ProjectionPath *projection = linitial_node(ProjectionPath, seed->custom_paths);
+
+	return &castNode(NestPath, projection->subpath)->jpath.innerjoinpath;
+}
+
+/* Whether it is a search node that has a LIMIT of its own. */
+static bool
+has_own_limit(const CustomPath *path)
+{
+	return path->methods == &path_methods &&
+		   ((const Wrapping *) linitial(path->custom_private))->limit != NULL;
+}
+
 /* Where a path that keeps its input's order has that input, or NULL. */
 static Path **
 ordered_input(Path *path)
@@ -206,24 +226,38 @@ ordered_input(Path *path)
 		case T_SubqueryScanPath:
 			return &((SubqueryScanPath *) path)->subpath;
 		case T_CustomPath:
-			if (strncmp(((CustomPath *) path)->methods->CustomName, "knn ", 4) != 0)
+			if (strncmp(((CustomPath *) path)->methods->CustomName, "knn ", 4) != 0 ||
+				has_own_limit((CustomPath *) path))
 				return NULL;
+			if (strcmp(((CustomPath *) path)->methods->CustomName, "knn seed") == 0)
+				return search_of_seed((CustomPath *) path);
 			return (Path **) &linitial(((CustomPath *) path)->custom_paths);
 		default:
 			return NULL;
 	}
 }
 
+static bool
+keeps_groups_whole(const PlannerInfo *root)
+{
+	const KnnStream *stream = root != NULL ? knn_stream_of(root) : NULL;
+
+	return stream != NULL && (stream->grouping.kind == KNN_STAGE_FIRST_ROWS || stream->by_key);
+}
+
 static void
-find_searches(Path *path, Searches *searches)
+find_searches(const PlannerInfo *root, Path *path, Searches *searches)
 {
 	const KnnDistance *distance = NULL;
 	List *members = NIL;
 	Path **input;
 	ListCell *cell;
 
-	while ((input = ordered_input(path)) != NULL)
-		path = *input;
+	for (; (input = ordered_input(path)) != NULL; path = *input)
+		if (IsA(path, SubqueryScanPath))
+			root = path->parent->subroot;
+		else if (IsA(path, AggPath) || IsA(path, GroupPath))
+			searches->splits_groups |= !keeps_groups_whole(root);
 	if (IsA(path, MergeAppendPath))
 		members = ((MergeAppendPath *) path)->subpaths;
 	else if (IsA(path, AppendPath))
@@ -234,7 +268,7 @@ find_searches(Path *path, Searches *searches)
 	foreach (cell, members)
 	{
 		check_stack_depth();
-		find_searches(lfirst(cell), searches);
+		find_searches(root, lfirst(cell), searches);
 	}
 	if (distance == NULL)
 		return;
@@ -244,12 +278,27 @@ find_searches(Path *path, Searches *searches)
 }
 
 static Searches
-searches_of(Path *path)
+searches_of(const PlannerInfo *root, Path *path)
 {
 	Searches searches = {0};
 
-	find_searches(path, &searches);
+	find_searches(root, path, &searches);
 	return searches;
+}
+
+bool
+knn_rests_on_search(Path *path)
+{
+	return searches_of(NULL, path).any;
+}
+
+static int
+flags_for_searches(PlannerInfo *root, const Searches *searches)
+{
+	if (!searches->approximate)
+		return 0;
+	return KNN_SEARCH_APPROXIMATE | (searches->splits_groups ? 0 : KNN_SEARCH_WHOLE_GROUPS) |
+		   (knn_is_volatile(root, (Node *) root->parse) ? KNN_SEARCH_RUNS_ONCE : 0);
 }
 
 static bool
@@ -328,7 +377,7 @@ find_sorting_path(RelOptInfo *input, const Path *searching)
 	{
 		Path *path = lfirst(cell);
 
-		if (!searches_of(path).any && knn_disabled_nodes(path) == 0 &&
+		if (!knn_rests_on_search(path) && knn_disabled_nodes(path) == 0 &&
 			path->total_cost < disable_cost && path->total_cost < searching->total_cost &&
 			path->param_info == searching->param_info &&
 			(best == NULL || compare_fractional_path_costs(path, best, UNKNOWN_LIMIT_SHARE) < 0))
@@ -366,7 +415,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 			wrapping.flags |= KNN_SEARCH_SKIPS_LOCKED;
 		place = &((LockRowsPath *) *place)->subpath;
 	}
-	wrapping.searches = searches_of(*place);
+	wrapping.searches = searches_of(root, *place);
 	if (!wrapping.searches.any)
 		return;
 
@@ -397,10 +446,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 	if (sorting == NULL &&
 		!(wrapping.searches.native && (wrapping.limit != NULL || root->parent_root == NULL)))
 		return;
-	if (wrapping.searches.approximate)
-		wrapping.flags |= KNN_SEARCH_APPROXIMATE;
-	if (wrapping.searches.approximate && knn_is_volatile(root, (Node *) root->parse))
-		wrapping.flags |= KNN_SEARCH_RUNS_ONCE;
+	wrapping.flags |= flags_for_searches(root, &wrapping.searches);
 	if (sorting != NULL)
 		wrapping.sort_from = rows_worth_sorting(*place, sorting);
 
@@ -414,6 +460,26 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 		path->path.parallel_safe = top->parallel_safe = false;
 	}
 	*place = &path->path;
+}
+
+Path *
+knn_wrap_window_input(PlannerInfo *root, Path *input, Node *offset, Node *count, bool reads_on)
+{
+	Wrapping wrapping = {.searches = searches_of(root, input)};
+	LimitPath *limit = makeNode(LimitPath);
+	CustomPath *path;
+
+	if (!wrapping.searches.native || !can_evaluate_twice(offset) || !can_evaluate_twice(count))
+		return input;
+	limit->limitOffset = offset;
+	limit->limitCount = count;
+	wrapping.limit = limit;
+	wrapping.flags = flags_for_searches(root, &wrapping.searches) | KNN_SEARCH_LOOKS_AHEAD |
+					 (reads_on ? KNN_SEARCH_FEEDS_RANKS : 0);
+	path = wrap(input, wrapping);
+	path->flags = 0;
+	path->path.parallel_safe &= is_constant(offset) && is_constant(count);
+	return &path->path;
 }
 
 /*
@@ -432,7 +498,7 @@ add_paths_for_few_rows(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final,
 	foreach (cell, input->pathlist)
 	{
 		Path *path = lfirst(cell);
-		Searches searches = searches_of(path);
+		Searches searches = searches_of(root, path);
 		int64 offset = limit->offset_est < 0 ? KNN_USUAL_LIMIT : limit->offset_est;
 		int64 count = limit->count_est < 0 ? KNN_USUAL_LIMIT : limit->count_est;
 		double rows = path->rows;

@@ -14,4 +14,14 @@ extern void knn_wrap_scans(RelOptInfo *rel);
 extern void knn_wrap_final_paths(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final,
 								 const FinalPathExtraData *limit);
 
+/*
+ * Below a window that ranks a search's rows.  With `reads_on`, the LIMIT is an enclosing query's,
+ * which may drop rows; otherwise the count is the greatest rank.
+ */
+extern Path *knn_wrap_window_input(PlannerInfo *root, Path *input, Node *offset, Node *count,
+								   bool reads_on);
+
+/* Whether a path's order comes from an ordered search. */
+extern bool knn_rests_on_search(Path *path);
+
 #endif

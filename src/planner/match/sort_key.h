@@ -1,0 +1,39 @@
+/*
+ * sort_key.h
+ *	  An expression with its order, apart from the query in which it was written.
+ */
+#ifndef KNN_SORT_KEY_H
+#define KNN_SORT_KEY_H
+
+#include "nodes/pathnodes.h"
+
+typedef struct KnnSortKey
+{
+	Expr *expression;
+	Oid sort_operator;
+	bool nulls_first;
+} KnnSortKey;
+
+/* The KnnSortKeys of a list of the query's SortGroupClauses. */
+extern List *knn_sort_keys_of(const PlannerInfo *root, List *clauses);
+
+extern List *knn_expressions_of(List *keys);
+
+/* The same order of another expression of the same type. */
+extern KnnSortKey knn_sort_key_with(const KnnSortKey *key, void *expression);
+
+extern bool knn_sort_key_descends(const KnnSortKey *key);
+
+/* NULL if the query's conditions leave the expression just one value. */
+extern PathKey *knn_pathkey_of(PlannerInfo *root, const KnnSortKey *key);
+
+/* Whether a path's first pathkey is this one. */
+extern bool knn_is_sorted_by(const Path *path, const PathKey *key);
+
+/* A copy of the expression, with `replacement` wherever it has `part`. */
+extern Expr *knn_replace_part(void *expression, void *part, void *replacement);
+
+/* The conditions that compare the key with a fixed value, and pass the rows that come first. */
+extern List *knn_stopping_conditions(const KnnSortKey *key, List *conditions);
+
+#endif

@@ -1,0 +1,263 @@
+/*
+ * stages.c
+ *	  Hands a sort key down through the steps that work on groups of rows.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_aggregate.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_constraint.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/tlist.h"
+#include "parser/parsetree.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#include "compat.h"
+#include "planner/match/number.h"
+#include "space/opaque.h"
+#include "planner/match/stages.h"
+
+#define WHOLE_PARTS (PVC_INCLUDE_AGGREGATES | PVC_INCLUDE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS)
+
+static Expr *
+without(Expr *expression, Expr *part)
+{
+	return knn_replace_part(expression, part, makeNullConst(exprType((Node *) part), -1, 0));
+}
+
+/* An inheritance parent's key says nothing of its children's rows. */
+static bool
+is_grouped_by_key(PlannerInfo *root, const Var *column, List *groups)
+{
+	const RangeTblEntry *entry;
+	List *constraints = NIL;
+
+	if (!IsA(column, Var))
+		return false;
+	entry = planner_rt_fetch(column->varno, root);
+	return entry->rtekind == RTE_RELATION &&
+		   (!entry->inh || entry->relkind == RELKIND_PARTITIONED_TABLE) &&
+		   check_functional_grouping(entry->relid, column->varno, 0, knn_expressions_of(groups),
+									 &constraints);
+}
+
+/* Values that a collation calls equal may be at different distances. */
+static bool
+is_same_in_group(PlannerInfo *root, Expr *expression, List *groups)
+{
+	ListCell *cell;
+
+	foreach (cell, groups)
+	{
+		Expr *group = ((KnnSortKey *) lfirst(cell))->expression;
+		Oid collation = exprCollation((Node *) group);
+
+		if (!OidIsValid(collation) || get_collation_isdeterministic(collation))
+			expression = without(expression, group);
+	}
+	foreach (cell, pull_var_clause((Node *) expression, WHOLE_PARTS))
+		if (!is_grouped_by_key(root, lfirst(cell), groups))
+			return false;
+	return true;
+}
+
+static bool
+may_lower_nan(Node *node, void *unused)
+{
+	return node != NULL && (IsA(node, CaseExpr) ||
+							(IsA(node, MinMaxExpr) && ((MinMaxExpr *) node)->op == IS_LEAST) ||
+							expression_tree_walker(node, may_lower_nan, NULL));
+}
+
+/*
+ * Whether rows in the order of the stage's input have each group's best row first.  A NULL or a NaN
+ * may come before a better row, since the node can see that; but not after a worse one.
+ */
+static bool
+has_best_rows_first(PlannerInfo *root, KnnStream *stream, KnnStage *stage)
+{
+	const KnnSortKey *key = &stage->input;
+	const KnnSortKey *best = linitial(stage->best);
+	Expr *wrapper = without(key->expression, best->expression);
+
+	if (best->nulls_first && (!key->nulls_first || contain_nonstrict_functions((Node *) wrapper)))
+		return false;
+	if (equal(key->expression, best->expression))
+	{
+		stage->doubts_nulls = key->nulls_first && !best->nulls_first;
+		return key->sort_operator == best->sort_operator;
+	}
+	if (stream->inner != NULL || equal(wrapper, key->expression) ||
+		!knn_is_number_type(exprType((Node *) best->expression)) ||
+		!is_same_in_group(root, wrapper, stage->groups))
+		return false;
+	stream->inner = best;
+	stage->doubts_nulls = !best->nulls_first;
+	stage->doubts_nans = !knn_sort_key_descends(best);
+	return stage->doubts_nans ||
+		   (knn_sort_key_descends(key) && !may_lower_nan((Node *) wrapper, NULL));
+}
+
+static bool
+match_best_rows(PlannerInfo *root, KnnStream *stream, KnnStage *stage, List *conditions)
+{
+	if (stage->best == NIL || !has_best_rows_first(root, stream, stage))
+		return false;
+	if (stream->inner != linitial(stage->best))
+		stage->stops = knn_stopping_conditions(&stage->input, conditions);
+	stream->scan = stage->input;
+	return true;
+}
+
+bool
+knn_match_distinct(PlannerInfo *root, KnnStream *stream, List *conditions)
+{
+	const Query *query = root->parse;
+	KnnStage *stage = &stream->distinct;
+
+	if (!grouping_is_sortable(query->distinctClause))
+		return false;
+	*stage = (KnnStage){
+		.kind = KNN_STAGE_FIRST_ROWS,
+		.input = stream->scan,
+		.output = stream->scan,
+		.groups = knn_sort_keys_of(root, query->distinctClause),
+		.best = knn_sort_keys_of(root, list_difference(query->sortClause, query->distinctClause))};
+	if (!list_member(knn_expressions_of(stage->groups), stream->scan.expression))
+		return match_best_rows(root, stream, stage, conditions);
+
+	/* The planner streams these itself. */
+	return stream->reader != 0 || query->groupClause != NIL ||
+		   NumRelids(root, (Node *) stream->scan.expression) > 1;
+}
+
+bool
+knn_match_window(PlannerInfo *root, KnnStream *stream, const KnnWindow *window, List *conditions)
+{
+	KnnStage *stage = &stream->window;
+	const KnnSortKey *first;
+
+	if (window->clause->orderClause == NIL)
+		return false;
+	*stage = (KnnStage){.input = stream->scan,
+						.output = stream->scan,
+						.groups = knn_sort_keys_of(root, window->clause->partitionClause),
+						.best = knn_sort_keys_of(root, window->clause->orderClause)};
+	if (stage->groups != NIL)
+	{
+		/* The node's ranks can stand in for the window's only as a subquery's columns. */
+		stage->kind = KNN_STAGE_NUMBERED_ROWS;
+		return stream->reader != 0 && window->only_ranks &&
+			   grouping_is_sortable(window->clause->partitionClause) &&
+			   match_best_rows(root, stream, stage, conditions);
+	}
+
+	first = linitial(stage->best);
+	stage->kind = KNN_STAGE_RANKS;
+	stage->input = stream->scan = *first;
+	return stage->output.expression == NULL || knn_follows_rank(&stage->output) ||
+		   (equal(stage->output.expression, first->expression) &&
+			stage->output.sort_operator == first->sort_operator &&
+			stage->output.nulls_first == first->nulls_first);
+}
+
+/* For min() and max(), the order in which the first row that is not NULL decides; else NULL. */
+static KnnSortKey *
+order_of_extreme(const Aggref *aggregate)
+{
+	HeapTuple tuple;
+	KnnSortKey *key;
+
+	if (!IsA(aggregate, Aggref) || list_length(aggregate->args) != 1 ||
+		aggregate->aggfilter != NULL || aggregate->aggorder != NIL || aggregate->aggdistinct != NIL)
+		return NULL;
+	tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate->aggfnoid));
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for aggregate %u", aggregate->aggfnoid);
+	key = palloc(sizeof(KnnSortKey));
+	*key = (KnnSortKey){linitial_node(TargetEntry, aggregate->args)->expr,
+						((Form_pg_aggregate) GETSTRUCT(tuple))->aggsortop, false};
+	ReleaseSysCache(tuple);
+	return OidIsValid(key->sort_operator) &&
+				   exprType((Node *) key->expression) == aggregate->aggtype
+			   ? key
+			   : NULL;
+}
+
+static List *
+aggregates_in(void *expression)
+{
+	List *aggregates = NIL;
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause(expression, PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS |
+												   PVC_INCLUDE_PLACEHOLDERS))
+		if (IsA(lfirst(cell), Aggref))
+			aggregates = list_append_unique(aggregates, lfirst(cell));
+	return aggregates;
+}
+
+/* Whether one row of each group gives the same results as all, if it decides `extreme`. */
+static bool
+needs_only_best_row(PlannerInfo *root, Aggref *extreme, List *groups)
+{
+	ListCell *cell;
+
+	foreach (cell, aggregates_in(list_make2(root->processed_tlist, root->parse->havingQual)))
+	{
+		const KnnSortKey *other = order_of_extreme(lfirst(cell));
+
+		if (!equal(lfirst(cell), extreme) &&
+			(other == NULL || !is_same_in_group(root, other->expression, groups)))
+			return false;
+	}
+	return true;
+}
+
+bool
+knn_match_grouping(PlannerInfo *root, KnnStream *stream)
+{
+	List *clauses = knn_group_clauses(root);
+	List *aggregates = aggregates_in(stream->scan.expression);
+	Aggref *extreme = aggregates != NIL ? linitial(aggregates) : NULL;
+	KnnSortKey *best = extreme != NULL ? order_of_extreme(extreme) : NULL;
+	KnnStage *stage = &stream->grouping;
+	List *groups;
+	ListCell *cell;
+
+	if (clauses == NIL || !grouping_is_sortable(clauses) || list_length(aggregates) > 1 ||
+		(extreme != NULL && best == NULL))
+		return false;
+	*stage = (KnnStage){
+		.input = stream->scan, .output = stream->scan, .groups = knn_sort_keys_of(root, clauses)};
+	if (extreme != NULL)
+		stage->input.expression =
+			knn_replace_part(stream->scan.expression, extreme, best->expression);
+	if (stream->inner != NULL && extreme != NULL)
+		return false;
+
+	/* The planner may have dropped columns that are constant or follow from others. */
+	groups = knn_sort_keys_of(root, root->parse->groupClause);
+	if (is_same_in_group(root, best != NULL ? best->expression : stage->input.expression, groups))
+	{
+		stage->kind = KNN_STAGE_WHOLE_GROUPS;
+		stream->scan = stage->input;
+		stream->by_key = true;
+		foreach (cell, pull_var_clause((Node *) stage->input.expression, WHOLE_PARTS))
+			stream->by_key &= is_grouped_by_key(root, lfirst(cell), groups);
+		return is_same_in_group(root, stage->input.expression, groups);
+	}
+	if (extreme == NULL || !needs_only_best_row(root, extreme, groups))
+		return false;
+	stage->kind = KNN_STAGE_FIRST_ROWS;
+	stage->best = list_make1(best);
+	return is_same_in_group(root, without(stream->scan.expression, (Expr *) extreme), groups) &&
+		   match_best_rows(
+			   root, stream, stage,
+			   (List *) knn_replace_part(root->parse->havingQual, extreme, best->expression));
+}

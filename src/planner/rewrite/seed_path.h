@@ -1,0 +1,20 @@
+/*
+ * seed_path.h
+ *	  Searches whose query comes from one joined row, the seed.
+ */
+#ifndef KNN_SEED_PATH_H
+#define KNN_SEED_PATH_H
+
+#include "planner/rewrite/stream_scan.h"
+
+/* The expression with parameters, which it adds to the table's, for other tables' columns. */
+extern Expr *knn_without_seeds(PlannerInfo *root, KnnStreamTable *table, Expr *expression);
+
+/* Takes the paths that are sorted by such an expression from a table or a partition. */
+extern void knn_set_searches_aside(PlannerInfo *root, RelOptInfo *rel, KnnStreamTable *table);
+
+/* Joins them to `seeds`, if that has their parameters and is expected to be one row. */
+extern void knn_add_seed_path(PlannerInfo *root, RelOptInfo *join, RelOptInfo *seeds,
+							  const KnnStreamTable *table, JoinPathExtraData *extra);
+
+#endif
