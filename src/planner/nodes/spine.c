@@ -26,9 +26,15 @@
 #define MOST_ROWS_PER_ROW 32
 #define MOST_WALKED_PER_ROW 4
 
+/* The planner knows nothing of groups by an expression, and takes each row for one. */
+#define LEAST_ROWS_PER_GROUP 2
+
 /* A partition's share of the nearest rows is only a mean. */
 #define SHARE_MARGIN 1.5
 #define SPARE_ROWS 4
+
+/* An incremental sort that has no bound reads this many rows at once (nodeIncrementalSort.c). */
+#define SORT_BATCH 32
 
 typedef struct SpineScan
 {
@@ -121,7 +127,11 @@ ordered_input(KnnSpine *spine, PlanState *node)
 			spine->needs_order = true;
 			/* FALLTHROUGH */
 		case T_IncrementalSortState:
-			spine->breaks_ties |= IsA(node, IncrementalSortState);
+			if (IsA(node, IncrementalSortState))
+			{
+				spine->sorts = lappend(spine->sorts, node);
+				spine->breaks_ties |= spine->groupers == NIL;
+			}
 			spine->looks_ahead = true;
 			/* FALLTHROUGH */
 		case T_ResultState:
@@ -136,6 +146,15 @@ ordered_input(KnnSpine *spine, PlanState *node)
 		default:
 			return NULL;
 	}
+}
+
+/* Only if each group's rows come together does it take all of them to pass a group. */
+static double
+rows_per_row(const KnnSpine *spine, const PlanState *node, const PlanState *input)
+{
+	double rows = Max(1, input->plan->plan_rows / Max(node->plan->plan_rows, 1));
+
+	return list_member_ptr(spine->groupers, node) ? Max(LEAST_ROWS_PER_GROUP, rows / 2) : rows;
 }
 
 static void descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double per_row);
@@ -176,8 +195,7 @@ descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double pe
 	if (IsA(node, BitmapHeapScanState) && any_scan)
 		spine->filters = lappend(spine->filters, node);
 	if (input != NULL)
-		descend(spine, input, any_scan, share,
-				per_row * Max(1, input->plan->plan_rows / Max(node->plan->plan_rows, 1)));
+		descend(spine, input, any_scan, share, per_row * rows_per_row(spine, node, input));
 	else if (IsA(node, IndexScanState) &&
 			 (any_scan || ((IndexScan *) node->plan)->indexorderby != NIL))
 		add_scan(spine, node, ((IndexScan *) node->plan)->indexid,
@@ -214,6 +232,17 @@ whole_rows(double rows)
 	return (int64) Max(1, Min(rint(rows), PG_INT32_MAX));
 }
 
+static double
+rows_read_for(const KnnSpine *spine, int64 rows)
+{
+	ListCell *cell;
+
+	foreach (cell, spine->sorts)
+		if (!((IncrementalSortState *) lfirst(cell))->bounded)
+			return SORT_BATCH * ceil((double) rows / SORT_BATCH);
+	return (double) rows;
+}
+
 bool
 knn_spine_aim(KnnSpine *spine, int64 rows, int64 page)
 {
@@ -232,6 +261,8 @@ knn_spine_aim(KnnSpine *spine, int64 rows, int64 page)
 			expected *= SHARE_MARGIN;
 		scan->goal = (KnnGoal){
 			.rows = whole_rows(expected + (is_estimate ? SPARE_ROWS : 0) + spine->looks_ahead)};
+		scan->goal.rows = Max(scan->goal.rows,
+							  whole_rows(share * rows_read_for(spine, rows) + spine->looks_ahead));
 		scan->goal.wanted =
 			whole_rows((double) rows * share * Min(scan->passing, MOST_ROWS_PER_ROW));
 		scan->goal.page = whole_rows((double) page * share * Min(scan->passing, MOST_ROWS_PER_ROW));

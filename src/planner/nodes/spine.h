@@ -21,6 +21,7 @@ typedef struct KnnSpine
 	List *filters;	  /* the nodes that fetch the scans' rows from their tables */
 	List *groupers;	  /* the "knn groups" nodes */
 	List *seeds;	  /* the "knn seed" nodes */
+	List *sorts;	  /* the incremental ones */
 	bool aggregates;  /* a node takes adjacent rows for a group */
 	bool looks_ahead; /* a node reads past a row to see whether the next one ties */
 	bool breaks_ties; /* by a further sort key, as pages by key must */

@@ -102,6 +102,17 @@ stream_distinct(PlannerInfo *root, const KnnStream *stream, RelOptInfo *rel, Pat
 	return path;
 }
 
+/* The planner takes a rank for one value, so that sorting its ties would cost a whole sort. */
+static Path *
+break_tied_ranks(PlannerInfo *root, RelOptInfo *rel, Path *ranked)
+{
+	Path *path = knn_break_ties(root, rel, ranked, root->sort_pathkeys);
+
+	path->startup_cost =
+		ranked->startup_cost + (path->total_cost - ranked->startup_cost) / path->rows;
+	return path;
+}
+
 static const KnnStage *
 last_stage(const KnnStream *stream)
 {
@@ -145,6 +156,8 @@ knn_add_stage_paths(PlannerInfo *root, UpperRelationKind kind, RelOptInfo *input
 		if ((key = knn_pathkey_of(root, &stage->output)) == NULL)
 			return;
 		path->pathkeys = list_make1(key);
+		if (stream->reader == 0 && knn_follows_rank(&stage->output))
+			path = break_tied_ranks(root, output, path);
 	}
 	if (stage == last_stage(stream) && stream->reader == 0)
 		add_path(output, path);

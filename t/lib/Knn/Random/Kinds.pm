@@ -102,6 +102,29 @@ our %PARTS = (
 	materialized => [ '', 'MATERIALIZED', 'NOT MATERIALIZED' ],
 	change => [ 'mark = 1', 'v = (SELECT v FROM probes WHERE id = 1)', 'grp = 9 - u.grp' ],
 	ranking => [qw(rank dense_rank)],
+	numbering => [qw(row_number row_number rank)],
+	first_places => [ 'place = 1', 'place <= {int:2}', 'place < 4 AND place > 1' ],
+
+	grouping => [ 't.doc', 't.doc', 't.grp, t.doc', 't.id / 7' ],
+	best => [
+		([ 'min({distance})', best_direction => '' ]) x 3,
+		[ 'min({distance})', best_direction => 'NULLS FIRST' ],
+		[ 'max(1 - {distance})', best_direction => 'DESC' ],
+		[ 'max(1 - {distance})', best_direction => 'DESC NULLS LAST' ],
+		[ '1 - min({distance})', best_direction => 'DESC' ],
+		[ '2 * max(-{distance})', best_direction => 'DESC NULLS LAST' ],
+		[ 'round(min({distance})::numeric, 1)', best_direction => '' ],
+	],
+	having => [ '', '', 'HAVING {best} {below} {radius}', 'HAVING {best} {above} 1 - {radius}' ],
+
+	# The planner expects one row of each.  The last two have none, and several.
+	seed => [
+		'SELECT id, v FROM probes WHERE id = {probe}',
+		'SELECT id, v FROM items WHERE id = {int:{count}}',
+		'SELECT id, v FROM probes ORDER BY id DESC OFFSET {group} % 6 LIMIT 1',
+		'SELECT id, v FROM probes WHERE id = -1',
+		'SELECT id, v FROM probes WHERE id % 2 = 1',
+	],
 
 	rows => ['FROM {source} t WHERE {filter}'],
 	top => ['{rows} ORDER BY {total_order} {limit}'],
@@ -214,11 +237,40 @@ our %KINDS = (
 
 	'distinct' => ['SELECT DISTINCT {key} {rows} ORDER BY 1 {direction} {limit}'],
 	'distinct on' => [
-		'SELECT * FROM (SELECT DISTINCT ON (t.doc) {key} AS key, t.id {rows} ORDER BY t.doc, {total_order}) t
-		ORDER BY key {direction}, id {limit}', exact_only => 1, sequential => 1
+		'SELECT * FROM (SELECT DISTINCT ON ({grouping}) {key} AS key, t.id {rows} ORDER BY {grouping}, {total_order}) t
+		ORDER BY key {direction}, id {limit}', exact_only => 1
 	],
-	'best of each group' => [
-		'SELECT min({distance}), t.doc {rows} GROUP BY t.doc ORDER BY 1, 2 {limit}', exact_only => 1, sequential => 1
+	'distinct on, by a function' => [
+		'WITH b AS (SELECT DISTINCT ON (t.doc) {distance} AS d, t.id {rows} ORDER BY t.doc, 1, t.id)
+		SELECT {key}, id FROM b ORDER BY 1 {direction}, id {limit}',
+		key => [ [ '1 - d', direction => 'DESC' ], [ 'round(d::numeric, 1)', direction => '' ] ],
+		exact_only => 1
+	],
+	'best of each group' =>
+	  [ 'SELECT {best}, {grouping} {rows} GROUP BY {grouping} {having} ORDER BY 1 {best_direction}, {grouping} {limit}', exact_only => 1 ],
+	'best groups alone' => [
+		'SELECT t.doc {rows} GROUP BY t.doc ORDER BY {best} {best_direction}, t.doc {limit}', unsorted => 1 ],
+	'pages of groups' => [
+		join('; ', map { "{sorted} LIMIT {count} OFFSET $_ * {count}" } 0 .. 3),
+		sorted => 'SELECT t.doc {rows} GROUP BY t.doc ORDER BY min({distance}), t.doc',
+		pool => '{sorted}',
+		unsorted => 1
+	],
+	'best of each group of a join' => [
+		'SELECT {best}, t.doc, g.name FROM {source} t {join} WHERE {filter} GROUP BY t.doc, g.name
+		ORDER BY 1 {best_direction}, 2, 3 {limit}', exact_only => 1
+	],
+	'first rows of each group' => [
+		'SELECT * FROM (SELECT {key} AS key, t.id, {numbering}() OVER (PARTITION BY {grouping} ORDER BY {total_order}) AS place
+		{rows}) n WHERE {first_places} ORDER BY key {direction}, id {limit}', exact_only => 1
+	],
+	'tied rows of each group' => [
+		'SELECT * FROM (SELECT {key} AS key, t.id, {ranking}() OVER (PARTITION BY {grouping} ORDER BY {key} {direction}) AS place
+		{rows}) n WHERE {first_places} ORDER BY key {direction}, id {limit}', exact_only => 1
+	],
+	'grouped by the key' => [
+		'SELECT {key}, t.id, count(g.grp) FROM items t LEFT JOIN groups g ON g.grp < t.grp WHERE {filter}
+		GROUP BY t.id ORDER BY {total_order} {limit}'
 	],
 	'groups of one distance' =>
 	  [ 'SELECT {distance}, count(*) {rows} GROUP BY 1 ORDER BY 1 {limit}', exact_only => 1 ],
@@ -229,6 +281,21 @@ our %KINDS = (
 		'SELECT * FROM (SELECT {ranking}() OVER (ORDER BY {key} {direction}) AS place, t.id {rows}) n
 		WHERE place <= {int:{count}}',
 		unordered => 1,
+		exact_only => 1
+	],
+	'ranks in their order' => [
+		'SELECT {numbering}() OVER (ORDER BY {total_order}) AS place, t.id {rows} ORDER BY place {limit}', exact_only => 1 ],
+	'ranks of a subquery' => [
+		'SELECT * FROM (SELECT {ranking}() OVER (ORDER BY {key} {direction}) AS place, t.id {rows}) n
+		ORDER BY 1.0 / (60 + place) DESC, id {limit}', exact_only => 1
+	],
+	'query from a row' => [
+		'WITH s AS {materialized} ({seed}) SELECT {key}, t.id, s.id FROM s, {source} t WHERE {filter}
+		ORDER BY {total_order}, s.id {limit}', query => 's.v'
+	],
+	'groups near a row' => [
+		'SELECT {best}, t.doc FROM ({seed}) s, {source} t WHERE {filter} GROUP BY t.doc ORDER BY 1 {best_direction}, 2 {limit}',
+		query => 's.v',
 		exact_only => 1
 	],
 
