@@ -139,13 +139,14 @@ knn_create_groups_path(PlannerInfo *root, RelOptInfo *rel, const KnnStage *stage
 	knn_add_key_columns(columns, list_make1((void *) &stage->input));
 	if (ties != NIL && equal(((KnnSortKey *) linitial(ties))->expression, stage->input.expression))
 		ties = list_copy_tail(ties, 1);
-	input = (Path *) create_projection_path(root, rel, input, columns);
+	input = (Path *) create_projection_path(root, input->parent, input, columns);
 	input = knn_break_ties(root, rel, input, pathkeys_of(root, ties));
 
 	path = knn_make_wrapper_path(input, &path_methods);
 	path->custom_private =
 		list_make3(list_make3(makeInteger(flags), groups, best), stage->stops,
 				   window != NULL ? knn_with_group_ranks((Node *) window->run_conditions) : NULL);
+	path->path.parent = rel;
 	path->path.pathkeys = list_make1(linitial(input->pathkeys));
 	path->path.rows =
 		Min(input->rows, knn_count_groups(root, stage, input) * rows_per_group(root, window));
