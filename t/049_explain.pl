@@ -105,6 +105,7 @@ run_steps(
 	$node, $NO_PAIR,
 	unused('SELECT id FROM items WHERE id = 1', 'has no distance .* ORDER BY v <-> query'),
 	unused("SELECT v <-> $Q FROM items", 'neither sorts'),
+	unused("SELECT array_agg(id ORDER BY v <-> $Q) FROM items", 'neither sorts'),
 	unused("INSERT INTO items VALUES (0)", 'does not read'),
 	unused("SELECT id FROM items WHERE false ORDER BY v <-> $Q LIMIT 5", 'does not read'),
 	unused(top("v <=> $Q"), 'another distance, <=>, .* knn_l2_ops\. Write v <-> query, .* knn_cosine_ops on knn_scan'),

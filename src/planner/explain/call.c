@@ -118,6 +118,14 @@ judge_call(KnnInquiry *inquiry, Node *call, List *arguments)
 	}
 }
 
+/* The walker also meets nodes that have no type, such as an aggregate's sort keys. */
+static bool
+can_be_distance(Node *node)
+{
+	return IsA(node, OpExpr) || IsA(node, FuncExpr) || IsA(node, CaseExpr) ||
+		   IsA(node, CoalesceExpr) || IsA(node, MinMaxExpr) || IsA(node, CoerceViaIO);
+}
+
 static bool
 visit(Node *node, void *context)
 {
@@ -129,7 +137,7 @@ visit(Node *node, void *context)
 	if (node == NULL)
 		return false;
 	CHECK_FOR_INTERRUPTS();
-	if (!IsA(node, List) && !IsA(node, TargetEntry) && !IsA(node, CaseWhen) &&
+	if (can_be_distance(node) &&
 		knn_match_measure(inquiry->root, inquiry->column, (Expr *) node, &measure))
 	{
 		walk->served = true;
