@@ -27,6 +27,9 @@
 #define DEFAULT_NEAREST 16
 #define GROWTH 8
 
+/* In a crowded pool, a batch has room for twice its nearest rows and so many more. */
+#define SPARE_ROWS 32
+
 /* A walk whose rows may be paged by key has the effort for so many times its rows. */
 #define PAGING_MARGIN 3
 
@@ -78,6 +81,8 @@ empty_batch(KnnSearch *search, KnnBatch *batch)
 	batch->most = Max((int64) work_mem * 1024 / (int64) sizeof(KnnCandidate) / 3, search->taken);
 	/* The rest is room for rows whose bounds overlap the last one's. */
 	batch->nearest = Min(batch->nearest, batch->most * 3 / 4);
+	if (knn_pool_is_crowded(search->pool))
+		batch->most = Min(batch->most, Max(2 * batch->nearest + SPARE_ROWS, search->taken));
 	knn_batch_begin(batch);
 }
 
@@ -132,7 +137,8 @@ may_walk(const KnnSearch *search)
 		   (request->ordered || request->radius < INFINITY);
 }
 
-static void
+/* False if a pass would do better. */
+static bool
 begin_walk(KnnSearch *search)
 {
 	const KnnRequest *request = &search->request;
@@ -143,9 +149,9 @@ begin_walk(KnnSearch *search)
 	before = MemoryContextSwitchTo(search->walk_context);
 	search->walk = search->searcher->walker->begin(search->scan->indexRelation, request);
 	MemoryContextSwitchTo(before);
-	search->walked_rows = 0;
 	knn_counters.searches += search->walk != NULL;
 	search->report.walks += search->walk != NULL && !search->report.concealed;
+	return search->walk != NULL;
 }
 
 /*
@@ -174,6 +180,8 @@ run_walk(KnnSearch *search)
 	bool paged = search->request.goal.may_be_paged && search->request.effort.width == 0;
 	bool walking;
 
+	if (search->walk == NULL && !begin_walk(search))
+		return false;
 	search->walked_rows = next_walked_rows(search);
 	/* One more, for the nodes that look ahead to see where a tie ends. */
 	batch->nearest = search->ranked ? Max(1, search->walked_rows + 1 - search->taken) : 0;
@@ -188,14 +196,10 @@ run_walk(KnnSearch *search)
 	MemoryContextSwitchTo(before);
 
 	/* Without a radius, a walk that cannot fill the batch has run out of edges. */
-	if (walking && (batch->partial || batch->radius < INFINITY))
-	{
-		knn_batch_finish(batch);
-		return true;
-	}
-	MemoryContextReset(search->walk_context);
-	search->walk = NULL;
-	return false;
+	if (!walking || !(batch->partial || batch->radius < INFINITY))
+		return false;
+	knn_batch_finish(batch);
+	return true;
 }
 
 /* How many nearest rows the next exact pass finds. */
@@ -236,8 +240,9 @@ begin_stage(KnnSearch *search)
 	KnnBatch *batch = &search->batch;
 
 	*batch = (KnnBatch){.radius = INFINITY, .floor = -INFINITY, .filter = request->filter};
-	search->taken = 0;
-	search->walk = NULL;
+	search->taken = search->walked_rows = 0;
+	search->walking = false;
+	knn_search_drop_walk(search);
 	search->last_upper = -INFINITY;
 	search->ranked = false;
 	if (knn_search_kind(search) != KNN_VALUE_POINT)
@@ -253,8 +258,8 @@ begin_stage(KnnSearch *search)
 	if (knn_search_has_ways(search))
 		review_way(search, true);
 	if (may_walk(search) && search->way.kind == KNN_WAY_WALK)
-		begin_walk(search);
-	if (search->walk == NULL && search->way.kind != KNN_WAY_FILTER_FIRST)
+		search->walking = begin_walk(search);
+	if (!search->walking && search->way.kind != KNN_WAY_FILTER_FIRST)
 		batch->allowed = find_allowed_rows(search);
 }
 
@@ -348,25 +353,25 @@ fill_batch(KnnSearch *search)
 
 	if (!search->has_batch)
 		begin_stage(search);
-	else if (knn_search_has_ways(search) && search->walk != NULL)
+	else if (knn_search_has_ways(search) && search->walking)
 	{
 		knn_way_note_walk(&search->way, search->walked_rows);
 		review_way(search, false);
 	}
-	if (search->way.kind != KNN_WAY_WALK)
-		search->walk = NULL;
 	batch->done = search->done;
-	if (search->walk == NULL || !run_walk(search))
+	search->walking = search->walking && search->way.kind == KNN_WAY_WALK && run_walk(search);
+	if (!search->walking)
+	{
+		knn_search_drop_walk(search);
 		run_exactly(search);
+	}
 	knn_check_snapshot_age(search->scan->xs_snapshot, search->scan->indexRelation);
 	search->report.skipped |= batch->has_late;
 	search->has_batch = true;
-	search->position = 0;
-	if (search->ranked)
-		knn_rank_begin(&search->ranker, batch);
+	knn_search_keep_batch(search);
 
 	/* A walk is not told of the mask, so that each of its stretches takes a known time. */
-	if (search->walk != NULL && search->way.mask != NULL)
+	if (search->walking && search->way.mask != NULL)
 		drop_masked_rows(search);
 }
 
@@ -380,11 +385,12 @@ knn_search_fill(KnnSearch *search)
 	{
 		if (batch->partial || search->report.skipped)
 			note_done_rows(search);
-		if (search->walk != NULL)
+		if (search->walking)
 			batch->floor = search->last_upper;
 		search->has_batch = batch->partial;
 		search->stages_left -= !batch->partial;
 	}
+	knn_search_drop_batch(search);
 	if (search->stages_left > 0)
 		fill_batch(search);
 	MemoryContextSwitchTo(before);

@@ -18,6 +18,26 @@
  */
 #define INFINITE_RANK (DBL_MAX / 2)
 
+/* About what a reader of the table holds: a slot, and the last value out of TOAST. */
+#define READER_BYTES ((size_t) 16 * 1024)
+
+static void
+give_up_reader(void *ranker)
+{
+	knn_rank_end(ranker);
+}
+
+void
+knn_rank_init(KnnRanker *ranker, IndexScanDesc scan, const KnnRequest *request, KnnPool *pool)
+{
+	*ranker = (KnnRanker){
+		.scan = scan,
+		.request = request,
+		.context = CurrentMemoryContext,
+		.heap_holding = {.shelf = &pool->readers, .give_up = give_up_reader, .owner = ranker},
+	};
+}
+
 /* Whether the rows that pass are those within the radius, and after them those with a NaN. */
 static bool
 has_nans_after_radius(const KnnRequest *request)
@@ -61,6 +81,7 @@ heap_of(KnnRanker *ranker)
 		ranker->heap =
 			knn_heap_values_begin(scan->heapRelation, scan->indexRelation, scan->xs_snapshot);
 		MemoryContextSwitchTo(before);
+		knn_holding_shelve(&ranker->heap_holding, READER_BYTES);
 	}
 	return ranker->heap;
 }
@@ -153,8 +174,17 @@ knn_rank_next(KnnRanker *ranker)
 }
 
 void
+knn_rank_forget_batch(KnnRanker *ranker)
+{
+	if (ranker->waiting.items != NULL)
+		pfree(ranker->waiting.items);
+	ranker->waiting = (KnnMeasuredRows){0};
+}
+
+void
 knn_rank_end(KnnRanker *ranker)
 {
+	knn_holding_withdraw(&ranker->heap_holding);
 	if (ranker->heap != NULL)
 		knn_heap_values_end(ranker->heap);
 	ranker->heap = NULL;

@@ -11,6 +11,7 @@
 
 #include "index/heap_values.h"
 #include "search/batch.h"
+#include "search/pool.h"
 #include "search/request.h"
 
 /* Ties come out by their place in the batch. */
@@ -25,12 +26,17 @@ typedef struct KnnRanker
 	IndexScanDesc scan;
 	const KnnRequest *request;
 	MemoryContext context; /* lasts as long as the scan */
-	KnnHeapValues *heap;   /* once it is needed */
+	KnnHeapValues *heap;   /* from when it is needed until the pool wants it back */
+	KnnHolding heap_holding;
 
 	KnnBatch *batch;
 	int64 position;
 	KnnMeasuredRows waiting;
 } KnnRanker;
+
+/* In the scan's memory context. */
+extern void knn_rank_init(KnnRanker *ranker, IndexScanDesc scan, const KnnRequest *request,
+						  KnnPool *pool);
 
 /* The radius for a batch that is to be ranked. */
 extern double knn_rank_radius(const KnnRequest *request);
@@ -47,6 +53,9 @@ extern void knn_rank_begin(KnnRanker *ranker, KnnBatch *batch);
 
 /* NULL once no row is left that must precede all that the batch lacks. */
 extern const KnnCandidate *knn_rank_next(KnnRanker *ranker);
+
+/* Frees what knn_rank_begin() allocated. */
+extern void knn_rank_forget_batch(KnnRanker *ranker);
 
 extern void knn_rank_end(KnnRanker *ranker);
 

@@ -15,6 +15,12 @@
 #include "search/state.h"
 #include "stats.h"
 
+static void
+give_up_walk(void *search)
+{
+	knn_search_drop_walk(search);
+}
+
 KnnSearch *
 knn_search_create(IndexScanDesc scan)
 {
@@ -23,13 +29,54 @@ knn_search_create(IndexScanDesc scan)
 	search->scan = scan;
 	search->searcher = knn_method_of(scan->indexRelation)->searcher;
 	search->run_context =
-		AllocSetContextCreate(CurrentMemoryContext, "knn search", ALLOCSET_DEFAULT_SIZES);
-	search->batch_context =
-		AllocSetContextCreate(CurrentMemoryContext, "knn batch", ALLOCSET_DEFAULT_SIZES);
-	search->ranker =
-		(KnnRanker){.scan = scan, .request = &search->request, .context = CurrentMemoryContext};
+		AllocSetContextCreate(CurrentMemoryContext, "knn search", ALLOCSET_START_SMALL_SIZES);
+	search->pool = knn_pool_of_statement();
+	search->walk_holding =
+		(KnnHolding){.shelf = &search->pool->walks, .give_up = give_up_walk, .owner = search};
+	knn_rank_init(&search->ranker, scan, &search->request, search->pool);
 	search->report.concealed = !knn_stats_may_count(scan->indexRelation);
 	return search;
+}
+
+void
+knn_search_drop_walk(KnnSearch *search)
+{
+	knn_holding_withdraw(&search->walk_holding);
+	if (search->walk_context != NULL)
+		MemoryContextDelete(search->walk_context);
+	search->walk_context = NULL;
+	search->walk = NULL;
+}
+
+void
+knn_search_drop_batch(KnnSearch *search)
+{
+	if (search->kept_rows != NULL)
+		pfree(search->kept_rows);
+	search->kept_rows = NULL;
+	search->pool->batch_bytes -= search->kept_bytes;
+	search->kept_bytes = 0;
+	knn_rank_forget_batch(&search->ranker);
+}
+
+void
+knn_search_keep_batch(KnnSearch *search)
+{
+	KnnBatch *batch = &search->batch;
+	size_t bytes = sizeof(KnnCandidate) * batch->count;
+	MemoryContext before = MemoryContextSwitchTo(search->run_context);
+
+	/* Cut to size first, so that the two copies take less than the array did. */
+	if (bytes > ALLOCSET_SEPARATE_THRESHOLD)
+		batch->rows = repalloc_huge(batch->rows, bytes);
+	search->kept_rows = memcpy(palloc_extended(bytes, MCXT_ALLOC_HUGE), batch->rows, bytes);
+	batch->rows = search->kept_rows;
+	search->kept_bytes = bytes;
+	search->pool->batch_bytes += bytes;
+	search->position = 0;
+	if (search->ranked)
+		knn_rank_begin(&search->ranker, batch);
+	MemoryContextSwitchTo(before);
 }
 
 void
@@ -42,8 +89,9 @@ knn_search_reset(KnnSearch *search)
 	search->replaying = goal != NULL && goal->only_skipped;
 	if (search->replaying)
 		return;
+	knn_search_drop_walk(search);
+	knn_search_drop_batch(search);
 	MemoryContextReset(search->run_context);
-	search->walk_context = NULL;
 	search->done = search->late = NULL;
 	search->way = (KnnWay){0};
 	search->report.ended = search->report.skipped = search->report.unfit = false;
@@ -52,8 +100,9 @@ knn_search_reset(KnnSearch *search)
 void
 knn_search_end(KnnSearch *search)
 {
+	knn_search_drop_walk(search);
+	knn_search_drop_batch(search);
 	knn_rank_end(&search->ranker);
-	MemoryContextDelete(search->batch_context);
 	MemoryContextDelete(search->run_context);
 	pfree(search);
 }
@@ -89,7 +138,19 @@ next_batch(void *argument)
 {
 	KnnSearch *search = argument;
 
+	/* What an engine allocates for a pass goes with this context. */
+	search->batch_context =
+		AllocSetContextCreate(search->run_context, "knn batch", ALLOCSET_DEFAULT_SIZES);
+	knn_holding_withdraw(&search->walk_holding);
 	knn_search_fill(search);
+	MemoryContextDelete(search->batch_context);
+	search->batch_context = NULL;
+
+	if (search->stages_left == 0 || !search->batch.partial)
+		knn_search_drop_walk(search);
+	if (search->walk != NULL)
+		knn_holding_shelve(&search->walk_holding,
+						   MemoryContextMemAllocated(search->walk_context, true));
 	if (search->stages_left > 0 && search->batch.unfit)
 	{
 		knn_request_make_unfit(&search->request);

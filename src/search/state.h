@@ -16,9 +16,13 @@ struct KnnSearch
 {
 	IndexScanDesc scan;
 	const KnnSearcher *searcher;
-	MemoryContext run_context; /* lasts until the next rescan */
-	MemoryContext batch_context;
-	MemoryContext walk_context; /* within the first, or NULL */
+	MemoryContext run_context;	 /* lasts until the next rescan */
+	MemoryContext batch_context; /* within the first, while a batch is filled */
+	MemoryContext walk_context;	 /* within the first, while there is a walk */
+	KnnPool *pool;
+	KnnHolding walk_holding;
+	KnnCandidate *kept_rows; /* the batch's, once it is filled */
+	size_t kept_bytes;
 	KnnRanker ranker;
 	KnnReport report;
 	bool started;
@@ -34,7 +38,8 @@ struct KnnSearch
 	int64 taken;	/* of this stage's rows */
 	bool has_erratics;
 
-	void *walk;		   /* or NULL */
+	bool walking;	   /* the batches come from a walk */
+	void *walk;		   /* NULL if that was given up for its memory, and must begin again */
 	int64 walked_rows; /* the count that it was last given */
 	double last_upper; /* of the rows returned from it */
 
@@ -58,6 +63,13 @@ knn_search_has_ways(const KnnSearch *search)
 {
 	return search->way.prefilter != NULL && search->ranked && !search->replaying;
 }
+
+/* Moves the filled batch out of batch_context, and starts on its rows. */
+extern void knn_search_keep_batch(KnnSearch *search);
+
+/* Free the kept rows and the walk, if there are any. */
+extern void knn_search_drop_batch(KnnSearch *search);
+extern void knn_search_drop_walk(KnnSearch *search);
 
 /* Replaces the batch with the next, which may be empty; or leaves no stage. */
 extern void knn_search_fill(KnnSearch *search);
