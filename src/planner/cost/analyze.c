@@ -7,8 +7,11 @@
 #include "postgres.h"
 
 #include "access/detoast.h"
+#include "catalog/partition.h"
+#include "catalog/pg_inherits.h"
 #include "commands/vacuum.h"
 #include "common/pg_prng.h"
+#include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "planner/cost/sample.h"
@@ -17,6 +20,7 @@
 #define SHARE_OF_COLUMN 0.01
 #define FEWEST_BYTES (32.0 * 1024)
 #define MOST_BYTES (256.0 * 1024)
+#define MOST_BYTES_OF_PARTITIONS (8.0 * 1024 * 1024)
 
 /* So many are kept regardless, if they fit in this. */
 #define FEWEST_VALUES 16
@@ -71,11 +75,26 @@ draw_sample(VacAttrStats *stats, AnalyzeAttrFetchFunc fetch, int available, int 
 	return sample;
 }
 
+/* About how many partitions the whole table has, or 1.  An expression's statistics name no table.
+ */
+static double
+count_partitions(const VacAttrStats *stats)
+{
+	Oid table = stats->tupDesc != NULL ? TupleDescAttr(stats->tupDesc, 0)->attrelid : InvalidOid;
+	double count = 1;
+	ListCell *cell;
+
+	foreach (cell, get_rel_relispartition(table) ? get_partition_ancestors(table) : NIL)
+		count *= Max(1, list_length(find_inheritance_children(lfirst_oid(cell), NoLock)));
+	return count;
+}
+
 static int
-sample_size(double bytes, double total_rows)
+sample_size(double bytes, double total_rows, double partitions)
 {
 	double budget = Max(FEWEST_BYTES, Min(MOST_BYTES, SHARE_OF_COLUMN * bytes * total_rows));
 
+	budget = Min(budget, MOST_BYTES_OF_PARTITIONS / partitions);
 	budget = Max(budget, Min(MOST_BYTES_FOR_FEWEST, FEWEST_VALUES * bytes));
 	return (int) Max(1, Min(KNN_MOST_SAMPLED, budget / bytes));
 }
@@ -97,7 +116,7 @@ compute(VacAttrStats *stats, AnalyzeAttrFetchFunc fetch, int rows, double total_
 		slot++;
 	if (!stats->stats_valid || available == 0 || slot == STATISTIC_NUM_SLOTS)
 		return;
-	wanted = Min(sample_size(bytes, total_rows), available);
+	wanted = Min(sample_size(bytes, total_rows, count_partitions(stats)), available);
 
 	before = MemoryContextSwitchTo(stats->anl_context);
 	stats->stakind[slot] = KNN_STATISTIC_SAMPLE;

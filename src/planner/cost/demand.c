@@ -196,15 +196,15 @@ spread_of(PlannerInfo *root, const KnnColumn *column)
 
 	if (column == NULL || !knn_trial_begin(root, column, false, &trial))
 		return spread;
-	for (int i = 0; i < trial.sample->spread_count; i++)
-		if (trial.sample->spreads[i].function == column->distance->function)
-			return trial.sample->spreads[i];
+	for (int i = 0; i < trial.spreads->count; i++)
+		if (trial.spreads->items[i].function == column->distance->function)
+			return trial.spreads->items[i];
 
 	spread.function = column->distance->function;
 	if (knn_trial_run(&trial, NULL))
 		measure_spread(&trial, &spread);
-	if (trial.sample->spread_count < KNN_MOST_SPREADS)
-		trial.sample->spreads[trial.sample->spread_count++] = spread;
+	if (trial.calls > 0 && trial.spreads->count < KNN_MOST_SPREADS)
+		trial.spreads->items[trial.spreads->count++] = spread;
 	return spread;
 }
 

@@ -1,6 +1,9 @@
 /*
  * sample.c
  *	  Reads samples, and keeps them, since one can take longer to unpack than a search takes.
+ *
+ * Each partition has a sample, so they are kept only up to half of work_mem.  A search for the
+ * nearest rows needs just the spreads, which are small and always kept.
  */
 #include "postgres.h"
 
@@ -11,8 +14,8 @@
 #include "common/pg_prng.h"
 #include "fmgr.h"
 #include "miscadmin.h"
-#include "nodes/pg_list.h"
 #include "storage/bufmgr.h"
+#include "utils/hsearch.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -22,22 +25,27 @@
 #include "compat.h"
 #include "planner/cost/sample.h"
 
-#define MOST_KEPT_BYTES ((Size) 16 * 1024 * 1024)
-
 /* A sample from the table must cost a connection's first query little. */
 #define TABLE_VALUES 48
 #define TABLE_BYTES ((Size) 256 * 1024)
 #define TRIES_PER_VALUE 4
 
+typedef struct Key
+{
+	Oid table;
+	BlockNumber block; /* of the row of pg_statistic */
+	uint32 offset;
+} Key;
+
 typedef struct Kept
 {
-	ItemPointerData row; /* of pg_statistic */
-	Oid table;
-	KnnSample sample;
+	Key key;
+	KnnSpreads spreads;
+	KnnSample *sample; /* or NULL */
 } Kept;
 
 static MemoryContext kept_context;
-static List *kept;
+static HTAB *kept;
 static bool stale;
 
 /* Takes values at equal steps through the common values, by frequency, and then the others. */
@@ -96,45 +104,79 @@ renew_kept(void)
 {
 	MemoryContext fresh =
 		AllocSetContextCreate(CacheMemoryContext, "knn samples", ALLOCSET_DEFAULT_SIZES);
+	HASHCTL shape = {.keysize = sizeof(Key), .entrysize = sizeof(Kept), .hcxt = fresh};
+	HTAB *table =
+		hash_create("knn samples by table", 16, &shape, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 
 	if (kept_context == NULL)
 		CacheRegisterSyscacheCallback(STATRELATTINH, note_change, (Datum) 0);
 	else
 		MemoryContextSetParent(kept_context, TopTransactionContext);
 	kept_context = fresh;
-	kept = NIL;
+	kept = table;
 	stale = false;
+}
+
+/* NULL for statistics that are not a row of the catalog. */
+static Kept *
+entry_of(HeapTuple statistics)
+{
+	Key key = {((Form_pg_statistic) GETSTRUCT(statistics))->starelid,
+			   ItemPointerGetBlockNumberNoCheck(&statistics->t_self),
+			   ItemPointerGetOffsetNumberNoCheck(&statistics->t_self)};
+	Kept *entry;
+	bool found;
+
+	if (!ItemPointerIsValid(&statistics->t_self))
+		return NULL;
+	if (kept_context == NULL || stale)
+		renew_kept();
+	entry = hash_search(kept, &key, HASH_ENTER, &found);
+	if (!found)
+		*entry = (Kept){.key = key};
+	return entry;
+}
+
+KnnSpreads *
+knn_spreads_of(HeapTuple statistics)
+{
+	Kept *entry = entry_of(statistics);
+
+	return entry != NULL ? &entry->spreads : palloc0(sizeof(KnnSpreads));
 }
 
 KnnSample *
 knn_sample_of(HeapTuple statistics)
 {
-	Oid table = ((Form_pg_statistic) GETSTRUCT(statistics))->starelid;
-	MemoryContext before = CurrentMemoryContext;
-	ListCell *cell;
-	Kept *entry;
+	Kept *entry = entry_of(statistics);
+	bool keeps;
+	MemoryContext before;
+	KnnSample *sample;
 
-	if (kept_context == NULL || stale)
-		renew_kept();
-	foreach (cell, kept)
-	{
-		entry = lfirst(cell);
-		if (entry->table == table && ItemPointerEquals(&entry->row, &statistics->t_self))
-			return &entry->sample;
-	}
-
-	if (ItemPointerIsValid(&statistics->t_self) &&
-		MemoryContextMemAllocated(kept_context, false) < MOST_KEPT_BYTES)
+	if (entry != NULL && entry->sample != NULL)
+		return entry->sample;
+	keeps = entry != NULL &&
+			MemoryContextMemAllocated(kept_context, false) < (Size) work_mem * 1024 / 2;
+	before = CurrentMemoryContext;
+	if (keeps)
 		MemoryContextSwitchTo(kept_context);
-	entry = palloc0(sizeof(Kept));
-	entry->row = statistics->t_self;
-	entry->table = table;
-	entry->sample.context = CurrentMemoryContext;
-	read_sample(statistics, &entry->sample);
-	if (CurrentMemoryContext == kept_context)
-		kept = lappend(kept, entry);
+	else
+		MemoryContextSwitchTo(AllocSetContextCreate(before, "knn sample", ALLOCSET_DEFAULT_SIZES));
+	sample = palloc0(sizeof(KnnSample));
+	sample->context = CurrentMemoryContext;
+	sample->is_kept = keeps;
+	read_sample(statistics, sample);
+	if (keeps)
+		entry->sample = sample;
 	MemoryContextSwitchTo(before);
-	return &entry->sample;
+	return sample;
+}
+
+void
+knn_sample_release(KnnSample *sample)
+{
+	if (!sample->is_kept)
+		MemoryContextDelete(sample->context);
 }
 
 /* SnapshotSelf takes no part in serializable transactions' conflicts, and an estimate needs none.

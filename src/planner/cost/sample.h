@@ -27,20 +27,28 @@ typedef struct KnnSpread
 
 #define KNN_MOST_SPREADS 4
 
+/* Those that have been measured on a sample, for later queries. */
+typedef struct KnnSpreads
+{
+	int count;
+	KnnSpread items[KNN_MOST_SPREADS];
+} KnnSpreads;
+
 typedef struct KnnSample
 {
 	int count;
 	bool from_table; /* it was drawn from there, or could not be */
+	bool is_kept;	 /* for later queries; otherwise the context is its alone */
 	MemoryContext context;
 	Datum values[KNN_MOST_SAMPLED];
-
-	/* Those that have been measured, for whoever has the sample next. */
-	int spread_count;
-	KnnSpread spreads[KNN_MOST_SPREADS];
 } KnnSample;
 
-/* From a row of pg_statistic.  The result lasts at least as long as the planning of the query. */
+/* For a row of pg_statistic.  The result lasts at least as long as the planning of the query. */
+extern KnnSpreads *knn_spreads_of(HeapTuple statistics);
+
+/* From a row of pg_statistic.  The result lasts until it is released. */
 extern KnnSample *knn_sample_of(HeapTuple statistics);
+extern void knn_sample_release(KnnSample *sample);
 
 /* Fills a sample that pg_statistic has too few values for, from some of the table's pages. */
 extern void knn_sample_table(KnnSample *sample, Oid table, AttrNumber column);

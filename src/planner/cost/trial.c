@@ -34,28 +34,52 @@ should_have_sample(Oid type)
 	return has_analyzer;
 }
 
+/* The caller releases the variable in any case. */
+static bool
+find_statistics(const KnnTrial *trial, VariableStatData *variable)
+{
+	const KnnColumn *column = trial->column;
+
+	examine_variable(trial->root, (Node *) column->key, (int) column->index->rel->relid, variable);
+	return HeapTupleIsValid(variable->statsTuple) &&
+		   statistic_proc_security_check(variable, column->distance->function);
+}
+
 bool
 knn_trial_begin(PlannerInfo *root, const KnnColumn *column, bool insist, KnnTrial *trial)
 {
 	VariableStatData variable;
+	bool found;
 
+	trial->root = root;
 	trial->column = column;
-	trial->sample = NULL;
-	examine_variable(root, (Node *) column->key, (int) column->index->rel->relid, &variable);
-	if (HeapTupleIsValid(variable.statsTuple) &&
-		statistic_proc_security_check(&variable, column->distance->function))
+	trial->insists = insist;
+	found = find_statistics(trial, &variable);
+	if (found)
 	{
-		trial->sample = knn_sample_of(variable.statsTuple);
-		if (trial->sample->count < KNN_FEWEST_SAMPLED && !trial->sample->from_table &&
-			column->index->indexkeys[column->position] > 0 &&
-			(insist || should_have_sample(column->distance->type)))
-			knn_sample_table(trial->sample,
-							 planner_rt_fetch(column->index->rel->relid, root)->relid,
-							 (AttrNumber) column->index->indexkeys[column->position]);
+		trial->spreads = knn_spreads_of(variable.statsTuple);
 		trial->nulls = ((Form_pg_statistic) GETSTRUCT(variable.statsTuple))->stanullfrac;
 	}
 	ReleaseVariableStats(variable);
-	return trial->sample != NULL && trial->sample->count >= KNN_FEWEST_SAMPLED;
+	return found;
+}
+
+/* NULL if the statistics have just gone. */
+static KnnSample *
+take_sample(const KnnTrial *trial)
+{
+	const KnnColumn *column = trial->column;
+	int key = column->index->indexkeys[column->position];
+	VariableStatData variable;
+	KnnSample *sample =
+		find_statistics(trial, &variable) ? knn_sample_of(variable.statsTuple) : NULL;
+
+	ReleaseVariableStats(variable);
+	if (sample != NULL && sample->count < KNN_FEWEST_SAMPLED && !sample->from_table && key > 0 &&
+		(trial->insists || should_have_sample(column->distance->type)))
+		knn_sample_table(sample, planner_rt_fetch(column->index->rel->relid, trial->root)->relid,
+						 (AttrNumber) key);
+	return sample;
 }
 
 static void
@@ -93,9 +117,20 @@ affordable_calls(const KnnColumn *column)
 bool
 knn_trial_run(KnnTrial *trial, Const *query)
 {
+	bool succeeded = false;
+
 	trial->query = query;
-	trial->calls = affordable_calls(trial->column);
-	if (query != NULL)
-		trial->calls = Min(trial->calls, trial->sample->count);
-	return knn_attempt(measure_sample, trial);
+	trial->calls = 0;
+	if ((trial->sample = take_sample(trial)) == NULL)
+		return false;
+	if (trial->sample->count >= KNN_FEWEST_SAMPLED)
+	{
+		trial->calls = affordable_calls(trial->column);
+		if (query != NULL)
+			trial->calls = Min(trial->calls, trial->sample->count);
+		succeeded = knn_attempt(measure_sample, trial);
+	}
+	knn_sample_release(trial->sample);
+	trial->sample = NULL;
+	return succeeded;
 }

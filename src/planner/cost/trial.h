@@ -10,23 +10,26 @@
 
 typedef struct KnnTrial
 {
+	PlannerInfo *root;
 	const KnnColumn *column;
-	KnnSample *sample;
-	double nulls; /* as a share of the rows */
+	bool insists;
+	KnnSpreads *spreads;
+	KnnSample *sample; /* while the trial runs */
+	double nulls;	   /* as a share of the rows */
 
 	Const *query; /* or NULL to measure the values against each other */
-	int calls;
+	int calls;	  /* 0 if there proved to be no sample */
 	double distances[KNN_MOST_SAMPLED];
 } KnnTrial;
 
 /*
- * False if there is no sample, or if the distance could tell the user of rows that are hidden.  A
+ * False if there are no statistics, or if the distance could tell the user of hidden rows.  A
  * sample that has been lost is drawn from the table; with `insist`, so is one that never was.
  */
 extern bool knn_trial_begin(PlannerInfo *root, const KnnColumn *column, bool insist,
 							KnnTrial *trial);
 
-/* False if the distance raised an error: the values may be long gone from the table. */
+/* False without a sample, or if the distance raised an error: the values may be long gone. */
 extern bool knn_trial_run(KnnTrial *trial, Const *query);
 
 #endif
