@@ -6,9 +6,15 @@
  * when the body says lower(b).  Then the guesses are the statement's own arguments and parameters,
  * and values made of the constants that are left.  The statement's text is never among them: it
  * belongs to the client, and may not be the statement that is being planned.
+ *
+ * The call may also have been inlined on another server: Citus and postgres_fdw send a shard the
+ * expression as the coordinator's planner left it.
  */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "catalog/pg_language.h"
+#include "catalog/pg_proc.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
@@ -262,6 +268,46 @@ try_folded_queries(Search *search)
 	}
 }
 
+static bool
+is_in_sql(Oid function)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	bool found;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", function);
+	found = ((Form_pg_proc) GETSTRUCT(tuple))->prolang == SQLlanguageId;
+	ReleaseSysCache(tuple);
+	return found;
+}
+
+static bool
+has_key(Node *node, void *column)
+{
+	return node != NULL && (equal(node, ((const KnnColumn *) column)->key) ||
+							expression_tree_walker(node, has_key, column));
+}
+
+static void
+try_inlining(void *argument)
+{
+	Search *search = argument;
+
+	inline_call(search, make_blank(search->column));
+}
+
+/* The body is tried in a subtransaction, unless the planner has shown that it parses. */
+static bool
+can_inline(Search *search)
+{
+	const KnnDistance *distance = search->column->distance;
+
+	return knn_was_inlined(search->root, search->function) ||
+		   (distance->registered && search->function == distance->function &&
+			has_key(search->expression, (void *) search->column) && is_in_sql(search->function) &&
+			knn_attempt(try_inlining, search) && knn_was_inlined(search->root, search->function));
+}
+
 Expr *
 knn_query_of_inlined(PlannerInfo *root, const KnnColumn *column, Oid function, Expr *expression,
 					 bool *strict)
@@ -269,7 +315,7 @@ knn_query_of_inlined(PlannerInfo *root, const KnnColumn *column, Oid function, E
 	Search search = {
 		.root = root, .column = column, .function = function, .expression = (Node *) expression};
 
-	if (!knn_was_inlined(root, function) || knn_is_fixed(root, column, (Node *) expression) ||
+	if (!can_inline(&search) || knn_is_fixed(root, column, (Node *) expression) ||
 		exprType((Node *) expression) != get_func_rettype(function))
 		return NULL;
 	for (int side = 0; side < 2 && search.query == NULL; side++)
