@@ -98,11 +98,19 @@ Datum
 knn_check(PG_FUNCTION_ARGS)
 {
 	KnnCheck check = {.target = knn_inspection_open(PG_GETARG_OID(0))};
-	MemoryContext walk =
-		AllocSetContextCreate(CurrentMemoryContext, "knn check", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext walk;
 	MemoryContext before;
 	Snapshot snapshot = NULL;
 
+	if (check.target.is_distributed)
+	{
+		knn_inspection_delegate(&check.target,
+								psprintf("%s.knn_check(index, %s)", knn_schema_of_call(fcinfo),
+										 PG_GETARG_BOOL(1) ? "true" : "false"),
+								"count(*)");
+		PG_RETURN_VOID();
+	}
+	walk = AllocSetContextCreate(CurrentMemoryContext, "knn check", ALLOCSET_DEFAULT_SIZES);
 	check.space = knn_space_of(check.target.index);
 	check.suspects = knn_tidset_create(CurrentMemoryContext);
 

@@ -15,6 +15,14 @@
 
 #include "index/inspect.h"
 
+/* Of a distributed index: each shard's own report, and the sums of all. */
+#define SUMMARY_OF_SHARDS                                                                            \
+	"jsonb_build_object('method', min(result ->> 'method'), 'distance', min(result ->> 'distance')," \
+	" 'rows', sum((result -> 'rows')::int8),"                                                        \
+	" 'pages', jsonb_build_object('total', sum((result #> '{pages,total}')::int8)),"                 \
+	" 'shards', jsonb_agg(result || jsonb_build_object('shard', shard, 'node', node)"                \
+	" ORDER BY shard, node))"
+
 struct KnnInfo
 {
 	StringInfoData json;
@@ -110,6 +118,11 @@ knn_index_info(PG_FUNCTION_ARGS)
 	KnnInspection target = knn_inspection_open(PG_GETARG_OID(0));
 	KnnInfo info;
 
+	if (target.is_distributed)
+		return knn_inspection_delegate(
+				   &target, psprintf("%s.knn_index_info(index)", knn_schema_of_call(fcinfo)),
+				   SUMMARY_OF_SHARDS)
+			.value;
 	initStringInfo(&info.json);
 	do
 	{

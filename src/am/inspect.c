@@ -10,6 +10,7 @@
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -17,6 +18,7 @@
 
 #include "index/inspect.h"
 #include "compat.h"
+#include "shard/citus.h"
 
 static void
 check_privileges(Oid heap)
@@ -97,6 +99,7 @@ knn_inspection_open(Oid index)
 				(errcode(ERRCODE_WRONG_OBJECT_TYPE),
 				 errmsg("\"%s\" is not a knn index", RelationGetRelationName(inspection.index))));
 	check_readable(inspection.index);
+	inspection.is_distributed = knn_citus_distributes(heap);
 
 	/*
 	 * The index's expressions and distance are the owner's code, so they run as the owner.  The
@@ -119,4 +122,21 @@ knn_inspection_close(KnnInspection *inspection)
 	SetUserIdAndSecContext(inspection->user, inspection->security);
 	index_close(inspection->index, AccessShareLock);
 	table_close(inspection->heap, AccessShareLock);
+}
+
+NullableDatum
+knn_inspection_delegate(KnnInspection *inspection, const char *expression, const char *summary)
+{
+	NullableDatum result;
+
+	SetUserIdAndSecContext(inspection->user, inspection->security);
+	result = knn_citus_ask_shards(inspection->heap, inspection->index, expression, summary);
+	knn_inspection_close(inspection);
+	return result;
+}
+
+const char *
+knn_schema_of_call(FunctionCallInfo fcinfo)
+{
+	return quote_identifier(get_namespace_name(get_func_namespace(fcinfo->flinfo->fn_oid)));
 }

@@ -13,13 +13,12 @@
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
-#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/plancache.h"
 #include "utils/tuplesort.h"
 
 #include "compat.h"
-#include "index/settings.h"
+#include "shard/citus.h"
 
 typedef struct Answer
 {
@@ -28,6 +27,14 @@ typedef struct Answer
 	MemoryContext row_context;
 	int64 rows;
 } Answer;
+
+typedef struct Comparison
+{
+	const char *query;
+	Answer *given;
+	int64 exact_rows;
+	int64 common_rows;
+} Comparison;
 
 static uint64
 hash_value(Datum value, const FormData_pg_attribute *column, uint64 seed)
@@ -121,20 +128,6 @@ run(const char *query)
 	return answer;
 }
 
-static Answer *
-run_exactly(const char *query)
-{
-	int level = NewGUCNestLevel();
-	Answer *answer;
-
-	knn_define_settings();
-	set_config_option("knn.exact", "on", PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0,
-					  false);
-	answer = run(query);
-	AtEOXact_GUC(true, level);
-	return answer;
-}
-
 static bool
 next_hash(Answer *answer, int64 *hash)
 {
@@ -167,22 +160,30 @@ count_common_rows(Answer *one, Answer *other)
 	return common;
 }
 
+static void
+compare_with_run(void *argument)
+{
+	Comparison *comparison = argument;
+	Answer *exact = run(comparison->query);
+
+	comparison->exact_rows = exact->rows;
+	comparison->common_rows = count_common_rows(comparison->given, exact);
+	tuplesort_end(exact->hashes);
+}
+
 PG_FUNCTION_INFO_V1(knn_query_recall);
 Datum
 knn_query_recall(PG_FUNCTION_ARGS)
 {
-	const char *query = text_to_cstring(PG_GETARG_TEXT_PP(0));
+	Comparison comparison = {.query = text_to_cstring(PG_GETARG_TEXT_PP(0))};
 	bool was_read_only = XactReadOnly;
-	Answer *volatile given = NULL;
-	Answer *volatile exact = NULL;
-	int64 common;
 
 	/* So that a function which the query calls cannot write either. */
 	XactReadOnly = true;
 	PG_TRY();
 	{
-		given = run(query);
-		exact = run_exactly(query);
+		comparison.given = run(comparison.query);
+		knn_run_exactly(compare_with_run, &comparison);
 	}
 	PG_FINALLY();
 	{
@@ -190,10 +191,8 @@ knn_query_recall(PG_FUNCTION_ARGS)
 	}
 	PG_END_TRY();
 
-	common = count_common_rows(given, exact);
-	tuplesort_end(given->hashes);
-	tuplesort_end(exact->hashes);
-	if (exact->rows == 0)
+	tuplesort_end(comparison.given->hashes);
+	if (comparison.exact_rows == 0)
 		PG_RETURN_NULL();
-	PG_RETURN_FLOAT8((double) common / (double) exact->rows);
+	PG_RETURN_FLOAT8((double) comparison.common_rows / (double) comparison.exact_rows);
 }

@@ -145,6 +145,23 @@ argument_within(const char *name, int value, int most)
 	return value;
 }
 
+/* The mean of the shards' recalls, each weighted by its rows. */
+static Datum
+recall_of_shards(FunctionCallInfo fcinfo, KnnInspection *target, const Survey *survey)
+{
+	const char *schema = knn_schema_of_call(fcinfo);
+	NullableDatum recall = knn_inspection_delegate(
+		target,
+		psprintf(
+			"pg_catalog.jsonb_build_array(%s.knn_recall(index, %d, %d), %s.knn_index_info(index))",
+			schema, survey->k, survey->wanted, schema),
+		"(sum((result ->> 0)::numeric * (result #> '{1,rows}')::int8) / "
+		"nullif(sum((result #> '{1,rows}')::int8) FILTER (WHERE result ->> 0 IS NOT NULL), 0))::float8");
+
+	fcinfo->isnull = recall.isnull;
+	return recall.value;
+}
+
 PG_FUNCTION_INFO_V1(knn_recall);
 Datum
 knn_recall(PG_FUNCTION_ARGS)
@@ -161,6 +178,8 @@ knn_recall(PG_FUNCTION_ARGS)
 	int64 hits = 0;
 	int64 wanted = 0;
 
+	if (target.is_distributed)
+		return recall_of_shards(fcinfo, &target, &survey);
 	knn_heap_values_check_snapshot(target.index, snapshot);
 	survey.index = target.index;
 	survey.heap = knn_heap_values_begin(target.heap, target.index, snapshot);

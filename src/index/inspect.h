@@ -13,6 +13,7 @@ typedef struct KnnInspection
 	Relation heap;
 	Relation index;
 	const KnnMethod *method;
+	bool is_distributed; /* by Citus, so that this index is empty */
 
 	/* The caller's, to go back to. */
 	Oid user;
@@ -26,6 +27,16 @@ typedef struct KnnInspection
  */
 extern KnnInspection knn_inspection_open(Oid index);
 extern void knn_inspection_close(KnnInspection *inspection);
+
+/*
+ * Closes the inspection of a distributed index, after its shards have been asked with the caller's
+ * rights.  shard/citus.h explains the last two arguments.
+ */
+extern NullableDatum knn_inspection_delegate(KnnInspection *inspection, const char *expression,
+											 const char *summary);
+
+/* The schema of the function that is being called, quoted. */
+extern const char *knn_schema_of_call(FunctionCallInfo fcinfo);
 
 /* For knn_check(). */
 typedef struct KnnCheck KnnCheck;

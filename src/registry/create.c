@@ -18,6 +18,7 @@
 
 #include "index/method.h"
 #include "registry/registry.h"
+#include "shard/citus.h"
 #include "space/space.h"
 
 /* The multiplications that cost as much as the planner's unit. */
@@ -174,6 +175,16 @@ begin_definition(FunctionCallInfo fcinfo, Kind kind)
 	char *unused;
 	Oid schema = QualifiedNameGetCreationNamespace(list_make1(makeString("")), &unused);
 
+	if (knn_citus_propagates())
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("cannot create distance \"%s\" on the nodes of a Citus cluster",
+					definition.name),
+			 errdetail(
+				 "Citus sends operators and operator classes to other nodes only as parts of an extension."),
+			 errhint(
+				 "Make this call in an extension's script.  For this node's own tables, set citus.enable_ddl_propagation to off.")));
 	definition.schema = quote_identifier(get_namespace_name(schema));
 	definition.extension = quote_identifier(get_namespace_name(get_func_namespace(self)));
 	definition.library = quote_literal_cstr(library_of(self));
