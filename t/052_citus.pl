@@ -194,6 +194,15 @@ like(
 	$cluster->error_of(q{BEGIN; LOCK items; SELECT knn_check('items_search')}),
 	qr/This transaction has locked/,
 	'a transaction does not wait for itself');
+like(
+	$cluster->error_of("SELECT knn_explain(\$\$SELECT (SELECT id FROM items ORDER BY $NEAR LIMIT 1)\$\$)"),
+	qr/table "items" is searched on its shards/, 'knn_explain says where to ask');
+{
+	my ($query, $port) = $cluster->run("EXPLAIN (VERBOSE) SELECT id FROM items ORDER BY $NEAR LIMIT 1") =~ /Query: (.*)\n.* port=(\d+)/;
+	my ($node) = grep { $_->port == $port } $cluster->workers;
+
+	is($node->safe_psql('postgres', "SELECT used FROM knn_explain(\$\$$query\$\$)"), 't', 'and answers there');
+}
 $cluster->run('CREATE ROLE app LOGIN');
 like($cluster->error_of(q{SET ROLE app; SELECT knn_check('items_search')}), qr/permission denied/, 'it takes SELECT');
 is($cluster->run(q{GRANT SELECT ON items TO app; SET ROLE app; SELECT knn_index_info('items_search') -> 'rows'}),

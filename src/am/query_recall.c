@@ -18,6 +18,7 @@
 #include "utils/tuplesort.h"
 
 #include "compat.h"
+#include "index/catch.h"
 #include "shard/citus.h"
 
 typedef struct Answer
@@ -161,11 +162,13 @@ count_common_rows(Answer *one, Answer *other)
 }
 
 static void
-compare_with_run(void *argument)
+compare_with_exact_run(void *argument)
 {
 	Comparison *comparison = argument;
-	Answer *exact = run(comparison->query);
+	Answer *exact;
 
+	knn_set_exact_everywhere();
+	exact = run(comparison->query);
 	comparison->exact_rows = exact->rows;
 	comparison->common_rows = count_common_rows(comparison->given, exact);
 	tuplesort_end(exact->hashes);
@@ -183,7 +186,7 @@ knn_query_recall(PG_FUNCTION_ARGS)
 	PG_TRY();
 	{
 		comparison.given = run(comparison.query);
-		knn_run_exactly(compare_with_run, &comparison);
+		knn_run_without_trace(compare_with_exact_run, &comparison);
 	}
 	PG_FINALLY();
 	{

@@ -28,8 +28,8 @@ roll_back_quietly(void)
 		pgstat_progress_update_param(i, before.st_progress_param[i]);
 }
 
-ErrorData *
-knn_catch(KnnWork work, void *argument)
+static ErrorData *
+run_in_subtransaction(KnnWork work, void *argument, bool commits)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
@@ -39,19 +39,38 @@ knn_catch(KnnWork work, void *argument)
 	MemoryContextSwitchTo(context);
 	PG_TRY();
 	{
+		XactReadOnly |= !commits;
 		work(argument);
-		ReleaseCurrentSubTransaction();
+		if (commits)
+			ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
 	{
 		MemoryContextSwitchTo(context);
 		error = CopyErrorData();
 		FlushErrorState();
-		roll_back_quietly();
 	}
 	PG_END_TRY();
+	if (error != NULL || !commits)
+		roll_back_quietly();
 	MemoryContextSwitchTo(context);
 	CurrentResourceOwner = owner;
+	return error;
+}
+
+void
+knn_run_without_trace(KnnWork work, void *argument)
+{
+	ErrorData *error = run_in_subtransaction(work, argument, false);
+
+	if (error != NULL)
+		ReThrowError(error);
+}
+
+ErrorData *
+knn_catch(KnnWork work, void *argument)
+{
+	ErrorData *error = run_in_subtransaction(work, argument, true);
 
 	if (error != NULL && (ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_OPERATOR_INTERVENTION ||
 						  ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_TRANSACTION_ROLLBACK))

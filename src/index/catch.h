@@ -15,6 +15,12 @@ typedef void (*KnnWork)(void *argument);
  */
 extern ErrorData *knn_catch(KnnWork work, void *argument);
 
+/*
+ * Runs `work` in a read-only subtransaction and in the caller's memory context.  That is always
+ * rolled back, which restores settings and releases locks.  Its error is raised again.
+ */
+extern void knn_run_without_trace(KnnWork work, void *argument);
+
 /* For the calls that the planner makes on its own account.  False if it failed, or cannot run. */
 extern bool knn_attempt(KnnWork work, void *argument);
 

@@ -14,11 +14,9 @@
 #include "executor/spi.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
-#include "utils/datum.h"
 #include "utils/guc.h"
 #include "utils/json.h"
 #include "utils/rel.h"
-#include "utils/resowner.h"
 
 #include "index/settings.h"
 #include "shard/citus.h"
@@ -184,13 +182,11 @@ set_locally(const char *name, const char *value)
 	set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true, 0, false);
 }
 
-/*
- * Citus forwards a setting only as the text of a SET LOCAL, in a transaction block, which a
- * subtransaction counts as.  Rolling that back restores the setting on every node.
- */
-static void
-set_exact(void)
+/* Citus forwards a setting only as the text of a SET LOCAL, and only in a transaction block. */
+void
+knn_set_exact_everywhere(void)
 {
+	Assert(IsSubTransaction());
 	knn_define_settings();
 	if (has_citus())
 	{
@@ -201,32 +197,4 @@ set_exact(void)
 	if (SPI_execute("SET LOCAL knn.exact = on", false, 0) != SPI_OK_UTILITY)
 		elog(ERROR, "could not set knn.exact");
 	SPI_finish();
-}
-
-void
-knn_run_exactly(KnnWork work, void *argument)
-{
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	ErrorData *volatile error = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(context);
-	PG_TRY();
-	{
-		set_exact();
-		work(argument);
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-	}
-	PG_END_TRY();
-	RollbackAndReleaseCurrentSubTransaction();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-	if (error != NULL)
-		ReThrowError(error);
 }

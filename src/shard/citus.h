@@ -5,7 +5,7 @@
 #ifndef KNN_CITUS_H
 #define KNN_CITUS_H
 
-#include "index/catch.h"
+#include "utils/relcache.h"
 
 /* Whether Citus keeps the table's rows in shards, and leaves this relation and its indexes empty.
  */
@@ -23,7 +23,7 @@ extern bool knn_citus_propagates(void);
 extern NullableDatum knn_citus_ask_shards(Relation table, Relation index, const char *expression,
 										  const char *summary);
 
-/* Runs `work`, which must write nothing, with knn.exact on here and on any shards. */
-extern void knn_run_exactly(KnnWork work, void *argument);
+/* Turns knn.exact on, here and on any shards, until the current subtransaction is rolled back. */
+extern void knn_set_exact_everywhere(void);
 
 #endif

@@ -5,15 +5,23 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
-#include "access/xact.h"
 #include "funcapi.h"
+#include "nodes/nodeFuncs.h"
 #include "tcop/tcopprot.h"
 #include "utils/builtins.h"
-#include "utils/resowner.h"
+#include "utils/lsyscache.h"
 
+#include "index/catch.h"
 #include "index/settings.h"
 #include "planner/explain/classes.h"
 #include "planner/explain/verdict.h"
+#include "shard/citus.h"
+
+typedef struct Request
+{
+	const char *text;
+	List *rows;
+} Request;
 
 /* An error's position is one in the statement, not in the call that the client sent. */
 static void
@@ -40,6 +48,29 @@ parse_one(const char *text)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("the query must be one SELECT, INSERT, UPDATE, DELETE or MERGE")));
 	return linitial(statements);
+}
+
+/* The coordinator's own plan for such a table is thrown away, and its indexes are empty. */
+static bool
+refuse_distributed_tables(Node *node, void *unused)
+{
+	const RangeTblEntry *entry = (RangeTblEntry *) node;
+
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, refuse_distributed_tables, NULL,
+								 QTW_EXAMINE_RTES_BEFORE);
+	if (!IsA(node, RangeTblEntry))
+		return expression_tree_walker(node, refuse_distributed_tables, NULL);
+	if (entry->rtekind == RTE_RELATION && knn_citus_distributes(entry->relid))
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("table \"%s\" is searched on its shards", get_rel_name(entry->relid)),
+			 errhint(
+				 "EXPLAIN (VERBOSE) shows a shard's query and its node.  Give that query to knn_explain there.")));
+	return false;
 }
 
 /* Rules can make several statements of one.  An index that any of them uses is used. */
@@ -84,45 +115,31 @@ judge_text(const char *text)
 			IsA(statement.query->utilityStmt, CreateTableAsStmt))
 			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 							errmsg("the query must not have an INTO clause")));
-		if (statement.query->commandType != CMD_UTILITY)
-			rows = merge_rows(rows, knn_judge_indexes(&statement));
+		if (statement.query->commandType == CMD_UTILITY)
+			continue;
+		refuse_distributed_tables((Node *) statement.query, NULL);
+		rows = merge_rows(rows, knn_judge_indexes(&statement));
 	}
 	error_context_stack = context.previous;
 	return rows;
 }
 
-/*
- * The planner calls immutable and stable functions, which may call any other.  So it works in a
- * read-only subtransaction, whose rollback also restores the settings and releases the locks.
- */
+static void
+judge(void *argument)
+{
+	Request *request = argument;
+
+	request->rows = judge_text(request->text);
+}
+
+/* The planner calls immutable and stable functions, which may call any other. */
 static List *
 judge_without_trace(const char *text)
 {
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	ErrorData *volatile error = NULL;
-	List *volatile rows = NIL;
+	Request request = {.text = text};
 
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(context);
-	PG_TRY();
-	{
-		XactReadOnly = true;
-		rows = judge_text(text);
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(context);
-		error = CopyErrorData();
-		FlushErrorState();
-	}
-	PG_END_TRY();
-	RollbackAndReleaseCurrentSubTransaction();
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-	if (error != NULL)
-		ReThrowError(error);
-	return rows;
+	knn_run_without_trace(judge, &request);
+	return request.rows;
 }
 
 PG_FUNCTION_INFO_V1(knn_explain);
