@@ -101,11 +101,11 @@ add_condition(KnnFilter *filter, int number, const ScanKeyData *key)
 static bool
 hash_spans(const KnnLayout *layout, KnnSpans *spans)
 {
-	KnnSpan *hashed = palloc_extended(sizeof(KnnSpan) * spans->count, MCXT_ALLOC_HUGE);
+	KnnKeySpan *hashed = palloc_extended(sizeof(KnnKeySpan) * spans->count, MCXT_ALLOC_HUGE);
 
 	for (int i = 0; i < spans->count; i++)
 	{
-		const KnnSpan *span = &spans->items[i];
+		const KnnKeySpan *span = &spans->items[i];
 
 		if (!knn_key_equal(span->least, span->most))
 			return false;
@@ -121,7 +121,7 @@ static void
 find_ranges(KnnFilter *filter)
 {
 	const KnnLayout *layout = filter->layout;
-	KnnSpan all = {KNN_NULL_KEY, knn_greatest_key(8)};
+	KnnKeySpan all = {KNN_NULL_KEY, knn_greatest_key(8)};
 	KnnSpans spans = filter->tests[0].spans;
 
 	if (layout->leading == 0 || spans.count == 0 ||

@@ -13,11 +13,11 @@ typedef struct KnnKey
 } KnnKey;
 
 /* Both ends belong to it. */
-typedef struct KnnSpan
+typedef struct KnnKeySpan
 {
 	KnnKey least;
 	KnnKey most;
-} KnnSpan;
+} KnnKeySpan;
 
 #define KNN_NULL_KEY ((KnnKey){0, 0})
 #define KNN_LEAST_KEY ((KnnKey){0, 1})

@@ -20,17 +20,17 @@ add_span(KnnSpans *spans, KnnKey least, KnnKey most)
 	if (knn_key_less(most, least))
 		return;
 	if (spans->count == 0)
-		spans->items = palloc(2 * sizeof(KnnSpan));
+		spans->items = palloc(2 * sizeof(KnnKeySpan));
 	else if ((spans->count & (spans->count - 1)) == 0)
-		spans->items = repalloc_huge(spans->items, 2 * sizeof(KnnSpan) * spans->count);
-	spans->items[spans->count++] = (KnnSpan){least, most};
+		spans->items = repalloc_huge(spans->items, 2 * sizeof(KnnKeySpan) * spans->count);
+	spans->items[spans->count++] = (KnnKeySpan){least, most};
 }
 
 static int
 compare_spans(const void *a, const void *b, void *unused)
 {
-	KnnKey first = ((const KnnSpan *) a)->least;
-	KnnKey second = ((const KnnSpan *) b)->least;
+	KnnKey first = ((const KnnKeySpan *) a)->least;
+	KnnKey second = ((const KnnKeySpan *) b)->least;
 
 	return (int) knn_key_less(second, first) - (int) knn_key_less(first, second);
 }
@@ -38,12 +38,12 @@ compare_spans(const void *a, const void *b, void *unused)
 void
 knn_spans_tidy(KnnSpans *spans)
 {
-	KnnSpan *last = spans->items;
+	KnnKeySpan *last = spans->items;
 
 	if (spans->count < 2)
 		return;
-	qsort_interruptible(spans->items, spans->count, sizeof(KnnSpan), compare_spans, NULL);
-	for (const KnnSpan *next = last + 1; next < spans->items + spans->count; next++)
+	qsort_interruptible(spans->items, spans->count, sizeof(KnnKeySpan), compare_spans, NULL);
+	for (const KnnKeySpan *next = last + 1; next < spans->items + spans->count; next++)
 	{
 		if (knn_key_less(last->most, next->least) &&
 			!knn_key_equal(knn_key_after(last->most), next->least))
@@ -61,8 +61,8 @@ knn_spans_intersect(KnnSpans a, KnnSpans b)
 
 	for (int i = 0, j = 0; i < a.count && j < b.count;)
 	{
-		const KnnSpan *x = &a.items[i];
-		const KnnSpan *y = &b.items[j];
+		const KnnKeySpan *x = &a.items[i];
+		const KnnKeySpan *y = &b.items[j];
 		bool x_ends_first = knn_key_less(x->most, y->most);
 
 		add_span(&both, knn_key_less(x->least, y->least) ? y->least : x->least,

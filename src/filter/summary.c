@@ -31,8 +31,8 @@ knn_summary_read(const KnnFilterColumn *column, const char *summary)
 	}
 	else
 	{
-		part.span = (KnnSpan){knn_key_read(values, column->bytes),
-							  knn_key_read(values + column->bytes, column->bytes)};
+		part.span = (KnnKeySpan){knn_key_read(values, column->bytes),
+								 knn_key_read(values + column->bytes, column->bytes)};
 		part.has_value = !knn_key_equal(part.span.least, KNN_NULL_KEY);
 	}
 	return part;

@@ -11,7 +11,7 @@ typedef struct KnnColumnSummary
 {
 	bool has_null;
 	bool has_value;
-	KnnSpan span;			/* of a scalar's values */
+	KnnKeySpan span;		/* of a scalar's values */
 	KnnSignature signature; /* the union of a container's */
 } KnnColumnSummary;
 

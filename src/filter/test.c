@@ -16,10 +16,10 @@
 #define FEW_SPANS 8
 
 /* The first span that does not end before the key, or NULL. */
-static inline const KnnSpan *
+static inline const KnnKeySpan *
 span_at(const KnnSpans *spans, KnnKey key)
 {
-	const KnnSpan *first = spans->items;
+	const KnnKeySpan *first = spans->items;
 
 	if (spans->count == 0)
 		return NULL;
@@ -31,7 +31,7 @@ span_at(const KnnSpans *spans, KnnKey key)
 static inline bool
 key_passes(const KnnColumnTest *test, KnnKey key)
 {
-	const KnnSpan *span = span_at(&test->spans, key);
+	const KnnKeySpan *span = span_at(&test->spans, key);
 	ListCell *cell;
 
 	if (span == NULL || knn_key_less(key, span->least))
@@ -87,7 +87,7 @@ knn_filter_passes(const KnnFilter *filter, const char *attributes)
 
 /* It has no branch and no variable shift, so that compilers vectorise it for any processor. */
 static inline uint32
-narrow_block_in_span(const char *first, const KnnSpan *span)
+narrow_block_in_span(const char *first, const KnnKeySpan *span)
 {
 	static const uint32 bits[BLOCK_ROWS] = {0x1,	0x2,	0x4,	0x8,   0x10,  0x20,
 											0x40,	0x80,	0x100,	0x200, 0x400, 0x800,
@@ -104,7 +104,7 @@ narrow_block_in_span(const char *first, const KnnSpan *span)
 }
 
 static pg_attribute_always_inline uint32
-rows_in_span(const char *first, size_t stride, int bytes, int rows, const KnnSpan *span)
+rows_in_span(const char *first, size_t stride, int bytes, int rows, const KnnKeySpan *span)
 {
 	uint64 length = span->most.low - span->least.low;
 	uint32 inside = 0;
@@ -171,7 +171,7 @@ knn_filter_column(const KnnFilter *filter, int column, const char *first, size_t
 static KnnVerdict
 judge_values(const KnnFilterColumn *column, const KnnColumnTest *test, const KnnColumnSummary *part)
 {
-	const KnnSpan *span;
+	const KnnKeySpan *span;
 
 	if (knn_is_container(column))
 		return signature_passes(test, &part->signature) ? KNN_SOME_MAY_PASS : KNN_NONE_PASS;

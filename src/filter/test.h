@@ -10,7 +10,7 @@
 
 typedef struct KnnSpans
 {
-	KnnSpan *items;
+	KnnKeySpan *items;
 	int count;
 } KnnSpans;
 

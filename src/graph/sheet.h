@@ -106,7 +106,7 @@ extern GraphSheetChoice graph_sheet_choose(Graph *graph, const char *attributes)
 extern void graph_sheet_add(Graph *graph, GraphSheetChoice choice, GraphId id,
 							const char *attributes);
 
-/* Enters all the rows of a build, in the order of their slots. */
+/* Enters all the rows of a build. */
 extern void graph_sheets_build(Graph *graph);
 
 /* Removes the entries of the slots in a bitmap. */

@@ -14,9 +14,14 @@
 #include "compat.h"
 #include "graph/allocate.h"
 #include "graph/sheet.h"
+#include "graph/tile.h"
+#include "index/method.h"
 
 /* A key that has one in so many of a full sheet's entries gets a sheet of its own. */
 #define COMMON_KEY_SHARE 4
+
+/* More would make the tiles smaller, but scatter a column that follows the table's order. */
+#define MOST_TILED_SHEETS 512
 
 /* A locked page of the directory, and a locked sheet that it links to or is about to. */
 typedef struct Change
@@ -256,8 +261,8 @@ graph_sheet_add(Graph *graph, GraphSheetChoice choice, GraphId id, const char *a
 }
 
 static void
-write_built_sheet(Graph *graph, GraphLinkPlace *last, const GraphId *ids, const char *attributes,
-				  uint32 count)
+write_built_sheet(Graph *graph, GraphLinkPlace *last, const GraphTileEntry *entries,
+				  const char *attributes, uint32 count)
 {
 	size_t bytes = graph->layout->bytes;
 	KnnKeyRange keys = {PG_UINT64_MAX, 0};
@@ -267,42 +272,57 @@ write_built_sheet(Graph *graph, GraphLinkPlace *last, const GraphId *ids, const 
 
 	for (uint32 i = 0; i < count; i++)
 	{
-		uint64 key = graph_key(graph, attributes + i * bytes);
+		uint64 key = graph_key(graph, attributes + entries[i].row * bytes);
 
 		cover(&keys, (KnnKeyRange){key, key});
 	}
 	link = edit(graph, &change, &keys, &sheet);
 	link->is_built = true;
 	for (uint32 i = 0; i < count; i++)
-		append(graph, link, sheet, ids[i], attributes + i * bytes);
+		append(graph, link, sheet, entries[i].id, attributes + entries[i].row * bytes);
 	release(&change);
+}
+
+/* Rows that were sorted by leading columns keep that order. */
+static uint32
+rows_tiled_together(const Graph *graph)
+{
+	size_t sheet_bytes = (sizeof(GraphTileEntry) + graph->layout->bytes) * graph->sheet_rows;
+	uint64 sheets = Min(knn_maintenance_memory() / 2 / sheet_bytes, MOST_TILED_SHEETS);
+
+	sheets = Min(sheets, graph_slot_count(graph) / graph->sheet_rows + 1);
+	return graph->sheet_rows * (graph->layout->leading > 0 ? 1 : (uint32) Max(sheets, 1));
 }
 
 void
 graph_sheets_build(Graph *graph)
 {
 	size_t bytes = graph->layout->bytes;
+	uint32 most = rows_tiled_together(graph);
 	GraphSweep *sweep = graph_sweep_begin(graph);
 	GraphLinkPlace last = {.block = graph->meta.directory};
-	GraphId *ids = palloc(sizeof(GraphId) * graph->sheet_rows);
-	char *attributes = palloc(bytes * graph->sheet_rows);
-	const GraphSlot *slot;
-	uint32 count = 0;
+	GraphTileEntry *entries = palloc(sizeof(GraphTileEntry) * most);
+	char *attributes = palloc(bytes * most);
+	uint32 count;
 
-	while ((slot = graph_sweep_slot(sweep)) != NULL)
+	do
 	{
-		if (!graph_is_row(slot))
-			continue;
-		ids[count] = sweep->id;
-		memcpy(attributes + count * bytes, graph_attributes(graph, slot), bytes);
-		if (++count == graph->sheet_rows)
+		const GraphSlot *slot;
+
+		for (count = 0; count < most && (slot = graph_sweep_slot(sweep)) != NULL;)
 		{
-			write_built_sheet(graph, &last, ids, attributes, count);
-			count = 0;
+			if (!graph_is_row(slot))
+				continue;
+			entries[count] = (GraphTileEntry){.id = sweep->id, .row = count};
+			memcpy(attributes + bytes * count++, graph_attributes(graph, slot), bytes);
 		}
-	}
-	if (count > 0)
-		write_built_sheet(graph, &last, ids, attributes, count);
+		graph_tile(graph, entries, count, attributes);
+		for (uint32 i = 0; i < count; i += graph->sheet_rows)
+			write_built_sheet(graph, &last, entries + i, attributes,
+							  Min(count - i, graph->sheet_rows));
+	} while (count == most);
+	pfree(entries);
+	pfree(attributes);
 }
 
 static bool
