@@ -14,34 +14,6 @@ my $pair = pair_named($node, 'knn_graph knn_l2_ops');
 
 $node->safe_psql(
 	'postgres', q{
-	-- The nearest ten rows for each probe: their recall, and the mean work of a search.
-	CREATE FUNCTION work(tab text, filter text, OUT recall float8, OUT pages float8,
-		OUT distances float8, OUT dropped float8, OUT passes float8) LANGUAGE plpgsql AS $$
-	DECLARE
-		query text;
-		plan jsonb;
-		found int := 0;
-		wanted int := 0;
-		truth answer;
-		probes int := (SELECT count(*) FROM probes);
-	BEGIN
-		SELECT 0, 0, 0, 0 INTO pages, distances, dropped, passes;
-		FOR query IN SELECT format('SELECT id, v <-> %L FROM %s WHERE %s ORDER BY 2 LIMIT 10', v, tab, filter)
-			FROM probes
-		LOOP
-			truth := answer(query, 'seq');
-			wanted := wanted + cardinality(truth.ids);
-			found := found + (SELECT count(*) FROM unnest((answer(query, 'ordered')).ids) id WHERE id = ANY (truth.ids));
-			PERFORM force_plan('ordered'), knn_stats_reset();
-			plan := search_node(explained(query));
-			pages := pages + (knn_stats()).pages_read::float8 / probes;
-			distances := distances + (knn_stats()).distance_calls::float8 / probes;
-			dropped := dropped + (plan ->> 'Rows Dropped by Filter')::float8 / probes;
-			passes := passes + coalesce((plan ->> 'Exact Passes')::float8, 0) / probes;
-		END LOOP;
-		recall := found::float8 / wanted;
-	END $$;
-
 	-- Adds filter columns, one of them with NULLs.
 	CREATE PROCEDURE label(tab text) LANGUAGE plpgsql AS $$
 	BEGIN
@@ -49,6 +21,7 @@ $node->safe_psql(
 			UPDATE %1$s SET tenant = id %% 7, grade = nullif(id %% 10, 9)', tab);
 	END $$});
 
+my $CHEAP = 'WITH (degree = 8, build_width = 10)';
 my $COLUMNS = 'USING knn_graph (tenant, v knn_l2_ops, grade)';
 
 sub works
@@ -94,13 +67,18 @@ run_steps(
 	[ 'the build: knn_check', "whole('big_index')" ],
 	'DROP INDEX big_index',
 
+	"CREATE INDEX big_index ON big USING knn_graph (v knn_l2_ops, grade, tenant, (id::int8), (id::text)) $CHEAP",
+	works('scattered values are in few sheets', 'big', 'grade = 7', 'recall = 1 AND pages < 75'),
+	[ 'tiles: knn_check', "whole('big_index')" ],
+	'DROP INDEX big_index',
+
 	'CREATE UNLOGGED TABLE copies AS SELECT 4 * id + n AS id, v, (id + n) % 4 AS copy
 		FROM pool, generate_series(0, 3) n WHERE id <= 5000',
 	'CREATE INDEX ON copies USING knn_graph (v knn_l2_ops, copy) WITH (build_width = 32)',
 	works('a walk takes nodes for their twins', 'copies', 'copy > 1', 'recall >= 0.85 AND passes = 0 AND distances < 2000'),
 
 	'CREATE UNLOGGED TABLE grown (LIKE big)',
-	'CREATE INDEX grown_index ON grown USING knn_graph (skewed, v knn_l2_ops) WITH (degree = 8, build_width = 10)',
+	"CREATE INDEX grown_index ON grown USING knn_graph (skewed, v knn_l2_ops) $CHEAP",
 	'INSERT INTO grown TABLE big',
 	'ANALYZE grown',
 	works('a small tenant that came by inserts', 'grown', 'skewed = 100', 'recall = 1 AND pages < 60'),
@@ -200,6 +178,7 @@ my @DAMAGE = (
 	[ "a link's block", directory => $FIRST_LINK + 16, pack('L', 1), 'not the page of filter columns' ],
 	[ 'a summary', directory => $FIRST_LINK + 24, "\0" x 16, "outside its sheet's summary" ],
 	[ 'a lost link', directory => $PAYLOAD + 16, pack('Q', 0), 'has no entry in the sheets' ],
+	[ "the tenants' degree", meta => $PAYLOAD + 112, pack('L', 0), 'figures are impossible' ],
 	[ 'the bytes of attributes', meta => $PAYLOAD + 104, pack('L', 4), 'figures are impossible' ]);
 
 run_steps(

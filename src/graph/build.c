@@ -16,6 +16,7 @@
 #include "graph/groups.h"
 #include "graph/method.h"
 #include "graph/sheet.h"
+#include "graph/tenant.h"
 
 #define TRAINING_ROWS 1024
 
@@ -35,6 +36,7 @@ typedef struct Loader
 
 	Graph *graph;
 	GraphGroups *groups; /* NULL without leading columns */
+	GraphStretch sorted; /* the slots that they have filled */
 	void *object;
 } Loader;
 
@@ -112,22 +114,31 @@ add_row(const KnnBuild *build, const KnnRow *row)
 }
 
 static void
-link_rows(Graph *graph, Relation heap, bool concurrent, uint64 rows)
+link_rows(Graph *graph, Relation heap, bool concurrent, uint64 rows, GraphStretch sorted)
 {
 	GraphWorkers workers = graph_workers_plan(graph, heap, concurrent, rows);
 	bool fits_buffers =
 		!RelationUsesLocalBuffers(graph->index) && graph->length <= (BlockNumber) NBuffers / 2;
+	bool in_parts = graph_needs_parts(graph, &workers);
+	bool has_tenants = graph->meta.tenant_degree > 0;
 
-	if (graph_needs_parts(graph, &workers))
+	if (in_parts)
 	{
-		graph_link_in_parts(graph, &workers, rows);
-		return;
+		GraphWorkers for_parts = workers;
+
+		graph_link_in_parts(graph, &for_parts, rows);
+		if (!has_tenants)
+			return;
 	}
-	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) rows);
+	else
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_TOTAL, (int64) rows);
 	graph_workers_begin(&workers, graph, fits_buffers ? 0 : Min(workers.room, graph->length));
 	graph_arena_attach(graph, workers.memory, workers.pages);
 	graph_arena_load(graph);
-	graph_workers_link(&workers, graph);
+	if (!in_parts)
+		graph_workers_link(&workers, graph);
+	if (has_tenants)
+		graph_workers_link_tenants(&workers, graph, sorted);
 	graph_arena_store(graph);
 	graph_workers_end(&workers);
 }
@@ -150,11 +161,12 @@ make_edges(const KnnBuild *build, Loader *loader)
 	graph_add_entries(graph, medoid != NULL ? medoid : loader->object);
 	graph_write_meta(graph);
 	next_phase(GRAPH_PHASE_LINK);
-	link_rows(graph, build->heap, build->concurrent, loader->points);
+	link_rows(graph, build->heap, build->concurrent, loader->points, loader->sorted);
 	next_phase(GRAPH_PHASE_CONNECT);
 	if (graph->layout->count > 0)
 		graph_sheets_build(graph);
 	graph_connect(graph);
+	graph_connect_tenants(graph);
 	next_phase(GRAPH_PHASE_CALIBRATE);
 	graph_calibrate(graph);
 	MemoryContextSwitchTo(before);
@@ -179,7 +191,7 @@ finish(const KnnBuild *build)
 	if (loader->graph == NULL && loader->dims > 0)
 		create_graph(loader);
 	if (loader->groups != NULL)
-		graph_groups_finish(loader->groups);
+		loader->sorted = graph_groups_finish(loader->groups);
 	if (loader->graph != NULL)
 		make_edges(build, loader);
 }

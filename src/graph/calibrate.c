@@ -4,15 +4,31 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "common/pg_prng.h"
 
 #include "graph/census.h"
 #include "graph/method.h"
 #include "graph/slack.h"
+#include "graph/tenant.h"
+#include "graph/tenant_walk.h"
+#include "index/settings.h"
 #include "search/calibrate.h"
 
 #define MOST_QUERIES 500
 #define MOST_WIDTH 10000
+
+/* A smaller tenant is hardly ever walked, and a wider walk hardly ever pays. */
+#define FEWEST_TENANT_ROWS 1000
+#define MOST_TENANT_WIDTH 750
+
+/* Of a trial's row. */
+typedef struct Tenant
+{
+	KnnKey key;
+	double rows;
+} Tenant;
 
 typedef struct Calibrator
 {
@@ -21,7 +37,39 @@ typedef struct Calibrator
 	GraphWalk *walk;
 	KnnSlack slack;
 	KnnTop *truths; /* the least measures of each trial */
+
+	/* Only when the walk is on a tenant view. */
+	Tenant *tenants;
+	double typical_rows;
 } Calibrator;
+
+/* Some nodes of one page.  In a tenant view, some members of one tenant. */
+typedef struct Handful
+{
+	int count;
+	KnnKey tenant;
+	const void **objects;
+	GraphId *ids;
+	double *measures;
+} Handful;
+
+static void
+measure_handful(const Calibrator *calibrator, Handful *handful, KnnCodeDistance *code_distances,
+				int first, int count)
+{
+	for (int i = first; i < first + count; i++)
+	{
+		if (calibrator->tenants != NULL &&
+			!knn_key_equal(calibrator->tenants[i].key, handful->tenant))
+			continue;
+		knn_code_distance_measure_many(&code_distances[i - first], handful->objects, handful->count,
+									   handful->measures);
+		for (int j = 0; j < handful->count; j++)
+			if (handful->ids[j] != calibrator->sample.ids[i])
+				knn_top_add(&calibrator->truths[i], handful->measures[j]);
+	}
+	handful->count = 0;
+}
 
 /*
  * A page at a time, so that both sides stay in the nearest cache.  Objects that may be in pieces
@@ -33,10 +81,9 @@ find_truth(KnnCalibrator *base, int first, int count)
 	const Calibrator *calibrator = (Calibrator *) base;
 	Graph *graph = calibrator->walk->graph;
 	GraphSweep *sweep = graph_sweep_begin(graph);
-	int most = graph->has_pieces ? 1 : (int) graph->per_page;
-	const void **objects = palloc(sizeof(void *) * most);
-	double *measures = palloc(sizeof(double) * most);
-	GraphId *ids = palloc(sizeof(GraphId) * most);
+	Handful handful = {.objects = palloc(sizeof(void *) * graph->per_page),
+					   .ids = palloc(sizeof(GraphId) * graph->per_page),
+					   .measures = palloc(sizeof(double) * graph->per_page)};
 	KnnCodeDistance *code_distances = palloc(sizeof(KnnCodeDistance) * count);
 
 	for (int i = 0; i < count; i++)
@@ -46,24 +93,55 @@ find_truth(KnnCalibrator *base, int first, int count)
 		knn_code_distance_from_object(&code_distances[i], calibrator->sample.objects[first + i]);
 		knn_code_distance_as_query(&code_distances[i]);
 	}
-	for (bool more = graph_sweep_page(sweep); more;)
+	while (graph_sweep_page(sweep))
 	{
-		const GraphSlot *slot = NULL;
-		int nodes = 0;
+		const GraphSlot *slot;
 
-		while (nodes < most && (slot = graph_sweep_on_page(sweep)) != NULL)
-			if (graph_is_node(slot, 0) &&
-				(objects[nodes] = graph_object(graph, sweep->id, slot)) != NULL)
-				ids[nodes++] = sweep->id;
-		for (int i = 0; i < count; i++)
+		while ((slot = graph_sweep_on_page(sweep)) != NULL)
 		{
-			knn_code_distance_measure_many(&code_distances[i], objects, nodes, measures);
-			for (int j = 0; j < nodes; j++)
-				if (ids[j] != calibrator->sample.ids[first + i])
-					knn_top_add(&calibrator->truths[first + i], measures[j]);
+			KnnKey tenant = graph->is_tenant_view ? graph_tenant_of(graph, slot) : KNN_NULL_KEY;
+
+			if (!graph_may_link(graph, slot, 0) ||
+				(graph->is_tenant_view && sweep->id == graph->meta.entry[0]))
+				continue;
+			if (handful.count > 0 && (graph->has_pieces || !knn_key_equal(tenant, handful.tenant)))
+				measure_handful(calibrator, &handful, code_distances, first, count);
+			handful.tenant = tenant;
+			handful.ids[handful.count] = sweep->id;
+			handful.objects[handful.count] = graph_object(graph, sweep->id, slot);
+			handful.count += handful.objects[handful.count] != NULL;
 		}
-		more = slot != NULL || graph_sweep_page(sweep);
+		measure_handful(calibrator, &handful, code_distances, first, count);
 	}
+}
+
+static int
+trial_width(const Calibrator *calibrator, int number, uint32 width)
+{
+	if (calibrator->tenants == NULL)
+		return (int) width;
+	return graph_scale_tenant_width(width, calibrator->typical_rows,
+									calibrator->tenants[number].rows);
+}
+
+static void
+start_trial(const Calibrator *calibrator, int number, uint32 width)
+{
+	GraphWalk *walk = calibrator->walk;
+	GraphId seeds[GRAPH_MOST_SEEDS];
+	double rows;
+
+	graph_aim_from_sample(walk, &calibrator->sample, number);
+	if (calibrator->tenants == NULL)
+	{
+		graph_slack_start(walk, calibrator->slack, (int) width);
+		return;
+	}
+	graph_walk_from(walk, seeds,
+					graph_tenant_seeds(walk->graph, calibrator->tenants[number].key, seeds, &rows),
+					GRAPH_LEAST_WIDTH);
+	graph_slack_widen(walk, calibrator->slack, trial_width(calibrator, number, width),
+					  KNN_NEIGHBOURS);
 }
 
 /* Widens in steps of a tenth. */
@@ -80,8 +158,7 @@ run_trial(KnnCalibrator *base, int number, uint32 most, KnnTrial *trial)
 	if ((trial->neighbours = (int) truth->least.count) == 0)
 		return;
 	farthest = graph_entry(knn_top_last(truth), 0).rank;
-	graph_aim_from_sample(walk, &calibrator->sample, number);
-	graph_slack_start(walk, calibrator->slack, (int) width);
+	start_trial(calibrator, number, width);
 	for (;;)
 	{
 		while (trial->hits < trial->neighbours && found->count > 0 &&
@@ -90,7 +167,8 @@ run_trial(KnnCalibrator *base, int number, uint32 most, KnnTrial *trial)
 				trial->widths[trial->hits++] = width;
 		if (trial->hits == trial->neighbours || (width += Max(1, width / 10)) > most)
 			break;
-		graph_slack_widen(walk, calibrator->slack, (int) width, KNN_NEIGHBOURS);
+		graph_slack_widen(walk, calibrator->slack, trial_width(calibrator, number, width),
+						  KNN_NEIGHBOURS);
 	}
 }
 
@@ -140,6 +218,54 @@ measure_width(Calibrator *calibrator, double target)
 	return plain;
 }
 
+/* Keeps those of the sample's rows whose tenants are large.  The typical size is a geometric mean.
+ */
+static void
+find_tenants(Calibrator *calibrator)
+{
+	Graph *view = calibrator->walk->graph;
+	GraphSample *sample = &calibrator->sample;
+	double logarithms = 0;
+	int count = 0;
+
+	calibrator->tenants = palloc(sizeof(Tenant) * sample->count);
+	for (int i = 0; i < sample->count; i++)
+	{
+		Tenant *tenant = &calibrator->tenants[count];
+		GraphId seeds[GRAPH_MOST_SEEDS];
+
+		graph_require(view, sample->ids[i], view->copy);
+		tenant->key = graph_tenant_of(view, view->copy);
+		graph_tenant_seeds(view, tenant->key, seeds, &tenant->rows);
+		if (tenant->rows < FEWEST_TENANT_ROWS)
+			continue;
+		logarithms += log(tenant->rows);
+		sample->ids[count] = sample->ids[i];
+		sample->tids[count] = sample->tids[i];
+		sample->objects[count++] = sample->objects[i];
+	}
+	sample->count = count;
+	calibrator->typical_rows = rint(exp(logarithms / Max(count, 1)));
+}
+
+/* With the whole graph's slack.  If the target is out of reach, the width rules their walks out. */
+static GraphTenantCalibration
+calibrate_tenants(Calibrator *calibrator, Graph *view, double target)
+{
+	KnnCalibration result;
+
+	calibrator->walk = graph_walk_create(view);
+	find_tenants(calibrator);
+	if (calibrator->sample.count < KNN_FEWEST_TRIALS)
+		return (GraphTenantCalibration){0};
+	calibrator->base = (KnnCalibrator){
+		calibrator->sample.count, GRAPH_LEAST_WIDTH, MOST_TENANT_WIDTH, find_truth, run_trial, 0};
+	result = knn_calibrate(&calibrator->base, target);
+	return (GraphTenantCalibration){(uint32) calibrator->typical_rows,
+									result.recall >= target ? result.width : KNN_MAX_SEARCH_WIDTH,
+									(float) result.recall};
+}
+
 void
 graph_calibrate(Graph *graph)
 {
@@ -163,6 +289,9 @@ graph_calibrate(Graph *graph)
 		result = measure_width(&calibrator, result.target);
 	graph->meta.calibration = (GraphCalibration){rows, result.width, (float) result.target,
 												 (float) result.recall, census.nodes};
+	if (graph->meta.tenant_degree > 0)
+		graph->meta.tenant_calibration =
+			calibrate_tenants(&calibrator, graph_tenant_view(graph), result.target);
 	graph_write_meta(graph);
 	knn_tuning_reset(graph->index, GRAPH_FORMAT, calibrator.slack);
 }

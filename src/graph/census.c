@@ -47,6 +47,18 @@ graph_census(Graph *graph)
 }
 
 static void
+describe_tenants(const GraphMeta *meta, KnnInfo *info)
+{
+	const GraphTenantCalibration *last = &meta->tenant_calibration;
+
+	knn_info_begin(info, "tenants", '{');
+	knn_info_integer(info, "degree", meta->tenant_degree);
+	if (last->width > 0)
+		knn_info_calibration(info, last->rows, last->width, meta->calibration.target, last->recall);
+	knn_info_end(info, '}');
+}
+
+static void
 describe_graph(const Graph *graph, const GraphCensus *census, KnnInfo *info)
 {
 	const GraphMeta *meta = &graph->meta;
@@ -66,6 +78,8 @@ describe_graph(const Graph *graph, const GraphCensus *census, KnnInfo *info)
 	if (meta->calibration.width > 0)
 		knn_info_calibration(info, meta->calibration.rows, meta->calibration.width,
 							 meta->calibration.target, meta->calibration.recall);
+	if (meta->tenant_degree > 0)
+		describe_tenants(meta, info);
 }
 
 /* The sheets and their directory. */

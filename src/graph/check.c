@@ -13,6 +13,7 @@
 #include "graph/idset.h"
 #include "graph/method.h"
 #include "graph/sheet.h"
+#include "graph/tenant.h"
 #include "graph/thread.h"
 
 #define LOOKS 3
@@ -20,6 +21,7 @@
 typedef struct Checker
 {
 	Graph *graph;
+	Graph *tenant_view; /* or NULL */
 	KnnCheck *check;
 	GraphIdSet threaded; /* slots whose place in their list has been checked */
 	GraphIdSet rows;
@@ -41,24 +43,22 @@ is_zeros(const char *bytes, size_t count)
 static void
 check_edges(Graph *graph, GraphId id, const GraphSlot *slot)
 {
-	const GraphLinks *links = graph_links(graph, slot);
-	int count = graph_edge_count(graph, links->edges);
+	const GraphId *edges = graph_edges(graph, slot);
+	int first = graph_leader(graph, slot) != 0;
+	int count = first > 0 ? first + 1 : graph_edge_count(graph, edges);
 
-	if (!is_zeros((const char *) (links->edges + count),
-				  sizeof(GraphId) * (graph->meta.degree - count)))
+	if (!is_zeros((const char *) (edges + count), sizeof(GraphId) * (graph->meta.degree - count)))
 		complain(graph, id, "has a gap in its edges");
-	if (count > 0 && (slot->role == GRAPH_TWIN || slot->role == GRAPH_PIECE))
+	if (count > 0 && (slot->role == GRAPH_PIECE ||
+					  (graph->is_tenant_view ? slot->level > 0 : slot->role == GRAPH_TWIN)))
 		complain(graph, id, "has edges, but is no node");
-	for (int i = 0; i < count; i++)
+	for (int i = first; i < count; i++)
 	{
-		if (links->edges[i] == id || graph_has_edge(links->edges, i, links->edges[i]))
+		if (edges[i] == id || graph_has_edge(edges, i, edges[i]))
 			complain(graph, id, "has an edge to itself, or the same edge twice");
-		if (graph_glance(graph, links->edges[i]) == NULL)
-			graph_bad_link(graph, id, links->edges[i]);
+		if (graph_glance(graph, edges[i]) == NULL)
+			graph_bad_link(graph, id, edges[i]);
 	}
-	if ((links->other != 0 || slot->level > 0 || slot->role == GRAPH_PIECE) &&
-		graph_glance(graph, links->other) == NULL)
-		graph_bad_link(graph, id, links->other);
 }
 
 /*
@@ -119,6 +119,22 @@ check_kin(Checker *checker, GraphId id, GraphId other)
 	graph_release(&hold);
 }
 
+/* Vacuum leads followers elsewhere before it frees their leader. */
+static void
+check_leader(Graph *view, GraphId id, GraphId leader)
+{
+	const GraphSlot *slot;
+	GraphHold hold;
+
+	graph_hold(&hold, view, BUFFER_LOCK_SHARE, id, leader, 0);
+	slot = graph_held(&hold, id);
+	graph_enter_tenant(view, slot);
+	if (graph_is_row(slot) && graph_leader(view, slot) == leader &&
+		!graph_is_in_tenant(view, graph_held(&hold, leader)))
+		complain(view, id, "follows a slot that is not its tenant's");
+	graph_release(&hold);
+}
+
 /* A wide object is gathered from several pages, so vacuum and an insert may have got between. */
 static bool
 is_unchanged(Checker *checker, GraphId id, const GraphSlot *slot)
@@ -159,6 +175,11 @@ check_slot(Checker *checker, GraphId id, const GraphSlot *slot)
 	GraphId other = graph_links(graph, slot)->other;
 
 	check_edges(graph, id, slot);
+	if (checker->tenant_view != NULL)
+		check_edges(checker->tenant_view, id, slot);
+	if ((other != 0 || slot->level > 0 || slot->role == GRAPH_PIECE) &&
+		graph_glance(graph, other) == NULL)
+		graph_bad_link(graph, id, other);
 	if (slot->role < GRAPH_TWIN)
 		return;
 	if (slot->role == GRAPH_DOOMED && !graph_is_dead(slot))
@@ -171,6 +192,8 @@ check_slot(Checker *checker, GraphId id, const GraphSlot *slot)
 		if (other != 0 || slot->role == GRAPH_TWIN)
 			check_kin(checker, id, other);
 	}
+	if (checker->tenant_view != NULL && graph_leader(checker->tenant_view, slot) != 0)
+		check_leader(checker->tenant_view, id, graph_leader(checker->tenant_view, slot));
 	check_object(checker, id, slot);
 	if (graph->layout->count > 0 && graph_is_row(slot))
 		graph_idset_add(&checker->rows, id);
@@ -204,6 +227,7 @@ graph_check(Relation index, KnnCheck *check)
 	if (graph == NULL)
 		return true;
 	checker.other = graph_new_slot(graph);
+	checker.tenant_view = graph_tenant_view(graph);
 	check_entries(&checker);
 	sweep = graph_sweep_begin(graph);
 	graph_idset_clear(&checker.threaded, graph, GRAPH_IDSET_BITMAP);

@@ -1,7 +1,6 @@
 /*
  * cost.c
- *	  The costs of a filtered search, as fitted on codes of 100 and 384 dimensions in shared
- *buffers.
+ *	  The costs of a filtered search, as fitted on cached codes of 100 and 384 dimensions.
  */
 #include "postgres.h"
 
@@ -22,6 +21,9 @@
 /* Of the narrowest walk.  A wider one finds more of a node's neighbours measured already. */
 #define LEAST_WALK_COST 430
 #define WIDTH_POWER 0.7
+
+/* A tenant has fewer edges, and no routers. */
+#define TENANT_WALK_SHARE 0.65
 
 double
 graph_pass_cost(GraphSurvey survey)
@@ -45,4 +47,10 @@ graph_walk_cost(int width, double rows, double share)
 
 	return LEAST_WALK_COST *
 		   pow(graph_width_for_rows(width, (int64) all) / GRAPH_LEAST_WIDTH, WIDTH_POWER);
+}
+
+double
+graph_tenant_walk_cost(int width, double rows, double share)
+{
+	return TENANT_WALK_SHARE * graph_walk_cost(width, rows, share);
 }

@@ -12,5 +12,6 @@ extern double graph_shortlist_cost(GraphSurvey survey);
 
 /* `width` is for ten rows without a filter, and `share` is that of the rows that pass. */
 extern double graph_walk_cost(int width, double rows, double share);
+extern double graph_tenant_walk_cost(int width, double rows, double share);
 
 #endif

@@ -10,11 +10,13 @@
  * The thread is a doubly linked list through all nodes, which keeps each one reachable.
  *
  * A slot is a GraphSlot, then `part_bytes` of an object, then its row's attributes
- * (filter/layout.h), then GraphLinks.  A free one is zeros.
+ * (filter/layout.h), then GraphLinks.  A free one is zeros.  In an index with tenants,
+ * `tenant_degree` more edges follow, to rows of the same tenant.  A follower has none: the first is
+ * zero, and the second names its leader (tenant.h).
  *
  * An index without filter columns has version 1.  One with them has version 2, and two more kinds
- * of pages among those of slots, with the same owner.  A sheet has its block as its sequence
- *number. The directory is a chain, whose pages are numbered from 0.
+ * of pages among those of slots, with the same owner.  A sheet's sequence number is its block.
+ * The directory is a chain, whose pages are numbered from 0.
  */
 #ifndef KNN_GRAPH_FORMAT_H
 #define KNN_GRAPH_FORMAT_H
@@ -99,6 +101,14 @@ typedef struct GraphCalibration
 	uint32 nodes; /* of level 0 at the time */
 } GraphCalibration;
 
+/* Made with the other, and for its target. */
+typedef struct GraphTenantCalibration
+{
+	uint32 rows;  /* of the typical tenant among those tried */
+	uint32 width; /* for that one; 0 if too few rows were in tenants that are worth a walk */
+	float recall;
+} GraphTenantCalibration;
+
 /* All zeros until the first value.  Then only the calibration changes, until retire.c zeroes it. */
 typedef struct GraphMeta
 {
@@ -116,9 +126,11 @@ typedef struct GraphMeta
 	/* Version 1 ends before these. */
 	uint32 attribute_bytes;
 	BlockNumber directory; /* its first page */
+	uint32 tenant_degree;  /* 0 without tenants */
+	GraphTenantCalibration tenant_calibration;
 } GraphMeta;
 
-StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 112 &&
+StaticAssertDecl(sizeof(GraphSlot) == 12 && sizeof(GraphLinks) == 16 && sizeof(GraphMeta) == 128 &&
 					 offsetof(GraphMeta, attribute_bytes) == 104 && sizeof(GraphSheetLink) == 24 &&
 					 sizeof(GraphDirectory) == 24,
 				 "the stored structures have changed");

@@ -52,7 +52,7 @@ static size_t
 frame_bytes(const GraphMeta *meta)
 {
 	return sizeof(GraphSlot) + meta->attribute_bytes + sizeof(GraphLinks) +
-		   sizeof(GraphId) * meta->degree;
+		   sizeof(GraphId) * ((size_t) meta->degree + meta->tenant_degree);
 }
 
 static bool
@@ -66,6 +66,10 @@ is_valid(Relation index, const GraphMeta *meta)
 		   meta->attribute_bytes == (uint32) knn_layout_of(index)->bytes &&
 		   knn_coding_is_valid(knn_space_of(index), meta->coding) &&
 		   meta->degree >= GRAPH_MIN_DEGREE && meta->degree <= GRAPH_MAX_DEGREE &&
+		   (knn_has_tenants(knn_layout_of(index))
+				? meta->tenant_degree >= GRAPH_MIN_DEGREE && meta->tenant_degree <= meta->degree
+				: meta->tenant_degree == 0) &&
+		   meta->tenant_calibration.width <= KNN_MAX_SEARCH_WIDTH &&
 		   meta->part_bytes % sizeof(uint32) == 0 &&
 		   meta->part_bytes >= Min(meta->coding.bytes, sizeof(KnnCode)) &&
 		   meta->part_bytes <= meta->coding.bytes && meta->slot_bytes % sizeof(uint32) == 0 &&
@@ -125,6 +129,33 @@ graph_new_slot(const Graph *graph)
 	return palloc0(graph->meta.slot_bytes);
 }
 
+static void
+allocate_scratch(Graph *graph)
+{
+	graph->copy = graph_new_slot(graph);
+	if (graph->has_pieces)
+	{
+		graph->piece = graph_new_slot(graph);
+		graph->object = knn_object_room(&graph->codec);
+	}
+}
+
+Graph *
+graph_tenant_view(const Graph *graph)
+{
+	Graph *view;
+
+	if (graph->meta.tenant_degree == 0)
+		return NULL;
+	view = palloc(sizeof(Graph));
+	*view = *graph;
+	view->is_tenant_view = view->takes_any_tenant = true;
+	view->edges_offset += sizeof(GraphId) * graph->meta.degree;
+	view->meta.degree = graph->meta.tenant_degree;
+	allocate_scratch(view);
+	return view;
+}
+
 /* Works out what follows from a metapage, and allocates the scratch space. */
 static Graph *
 make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumber length)
@@ -152,12 +183,8 @@ make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumb
 		meta->coding.kind == KNN_OBJECT_OPAQUE || meta->coding.bytes > meta->part_bytes;
 	graph->guessable = meta->coding.kind == KNN_OBJECT_OPAQUE ? 0 : graph->per_page;
 	graph->shift = pg_ceil_log2_32(graph->per_page);
-	graph->copy = graph_new_slot(graph);
-	if (graph->has_pieces)
-	{
-		graph->piece = graph_new_slot(graph);
-		graph->object = knn_object_room(&graph->codec);
-	}
+	graph->edges_offset = graph->links_offset + sizeof(GraphLinks);
+	allocate_scratch(graph);
 	return graph;
 }
 
@@ -215,6 +242,28 @@ choose_geometry(GraphMeta *meta)
 		meta->slot_bytes = aligned;
 }
 
+/*
+ * The two lists share a third more edges than the degree, and any room that a page would waste. The
+ * whole graph gives up an eighth of its own, which pays for part of the tenants' linking.
+ */
+static void
+choose_geometry_with_tenants(GraphMeta *meta)
+{
+	uint32 degree = meta->degree;
+	GraphMeta wider;
+
+	meta->degree = Max(GRAPH_MIN_DEGREE, degree - degree / 8);
+	meta->tenant_degree = Max(GRAPH_MIN_DEGREE, degree + degree / 3 - meta->degree);
+	choose_geometry(meta);
+	for (wider = *meta; ++wider.tenant_degree <= degree / 2; *meta = wider)
+	{
+		choose_geometry(&wider);
+		if (wider.part_bytes != meta->part_bytes ||
+			KNN_PAYLOAD_BYTES / wider.slot_bytes < KNN_PAYLOAD_BYTES / meta->slot_bytes)
+			break;
+	}
+}
+
 /* There is no graph while one is created, so any page of one is left over. */
 static bool
 is_left_over(Relation index, const KnnPageTag *tag)
@@ -254,7 +303,10 @@ graph_create(Relation index, KnnCodec codec, bool building)
 	length = RelationGetNumberOfBlocks(index);
 	meta.first_block = inherits ? KNN_NULL_LIST_BLOCK + 1 : length;
 	meta.inherited = inherits ? length : 0;
-	choose_geometry(&meta);
+	if (knn_has_tenants(knn_layout_of(index)))
+		choose_geometry_with_tenants(&meta);
+	else
+		choose_geometry(&meta);
 	graph = make_graph(index, &meta, codec.origin, length);
 	graph->building = building;
 	if (meta.attribute_bytes > 0)

@@ -7,6 +7,7 @@
 
 #include "storage/lwlock.h"
 
+#include "filter/tenant.h"
 #include "graph/format.h"
 #include "search/request.h"
 
@@ -38,6 +39,12 @@ typedef struct Graph
 	uint32 per_page;
 	uint32 shift;
 	uint32 links_offset; /* from a slot's part */
+	uint32 edges_offset; /* likewise */
+
+	/* In a tenant view, the edges and the degree are those within tenants. */
+	bool is_tenant_view;
+	bool takes_any_tenant;
+	KnnKey tenant; /* the one whose slots it takes otherwise */
 
 	const KnnLayout *layout;
 	uint32 sheet_rows;		/* that a sheet has room for */
@@ -64,6 +71,9 @@ extern Graph *graph_open(Relation index);
 
 /* Lays an empty index out for a codec.  It takes effect once the caller writes the metapage. */
 extern Graph *graph_create(Relation index, KnnCodec codec, bool building);
+
+/* The same slots with their other edges.  NULL without tenants.  Never write its metapage. */
+extern Graph *graph_tenant_view(const Graph *graph);
 
 /* The width for ten rows: of an effort, by the settings and options, and by the options alone. */
 extern int graph_width_for(const GraphMeta *meta, KnnEffort effort);
@@ -106,6 +116,21 @@ graph_place(const Graph *graph, GraphId id)
 	return id & ((1U << graph->shift) - 1);
 }
 
+/* The slots are numbered from 0, as if every page had some. */
+static inline GraphId
+graph_nth_id(const Graph *graph, uint64 number)
+{
+	return graph_id(graph, graph->meta.first_block + number / graph->per_page,
+					number % graph->per_page);
+}
+
+static inline uint64
+graph_number(const Graph *graph, GraphId id)
+{
+	return (uint64) (graph_block(graph, id) - graph->meta.first_block) * graph->per_page +
+		   graph_place(graph, id);
+}
+
 static inline uint64
 graph_slot_count(const Graph *graph)
 {
@@ -129,6 +154,27 @@ static inline char *
 graph_attributes(const Graph *graph, const GraphSlot *slot)
 {
 	return (char *) slot->part + graph->meta.part_bytes;
+}
+
+static inline GraphId *
+graph_edges(const Graph *graph, const GraphSlot *slot)
+{
+	return (GraphId *) (slot->part + graph->edges_offset);
+}
+
+static inline KnnKey
+graph_tenant_of(const Graph *graph, const GraphSlot *slot)
+{
+	return knn_tenant_of(graph->layout, graph_attributes(graph, slot));
+}
+
+/* 0 unless the slot is a follower in a tenant view. */
+static inline GraphId
+graph_leader(const Graph *graph, const GraphSlot *slot)
+{
+	const GraphId *edges = graph_edges(graph, slot);
+
+	return graph->is_tenant_view && edges[0] == 0 ? edges[1] : 0;
 }
 
 static inline int
@@ -161,6 +207,31 @@ static inline bool
 graph_is_node(const GraphSlot *slot, int level)
 {
 	return slot->role == GRAPH_NODE && slot->level == level;
+}
+
+static inline bool
+graph_is_in_tenant(const Graph *view, const GraphSlot *slot)
+{
+	return slot->role >= GRAPH_LOOSE && slot->level == 0 &&
+		   (view->takes_any_tenant || knn_key_equal(graph_tenant_of(view, slot), view->tenant));
+}
+
+/* Whether a walk may go through the slot. */
+static inline bool
+graph_may_visit(const Graph *graph, const GraphSlot *slot, int level)
+{
+	return unlikely(graph->is_tenant_view) ? graph_is_in_tenant(graph, slot)
+										   : graph_is_walkable(slot, level);
+}
+
+/* Whether it may get edges, and edges to it. */
+static inline bool
+graph_may_link(const Graph *graph, const GraphSlot *slot, int level)
+{
+	if (likely(!graph->is_tenant_view))
+		return graph_is_node(slot, level);
+	return (slot->role == GRAPH_NODE || slot->role == GRAPH_TWIN) &&
+		   graph_is_in_tenant(graph, slot) && graph_leader(graph, slot) == 0;
 }
 
 static inline bool

@@ -70,12 +70,13 @@ graph_groups_add(GraphGroups *groups, ItemPointerData tid, const char *attribute
 	tuplesort_puttupleslot(groups->sort, ExecStoreVirtualTuple(groups->tuple));
 }
 
-void
+GraphStretch
 graph_groups_finish(GraphGroups *groups)
 {
 	Graph *graph = groups->graph;
 	StringInfo string = &groups->string;
 	int skipped = (int) sizeof(uint64) + groups->leading_bytes;
+	GraphStretch rows = {0};
 
 	tuplesort_performsort(groups->sort);
 	while (tuplesort_gettupleslot(groups->sort, true, false, groups->tuple, NULL))
@@ -84,6 +85,7 @@ graph_groups_finish(GraphGroups *groups)
 		const char *row = DatumGetPointer(slot_getattr(groups->tuple, 1, &isnull));
 		const char *attributes;
 		ItemPointerData tid;
+		uint64 number;
 
 		CHECK_FOR_INTERRUPTS();
 
@@ -95,8 +97,51 @@ graph_groups_finish(GraphGroups *groups)
 		tid.ip_blkid.bi_lo = pq_getmsgint(string, sizeof(uint16));
 		tid.ip_posid = pq_getmsgint(string, sizeof(uint32));
 		attributes = pq_getmsgbytes(string, graph->layout->bytes);
-		graph_add_row(graph, string->data + string->cursor, tid, attributes, 0);
+		number = graph_number(
+			graph, graph_add_row(graph, string->data + string->cursor, tid, attributes, 0));
+		if (rows.count == 0)
+			rows.first = number;
+		rows.count = number + 1 - rows.first;
 	}
 	ExecDropSingleTupleTableSlot(groups->tuple);
 	tuplesort_end(groups->sort);
+	return rows;
+}
+
+/* A row's pieces come right after it. */
+static uint64
+key_at(Graph *graph, uint64 number)
+{
+	graph_require(graph, graph_nth_id(graph, number), graph->copy);
+	if (graph->copy->role == GRAPH_PIECE)
+		graph_require(graph, graph_links(graph, graph->copy)->other, graph->copy);
+	return knn_attributes_key(graph->layout, graph_attributes(graph, graph->copy));
+}
+
+/* How many of the `most` next slots in a direction, 1 or -1, have the same key as this one. */
+static uint64
+count_alike(Graph *graph, uint64 number, int direction, uint64 most)
+{
+	uint64 key = key_at(graph, number);
+	uint64 count = 0;
+	bool grows = true;
+
+	for (uint64 step = 1; step > 0; step = grows ? step * 2 : step / 2)
+	{
+		if (count + step <= most &&
+			key_at(graph, number + direction * (int64) (count + step)) == key)
+			count += step;
+		else
+			grows = false;
+	}
+	return count;
+}
+
+GraphStretch
+graph_group_around(Graph *graph, GraphStretch rows, uint64 number)
+{
+	uint64 before = count_alike(graph, number, -1, number - rows.first);
+	uint64 after = count_alike(graph, number, 1, rows.first + rows.count - number - 1);
+
+	return (GraphStretch){number - before, before + 1 + after};
 }

@@ -11,6 +11,7 @@
 #include "graph/link.h"
 #include "graph/method.h"
 #include "graph/sheet.h"
+#include "graph/tenant.h"
 #include "page/index_lock.h"
 #include "space/exact_distance.h"
 
@@ -20,6 +21,7 @@
 typedef struct Inserter
 {
 	GraphLinker *linker;
+	GraphLinker *tenant_linker; /* or NULL */
 	void *object;
 	uint32 width; /* of opaque objects, as space/exact_distance.h counts it */
 } Inserter;
@@ -66,6 +68,13 @@ width_of_entry(Graph *graph)
 	return knn_point_width(&point);
 }
 
+static void
+reopen(Graph *graph, Relation index)
+{
+	graph->index = graph->hints.index = index;
+	graph->layout = knn_layout_of(index);
+}
+
 static Graph *
 graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 {
@@ -79,13 +88,14 @@ graph_for(Inserter *inserter, Relation index, const KnnPoint *point)
 		inserter->object = knn_object_room(&graph->codec);
 		if (!knn_space_has_vectors(point->space))
 			inserter->width = width_of_entry(graph);
+		if (graph->meta.tenant_degree > 0)
+			inserter->tenant_linker = graph_linker_create(graph_tenant_view(graph));
 		inserter->linker = graph_linker_create(graph);
 		MemoryContextSwitchTo(before);
 		return graph;
 	}
 	graph = inserter->linker->graph;
-	graph->index = graph->hints.index = index;
-	graph->layout = knn_layout_of(index);
+	reopen(graph, index);
 	graph_refresh_length(graph);
 	return graph;
 }
@@ -111,6 +121,7 @@ insert_value(Inserter *inserter, Relation index, const KnnRow *row)
 	const KnnPoint *point = &row->point;
 	Graph *graph = graph_for(inserter, index, point);
 	void *object;
+	GraphId id;
 
 	knn_check_index_dims(index, (int) graph->meta.coding.dims, point->dims);
 	if (!knn_space_has_vectors(point->space))
@@ -118,7 +129,16 @@ insert_value(Inserter *inserter, Relation index, const KnnRow *row)
 	if (point->kind != KNN_VALUE_POINT)
 		return;
 	object = inserter->object = knn_object_make(&graph->codec, inserter->object, point);
-	graph_link_row(inserter->linker, store_row(graph, row, object), row->tid, object);
+	id = store_row(graph, row, object);
+	graph_link_row(inserter->linker, id, row->tid, object);
+	if (inserter->tenant_linker != NULL)
+	{
+		Graph *view = inserter->tenant_linker->graph;
+
+		reopen(view, index);
+		view->length = graph->length;
+		graph_link_in_tenant(inserter->tenant_linker, id, false);
+	}
 }
 
 static void

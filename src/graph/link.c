@@ -15,6 +15,9 @@
 /* Each level has this share of the nodes of the one below. */
 #define FAN_OUT 32
 
+/* Within a tenant, a row searches with this share of the width. */
+#define TENANT_WIDTH_SHARE 0.6
+
 /* A row is remote if the nearest node has this many of the others this many times nearer to it. */
 #define HUDDLE 8
 #define REMOTENESS 4
@@ -26,6 +29,8 @@ graph_linker_create(Graph *graph)
 
 	linker->graph = graph;
 	linker->width = graph_options(graph->index).build_width;
+	if (graph->is_tenant_view)
+		linker->width = Max((int) (linker->width * TENANT_WIDTH_SHARE), GRAPH_MIN_DEGREE);
 	linker->walk = graph_walk_create(graph);
 	linker->pruner = graph_pruner_create(graph, 2 * linker->width);
 	linker->nearest = palloc(sizeof(GraphId) * linker->pruner->capacity);
@@ -40,7 +45,10 @@ graph_find_candidates(GraphLinker *linker)
 	GraphWalk *walk = linker->walk;
 
 	knn_code_distance_from_object(&walk->code_distance, pruner->object);
-	graph_walk_start(walk, pruner->level, linker->width);
+	if (linker->graph->is_tenant_view)
+		graph_walk_from(walk, linker->seeds, linker->seed_count, linker->width);
+	else
+		graph_walk_start(walk, pruner->level, linker->width);
 
 	/* Doomed nodes are found but not taken, so it may need several helpings. */
 	while (walk->found.count > 0 && pruner->count < pruner->capacity)
@@ -57,16 +65,16 @@ void
 graph_put_edges(const Graph *graph, GraphSlot *slot, const GraphSlot *seen, const GraphId *edges)
 {
 	int degree = (int) graph->meta.degree;
-	GraphId *stored = graph_links(graph, slot)->edges;
+	GraphId *stored = graph_edges(graph, slot);
 	GraphId merged[GRAPH_MAX_DEGREE];
 	int count = graph_edge_count(graph, edges);
 
-	if (!graph_is_node(slot, seen->level) ||
+	if (!graph_may_link(graph, slot, seen->level) ||
 		memcmp(&slot->tid, &seen->tid, sizeof(ItemPointerData)) != 0)
 		return;
 	memcpy(merged, edges, sizeof(GraphId) * degree);
 	for (int i = 0; i < degree && stored[i] != 0 && count < degree; i++)
-		if (!graph_has_edge(graph_links(graph, seen)->edges, degree, stored[i]) &&
+		if (!graph_has_edge(graph_edges(graph, seen), degree, stored[i]) &&
 			!graph_has_edge(merged, count, stored[i]))
 			merged[count++] = stored[i];
 	memcpy(stored, merged, sizeof(GraphId) * degree);
@@ -83,14 +91,14 @@ graph_add_edge(GraphLinker *linker, GraphId from, GraphId to, int level)
 
 	graph_hold(&hold, graph, BUFFER_LOCK_EXCLUSIVE, from, 0, 0);
 	slot = graph_held(&hold, from);
-	count = graph_edge_count(graph, graph_links(graph, slot)->edges);
-	if (graph_is_node(slot, level) && !graph_has_edge(graph_links(graph, slot)->edges, count, to))
+	count = graph_edge_count(graph, graph_edges(graph, slot));
+	if (graph_may_link(graph, slot, level) && !graph_has_edge(graph_edges(graph, slot), count, to))
 	{
 		done = count < (int) graph->meta.degree;
 		if (done)
 		{
 			graph_edit(&hold);
-			graph_links(graph, graph_held(&hold, from))->edges[count] = to;
+			graph_edges(graph, graph_held(&hold, from))[count] = to;
 		}
 		else
 			memcpy(linker->target, slot, graph->meta.slot_bytes);
@@ -112,7 +120,7 @@ prune_with(GraphLinker *linker, GraphId full, GraphId id)
 	if (object == NULL)
 		return;
 	graph_prune_begin(pruner, full, seen->level, object);
-	graph_prune_add(pruner, graph_links(graph, seen)->edges, (int) graph->meta.degree, false);
+	graph_prune_add(pruner, graph_edges(graph, seen), (int) graph->meta.degree, false);
 	graph_prune_add(pruner, &id, 1, false);
 	graph_prune(pruner, graph_pruned_degree(graph), edges);
 
@@ -137,9 +145,8 @@ graph_link_back(GraphLinker *linker, GraphId id, int level, const GraphId *edges
 	}
 }
 
-/* A candidate whose object is just like the pruner's, or NULL. */
-static const GraphCandidate *
-find_alike(const GraphPruner *pruner)
+const GraphCandidate *
+graph_find_alike(const GraphPruner *pruner)
 {
 	for (const GraphCandidate *each = pruner->candidates; each < pruner->candidates + pruner->count;
 		 each++)
@@ -161,7 +168,7 @@ add_router(GraphLinker *linker, GraphId below, ItemPointerData tid, int level, c
 
 	graph_prune_begin(linker->pruner, 0, level, object);
 	graph_find_candidates(linker);
-	if ((alike = find_alike(linker->pruner)) != NULL)
+	if ((alike = graph_find_alike(linker->pruner)) != NULL)
 		return alike->id;
 
 	/* The new slot may be one that was a candidate until vacuum freed it. */
@@ -172,7 +179,7 @@ add_router(GraphLinker *linker, GraphId below, ItemPointerData tid, int level, c
 	graph_edit_page_of(&hold, graph, id);
 	slot = graph_held(&hold, id);
 	slot->role = GRAPH_NODE;
-	memcpy(graph_links(graph, slot)->edges, edges, sizeof(GraphId) * graph->meta.degree);
+	memcpy(graph_edges(graph, slot), edges, sizeof(GraphId) * graph->meta.degree);
 	graph_release(&hold);
 	graph_link_back(linker, id, level, edges);
 	return id;
@@ -217,7 +224,7 @@ graph_link_row(GraphLinker *linker, GraphId id, ItemPointerData tid, const void 
 
 	graph_prune_begin(linker->pruner, id, 0, object);
 	graph_find_candidates(linker);
-	alike = find_alike(linker->pruner);
+	alike = graph_find_alike(linker->pruner);
 	if (alike != NULL && graph_thread_twin(graph, id, alike->id, alike->object))
 		node = alike->id;
 	else

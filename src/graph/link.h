@@ -15,6 +15,10 @@ typedef struct GraphLinker
 	int width;
 	GraphId *nearest;
 	GraphSlot *target;
+
+	/* Where its walks start in a tenant view. */
+	int seed_count;
+	GraphId seeds[GRAPH_MOST_SEEDS];
 } GraphLinker;
 
 extern GraphLinker *graph_linker_create(Graph *graph);
@@ -32,6 +36,9 @@ extern void graph_add_routers(GraphLinker *linker, GraphId id, GraphId node, Ite
 
 /* Walks to the object that the pruner was begun with, and adds what it finds as candidates. */
 extern void graph_find_candidates(GraphLinker *linker);
+
+/* A candidate whose object is just like the pruner's, or NULL. */
+extern const GraphCandidate *graph_find_alike(const GraphPruner *pruner);
 
 /* Adds an edge if there is room.  False if there is not, and then the node is in linker->target. */
 extern bool graph_add_edge(GraphLinker *linker, GraphId from, GraphId to, int level);

@@ -81,13 +81,6 @@ assign_page(Parts *parts, GraphSweep *sweep)
 	graph_release(&hold);
 }
 
-static GraphId
-nth_id(const Graph *subgraph, uint64 n)
-{
-	return graph_id(subgraph, subgraph->meta.first_block + n / subgraph->per_page,
-					n % subgraph->per_page);
-}
-
 static GraphSlot *
 slot_of(const Graph *subgraph, GraphId id)
 {
@@ -103,7 +96,7 @@ true_id(const Graph *subgraph, GraphId id)
 static GraphId
 copy_row(Graph *subgraph, uint64 n, GraphId true_slot, const GraphSlot *source)
 {
-	GraphId id = nth_id(subgraph, n);
+	GraphId id = graph_nth_id(subgraph, n);
 	GraphSlot *slot = slot_of(subgraph, id);
 
 	if (graph_place(subgraph, id) == 0)
@@ -179,8 +172,8 @@ scatter(Parts *parts, uint32 part, const Graph *subgraph, uint64 count)
 
 	for (uint64 n = 0; n < count; n++)
 	{
-		const GraphSlot *copy = slot_of(subgraph, nth_id(subgraph, n));
-		GraphId id = true_id(subgraph, nth_id(subgraph, n));
+		const GraphSlot *copy = slot_of(subgraph, graph_nth_id(subgraph, n));
+		GraphId id = true_id(subgraph, graph_nth_id(subgraph, n));
 		GraphLinks *links;
 		GraphHold hold;
 

@@ -69,7 +69,7 @@ copy_object(GraphPruner *pruner, GraphId id, const GraphSlot *guess, void **room
 	const GraphSlot *slot = graph_confirm(graph, id, guess);
 	const void *object;
 
-	if (slot == NULL || !graph_is_node(slot, pruner->level) ||
+	if (slot == NULL || !graph_may_link(graph, slot, pruner->level) ||
 		(object = graph_object(graph, id, slot)) == NULL)
 		return false;
 	*room = knn_object_copy(&graph->codec, *room, object);

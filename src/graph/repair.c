@@ -15,6 +15,7 @@
 #include "compat.h"
 #include "graph/link.h"
 #include "graph/repair.h"
+#include "graph/tenant.h"
 #include "stats.h"
 
 /* Of the lost nodes' neighbours, the pruner sees the nearest: this many for each. */
@@ -50,7 +51,7 @@ look_beyond(Repair *repair, const GraphId *lost, int lost_count)
 
 	for (int i = 0; i < lost_count; i++)
 	{
-		const GraphId *edges = graph_links(graph, graph->copy)->edges;
+		const GraphId *edges = graph_edges(graph, graph->copy);
 
 		graph_require(graph, lost[i], graph->copy);
 		for (int j = graph_edge_count(graph, edges); j-- > 0;)
@@ -78,7 +79,7 @@ add_nearest(Repair *repair, int count, int wanted)
 
 		if (i + PREFETCH_AHEAD < count)
 			graph_prefetch_objects(graph, ids + i + PREFETCH_AHEAD, 1);
-		if (slot != NULL && graph_is_node(slot, pruner->level) &&
+		if (slot != NULL && graph_may_link(graph, slot, pruner->level) &&
 			(object = graph_object(graph, ids[i], slot)) != NULL)
 			graph_heap_push(&repair->nearest,
 							graph_entry(knn_code_distance_measure(&pruner->from, object), ids[i]));
@@ -105,7 +106,7 @@ static void
 inherit_edges(Repair *repair, const GraphId *lost, int lost_count, GraphId *edges)
 {
 	Graph *graph = repair->graph;
-	const GraphId *theirs = graph_links(graph, graph->copy)->edges;
+	const GraphId *theirs = graph_edges(graph, graph->copy);
 
 	for (int i = 0; i < lost_count; i++)
 	{
@@ -128,27 +129,34 @@ mend_node(Repair *repair, Mend *mend)
 {
 	Graph *graph = repair->graph;
 	GraphPruner *pruner = repair->linker->pruner;
-	const GraphId *edges = graph_links(graph, mend->seen)->edges;
+	const GraphId *edges = graph_edges(graph, mend->seen);
 	int count = graph_edge_count(graph, edges);
 	GraphId kept[GRAPH_MAX_DEGREE];
 	GraphId lost[GRAPH_MAX_DEGREE];
 	int kept_count = 0;
 	int lost_count = 0;
+	bool has_heirs = false;
 	const void *object;
 
 	for (int i = 0; i < count; i++)
 	{
-		if (graph_idset_has(repair->doomed, edges[i]))
-			lost[lost_count++] = edges[i];
-		else
-			kept[kept_count++] = edges[i];
+		GraphId to = edges[i];
+
+		if (graph->is_tenant_view && graph_idset_has(repair->doomed, to))
+			has_heirs |= (to = graph_heir(graph, to)) != edges[i];
+		if (graph_idset_has(repair->doomed, to))
+			lost[lost_count++] = to;
+		else if (to == edges[i] || (to != mend->id && !graph_has_edge(edges, count, to) &&
+									!graph_has_edge(kept, kept_count, to)))
+			kept[kept_count++] = to;
 	}
-	if (lost_count == 0 || (object = graph_object(graph, mend->id, mend->seen)) == NULL)
+	if ((lost_count == 0 && !has_heirs) ||
+		(object = graph_object(graph, mend->id, mend->seen)) == NULL)
 		return false;
 
 	knn_vacuum_delay_point();
 	mend->afresh = !repair->blind && lost_count > 2 * kept_count;
-	if (repair->blind)
+	if (repair->blind || lost_count == 0)
 	{
 		memset(mend->edges, 0, sizeof(mend->edges));
 		memcpy(mend->edges, kept, sizeof(GraphId) * kept_count);
@@ -160,6 +168,8 @@ mend_node(Repair *repair, Mend *mend)
 	graph_prune_begin(pruner, mend->id, mend->seen->level, object);
 	if (mend->afresh)
 	{
+		if (graph->is_tenant_view)
+			graph_seed_linker(repair->linker, mend->id);
 		graph_find_candidates(repair->linker);
 		graph_prune(pruner, graph_pruned_degree(graph), mend->edges);
 		return true;
@@ -178,14 +188,20 @@ write_mends(Repair *repair, const Mend *mends, int count)
 {
 	GraphHold hold;
 
+	repair->graph->takes_any_tenant = true;
 	graph_edit_page_of(&hold, repair->graph, mends[0].id);
 	for (const Mend *mend = mends; mend < mends + count; mend++)
 		graph_put_edges(repair->graph, graph_held(&hold, mend->id), mend->seen, mend->edges);
 	graph_release(&hold);
 
 	for (const Mend *mend = mends; mend < mends + count; mend++)
-		if (mend->afresh)
-			graph_link_back(repair->linker, mend->id, mend->seen->level, mend->edges);
+	{
+		if (!mend->afresh)
+			continue;
+		if (repair->graph->is_tenant_view)
+			graph_enter_tenant(repair->graph, mend->seen);
+		graph_link_back(repair->linker, mend->id, mend->seen->level, mend->edges);
+	}
 }
 
 static void
@@ -204,7 +220,10 @@ mend_all(void *argument)
 		{
 			mends[count].id = sweep->id;
 			mends[count].seen = slot;
-			count += slot->role == GRAPH_NODE && mend_node(repair, &mends[count]);
+			if (repair->graph->is_tenant_view)
+				graph_enter_tenant(repair->graph, slot);
+			count += graph_may_link(repair->graph, slot, slot->level) &&
+					 mend_node(repair, &mends[count]);
 		}
 		if (count > 0)
 			write_mends(repair, mends, count);

@@ -18,6 +18,7 @@
 #include "graph/pass.h"
 #include "graph/shortlist.h"
 #include "graph/slack.h"
+#include "graph/tenant_walk.h"
 #include "nulls/null_list.h"
 #include "space/exact_distance.h"
 #include "stats.h"
@@ -38,6 +39,9 @@
 
 /* A walk that is likely to cost nearly its budget would often be given up. */
 #define BUDGET_MARGIN 1.25
+
+/* A walk within tenants is taken unless one of the whole graph seems so many times cheaper. */
+#define TENANT_PREFERENCE 2
 
 /* A shortlist has so many slots for each row wanted, and some more. */
 #define LISTED_PER_ROW 2
@@ -62,6 +66,8 @@ typedef struct Search
 	int64 rows;		/* that the walk has been widened for */
 	bool may_list;	/* a shortlist could serve */
 	bool is_listed; /* and has replaced the walk's nodes */
+
+	GraphIdSet nodes; /* of a tenant walk: those made ready, since two members may share one */
 
 	Ready *ready;
 	size_t ready_count;
@@ -120,12 +126,11 @@ listed_slots(int64 rows)
  * share counts.
  */
 static void
-start_filtered_walk(Search *search, double share)
+widen_filtered_walk(Search *search, double share)
 {
 	GraphWalk *walk = search->walk;
 	double width = search->first_width;
 
-	graph_walk_descend(walk, 0, search->first_width, GRAPH_LEAST_WIDTH);
 	if (search->request->effort.width == 0)
 		width *= pow(Max(graph_walk_passing_share(walk), share), SHARE_POWER);
 	search->first_width = Max((int) ceil(width), GRAPH_LEAST_WIDTH);
@@ -138,17 +143,38 @@ start_filtered(Search *search)
 {
 	const KnnRequest *request = search->request;
 	GraphWalk *walk = search->walk;
-	GraphSurvey survey = graph_survey(search->graph, request->filter);
-	double share = Min(1, survey.passing / (double) graph_slot_count(search->graph));
-	double cost = graph_walk_cost(search->first_width, (double) request->goal.first_rows, share);
+	GraphSurveyed surveyed;
+	const GraphSurvey *survey = &surveyed.survey;
+	const GraphTenantPlan *tenants;
+	double share;
+	double cost;
 
+	graph_survey(search->graph, request->filter, &surveyed);
+	share = Min(1, survey->passing / (double) graph_slot_count(search->graph));
+	cost = graph_walk_cost(search->first_width, (double) request->goal.first_rows, share);
 	search->may_list = !search->graph->has_pieces && request->radius == INFINITY &&
-					   survey.passing > 2 * listed_slots(request->goal.first_rows);
+					   survey->passing > 2 * listed_slots(request->goal.first_rows);
 	walk->filter = request->filter;
-	walk->budget = search->may_list ? graph_shortlist_cost(survey) : graph_pass_cost(survey);
-	walk->has_given_up = cost * BUDGET_MARGIN > walk->budget;
-	if (!walk->has_given_up)
-		start_filtered_walk(search, share);
+	walk->budget = search->may_list ? graph_shortlist_cost(*survey) : graph_pass_cost(*survey);
+
+	/* A tenant's rows may lie far from the query, which only a walk of the whole graph pays for. */
+	tenants = graph_plan_tenants(search->graph, request, &surveyed,
+								 Min(walk->budget / BUDGET_MARGIN, cost * TENANT_PREFERENCE));
+	if (tenants != NULL)
+	{
+		search->graph = walk->graph = graph_tenant_view(search->graph);
+		search->first_width = tenants->width;
+		graph_idset_clear(&search->nodes, search->graph, 0);
+		graph_walk_tenants(walk, tenants);
+		widen_filtered_walk(search, tenants->share);
+	}
+	else if (cost * BUDGET_MARGIN <= walk->budget)
+	{
+		graph_walk_descend(walk, 0, search->first_width, GRAPH_LEAST_WIDTH);
+		widen_filtered_walk(search, share);
+	}
+	else
+		walk->has_given_up = true;
 	return !walk->has_given_up || search->may_list;
 }
 
@@ -191,6 +217,20 @@ passing_row(const Search *search, const GraphSlot *slot)
 			   : (ItemPointerData){{0, 0}, 0};
 }
 
+/* Copies the node that a tenant's member stands for, and returns it.  0 if it was met before. */
+static GraphId
+read_node_of_member(Search *search, GraphId id)
+{
+	Graph *graph = search->graph;
+
+	if (graph->copy->role == GRAPH_TWIN)
+	{
+		id = graph_links(graph, graph->copy)->other;
+		graph_require(graph, id, graph->copy);
+	}
+	return id != 0 && graph_idset_add(&search->nodes, id) ? id : 0;
+}
+
 /* Reads a node again under a lock, for true bounds.  NULL if it has gone. */
 static const Ready *
 make_ready(Search *search, GraphId id)
@@ -201,6 +241,8 @@ make_ready(Search *search, GraphId id)
 	KnnBounds bounds;
 
 	if (!graph_read(graph, id, graph->copy) ||
+		(graph->is_tenant_view && !search->is_listed &&
+		 (id = read_node_of_member(search, id)) == 0) ||
 		!(search->is_listed ? graph_is_row(slot) : graph_is_walkable(slot, 0)) ||
 		(object = graph_object(graph, id, slot)) == NULL)
 		return NULL;
@@ -218,13 +260,17 @@ make_ready(Search *search, GraphId id)
 	return &search->ready[search->ready_count++];
 }
 
-/* Offers a node's row and its twins.  False if vacuum has removed one, and so hidden the rest. */
+/* Offers a node's row and its twins.  False if it cannot reach them all, as when vacuum has removed
+ * one. */
 static bool
 offer_node(Search *search, const Ready *node, KnnBatch *batch)
 {
 	Graph *graph = search->graph;
 	const GraphSlot *slot = graph->copy;
-	uint64 twins_left = graph_slot_count(graph); /* so that a damaged list ends */
+
+	/* So that a damaged list ends, and a tenant does not pay for a long list of others' rows. */
+	uint64 twins_left =
+		graph->is_tenant_view ? (uint64) search->walk->budget : graph_slot_count(graph);
 
 	if (knn_batch_wants(batch, node->tid))
 		knn_batch_add(batch, node->tid, node->bounds);

@@ -1,7 +1,6 @@
 /*
  * sift.c
- *	  Tests a filter on the directory's summaries, and then on the columns of the sheets that are
- *left.
+ *	  Tests a filter on the directory's summaries, then on the columns of the remaining sheets.
  */
 #include "postgres.h"
 
@@ -14,20 +13,12 @@
 /* Slots wait until there are so many, so that the taker can prefetch them. */
 #define GATHERED_SLOTS 256
 
-/* A survey reads up to this many sheets, and at least half as many if there are more. */
-#define SAMPLED_SHEETS 16
-
-/* A sheet that its summary does not rule out. */
-typedef struct Candidate
-{
-	BlockNumber block;
-	uint32 rows;
-	bool all_pass;
-} Candidate;
+/* Each time a survey has found so many more sheets, it passes over two more links after each. */
+#define SHEETS_PER_STRIDE 32
 
 /* Copies the ids of a sheet's entries that pass, and returns how many there are. */
 static int
-sift(Graph *graph, const KnnFilter *filter, Candidate candidate, GraphId *ids)
+sift(Graph *graph, const KnnFilter *filter, GraphSheetRef candidate, GraphId *ids)
 {
 	Buffer buffer = graph_lock_sheet(graph, candidate.block, BUFFER_LOCK_SHARE);
 	uint16 passing[GRAPH_MOST_SHEET_ROWS / 16 + 1];
@@ -57,24 +48,28 @@ sift(Graph *graph, const KnnFilter *filter, Candidate candidate, GraphId *ids)
 	return count;
 }
 
-/* At the end, its count of rows is 0. */
-static Candidate
-next_candidate(GraphDirectoryCursor *cursor, const KnnFilter *filter)
+/* It tests every `stride`th link.  At the end, the count of rows is 0. */
+static GraphSheetRef
+next_candidate(GraphDirectoryCursor *cursor, const KnnFilter *filter, uint32 stride)
 {
 	const GraphSheetLink *link;
 
-	while ((link = graph_directory_next(cursor)) != NULL)
+	for (uint32 left = stride; (link = graph_directory_next(cursor)) != NULL;)
 	{
-		KnnVerdict verdict = knn_filter_summary(filter, link->summary);
+		KnnVerdict verdict;
 
+		if (--left > 0)
+			continue;
+		left = stride;
+		verdict = knn_filter_summary(filter, link->summary);
 		if (verdict != KNN_NONE_PASS && link->rows > 0)
-			return (Candidate){link->block, link->rows, verdict == KNN_ALL_PASS};
+			return (GraphSheetRef){link->block, link->rows, verdict == KNN_ALL_PASS};
 	}
-	return (Candidate){0};
+	return (GraphSheetRef){0};
 }
 
 static void
-prefetch_sheet(const Graph *graph, const KnnFilter *filter, Candidate candidate)
+prefetch_sheet(const Graph *graph, const KnnFilter *filter, GraphSheetRef candidate)
 {
 	const char *page = knn_hinted_page(&graph->hints, candidate.block);
 	const GraphSheet *sheet;
@@ -98,12 +93,12 @@ graph_sift(Graph *graph, const KnnFilter *filter, GraphSlotTaker take, void *arg
 	GraphId ids[GATHERED_SLOTS + GRAPH_MOST_SHEET_ROWS];
 	int count = 0;
 
-	for (Candidate next = next_candidate(cursor, filter); next.rows > 0;)
+	for (GraphSheetRef next = next_candidate(cursor, filter, 1); next.rows > 0;)
 	{
-		Candidate candidate = next;
+		GraphSheetRef candidate = next;
 
 		CHECK_FOR_INTERRUPTS();
-		next = next_candidate(cursor, filter);
+		next = next_candidate(cursor, filter, 1);
 		prefetch_sheet(graph, filter, next);
 		count += sift(graph, filter, candidate, ids + count);
 		if (count >= GATHERED_SLOTS || next.rows == 0)
@@ -116,7 +111,7 @@ graph_sift(Graph *graph, const KnnFilter *filter, GraphSlotTaker take, void *arg
 }
 
 static void
-survey_sample(Graph *graph, const KnnFilter *filter, const Candidate *sample, int count,
+survey_sample(Graph *graph, const KnnFilter *filter, const GraphSheetRef *sample, int count,
 			  GraphSurvey *survey)
 {
 	GraphId ids[GRAPH_MOST_SHEET_ROWS];
@@ -140,39 +135,107 @@ survey_sample(Graph *graph, const KnnFilter *filter, const Candidate *sample, in
 	survey->pages += survey->tested * pages / Max(rows, 1);
 }
 
-/* The sample takes every so many of the sheets in doubt, and halves itself whenever it is full. */
-GraphSurvey
-graph_survey(Graph *graph, const KnnFilter *filter)
+/* The sheet stands for `weight` of the series. */
+static void
+sample_sheet(GraphSheetSample *sample, GraphSheetRef sheet, uint32 weight)
+{
+	uint64 due = TYPEALIGN64(UINT64CONST(1) << sample->halvings, sample->seen);
+
+	if ((sample->seen += weight) <= due)
+		return;
+	if (sample->count == GRAPH_SAMPLED_SHEETS)
+	{
+		for (sample->count = 0; sample->count < GRAPH_SAMPLED_SHEETS / 2; sample->count++)
+			sample->sheets[sample->count] = sample->sheets[(size_t) 2 * sample->count];
+		sample->halvings++;
+	}
+	sample->sheets[sample->count++] = sheet;
+}
+
+void
+graph_survey(Graph *graph, const KnnFilter *filter, GraphSurveyed *surveyed)
 {
 	GraphDirectoryCursor *cursor =
 		graph_directory_begin(graph, filter->ranges, filter->range_count);
-	Candidate sample[SAMPLED_SHEETS];
-	GraphSurvey survey = {0};
-	Candidate candidate;
-	uint64 stride = 1;
-	uint64 seen = 0;
-	int count = 0;
+	GraphSurvey *survey = &surveyed->survey;
+	const GraphSheetSample *doubtful = &surveyed->samples[false];
 
-	while ((candidate = next_candidate(cursor, filter)).rows > 0)
+	memset(surveyed, 0, sizeof(GraphSurveyed));
+	for (uint32 found = 0;; found++)
 	{
-		if (candidate.all_pass)
-		{
-			survey.passing += candidate.rows;
-			continue;
-		}
-		survey.tested += candidate.rows;
-		if ((seen++ & (stride - 1)) != 0)
-			continue;
-		if (count == SAMPLED_SHEETS)
-		{
-			for (count = 0; count < SAMPLED_SHEETS / 2; count++)
-				sample[count] = sample[(size_t) 2 * count];
-			stride *= 2;
-		}
-		sample[count++] = candidate;
+		/* An odd one does not keep step with the tiles. */
+		uint32 stride = 1 + 2 * (found / SHEETS_PER_STRIDE);
+		GraphSheetRef candidate = next_candidate(cursor, filter, stride);
+
+		if (candidate.rows == 0)
+			break;
+		*(candidate.all_pass ? &survey->passing : &survey->tested) +=
+			(double) stride * candidate.rows;
+		sample_sheet(&surveyed->samples[candidate.all_pass], candidate, stride);
 	}
 	pfree(cursor);
-	survey.pages = survey.passing / graph->per_page;
-	survey_sample(graph, filter, sample, count, &survey);
-	return survey;
+	survey->pages = survey->passing / graph->per_page;
+	survey_sample(graph, filter, doubtful->sheets, doubtful->count, survey);
+}
+
+/* Takes evenly spaced ids of a series that comes in stretches. */
+typedef struct Picker
+{
+	GraphId *picked;
+	int count;
+	int most;
+	double step;
+	double next; /* in the coming stretch */
+} Picker;
+
+static void
+pick(Picker *picker, const GraphId *ids, int count)
+{
+	while (picker->next < count && picker->count < picker->most)
+	{
+		picker->picked[picker->count++] = ids[(int) picker->next];
+		picker->next += picker->step;
+	}
+	picker->next -= count;
+}
+
+static void
+pick_from_sheet(Graph *graph, const KnnFilter *filter, GraphSheetRef from, Picker *picker)
+{
+	GraphId ids[GRAPH_MOST_SHEET_ROWS];
+	const GraphSheet *sheet;
+	Buffer buffer;
+
+	if (!from.all_pass)
+	{
+		pick(picker, ids, sift(graph, filter, from, ids));
+		return;
+	}
+	buffer = graph_lock_sheet(graph, from.block, BUFFER_LOCK_SHARE);
+	if (!BufferIsValid(buffer))
+		return;
+	sheet = graph_sheet_on(BufferGetPage(buffer));
+	pick(picker, sheet->ids, (int) sheet->count);
+	UnlockReleaseBuffer(buffer);
+}
+
+int
+graph_seeds(Graph *graph, const KnnFilter *filter, const GraphSurveyed *surveyed, int wanted,
+			GraphId *ids)
+{
+	Picker picker = {.picked = ids, .most = wanted};
+
+	for (size_t kind = 0; kind < lengthof(surveyed->samples); kind++)
+	{
+		const GraphSheetSample *sample = &surveyed->samples[kind];
+		double share = sample->count / Max((double) sample->seen, 1);
+
+		picker.step = Max(surveyed->survey.passing * share / wanted, 1);
+		picker.next = 0;
+		for (int i = 0; i < sample->count; i++)
+			knn_hinted_page(&graph->hints, sample->sheets[i].block);
+		for (int i = 0; i < sample->count && picker.count < wanted; i++)
+			pick_from_sheet(graph, filter, sample->sheets[i], &picker);
+	}
+	return picker.count;
 }

@@ -20,7 +20,36 @@ typedef struct GraphSurvey
 	double pages;	/* of slots that those are on */
 } GraphSurvey;
 
+/* A sheet that its summary does not rule out. */
+typedef struct GraphSheetRef
+{
+	BlockNumber block;
+	uint32 rows;
+	bool all_pass;
+} GraphSheetRef;
+
+#define GRAPH_SAMPLED_SHEETS 16
+
+/* Every so many of a series of sheets.  It halves itself whenever it is full. */
+typedef struct GraphSheetSample
+{
+	uint64 seen;
+	int halvings;
+	int count;
+	GraphSheetRef sheets[GRAPH_SAMPLED_SHEETS];
+} GraphSheetSample;
+
+typedef struct GraphSurveyed
+{
+	GraphSurvey survey;
+	GraphSheetSample samples[2]; /* by all_pass */
+} GraphSurveyed;
+
 /* From the directory and a few sheets.  The same index and filter give the same figures. */
-extern GraphSurvey graph_survey(Graph *graph, const KnnFilter *filter);
+extern void graph_survey(Graph *graph, const KnnFilter *filter, GraphSurveyed *surveyed);
+
+/* Slots that pass, spread over the sampled sheets.  Returns how many: about `wanted`, at most. */
+extern int graph_seeds(Graph *graph, const KnnFilter *filter, const GraphSurveyed *surveyed,
+					   int wanted, GraphId *ids);
 
 #endif

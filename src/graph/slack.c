@@ -229,8 +229,7 @@ sample_quickly(Graph *graph)
 	for (int i = 0; i < ROUGH_QUERIES * TRIES_PER_QUERY && sample.count < ROUGH_QUERIES; i++)
 	{
 		uint64 number = pg_prng_uint64_range(&random, 0, graph_slot_count(graph) - 1);
-		GraphId id = graph_id(graph, graph->meta.first_block + number / graph->per_page,
-							  number % graph->per_page);
+		GraphId id = graph_nth_id(graph, number);
 		const void *object;
 
 		if (!graph_read(graph, id, graph->copy) || !graph_is_node(slot, 0) || graph_is_dead(slot) ||

@@ -18,6 +18,7 @@
 #include "graph/repair.h"
 #include "graph/retire.h"
 #include "graph/sheet.h"
+#include "graph/tenant.h"
 #include "graph/thread.h"
 #include "search/tuning.h"
 
@@ -208,6 +209,16 @@ offer_roomy_pages(void *argument)
 	FreeSpaceMapVacuum(vacuum->graph->index);
 }
 
+/* If nothing could be measured, the next vacuum that can connects and calibrates the graph. */
+static void
+repair(Graph *graph, Graph *view, const GraphIdSet *lost)
+{
+	if (graph_repair(view, lost))
+		return;
+	graph->meta.calibration.nodes = 0;
+	graph_write_meta(graph);
+}
+
 /* The steps in this file's heading, each for the whole graph.  Returns how many rows have gone. */
 static int64
 remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
@@ -224,15 +235,16 @@ remove_dead(Graph *graph, IndexBulkDeleteCallback is_dead, void *argument)
 	if (graph->layout->count > 0 && vacuum.has_dead)
 		graph_sheets_remove(graph, &vacuum.dead);
 	if (vacuum.has_doomed)
+		repair(graph, graph, &vacuum.doomed);
+	if (graph->meta.tenant_degree > 0 && vacuum.has_dead)
 	{
-		/* The next vacuum that can measure then connects and calibrates the graph. */
-		if (!graph_repair(graph, &vacuum.doomed))
-		{
-			graph->meta.calibration.nodes = 0;
-			graph_write_meta(graph);
-		}
-		unthread_doomed(graph);
+		Graph *view = graph_tenant_view(graph);
+
+		graph_find_heirs(view, &vacuum.dead);
+		repair(graph, view, &vacuum.dead);
 	}
+	if (vacuum.has_doomed)
+		unthread_doomed(graph);
 	if (vacuum.has_dead)
 	{
 		/* Pieces go first, so that none is left to name a slot that has been reused. */
@@ -279,6 +291,7 @@ static void
 tune(void *graph)
 {
 	graph_connect(graph);
+	graph_connect_tenants(graph);
 	graph_calibrate(graph);
 }
 

@@ -16,6 +16,7 @@
 /* By inner product, the best router of one cluster is often better than all its neighbours. */
 #define LEAST_PRODUCT_DESCENT_WIDTH 4
 #define PATIENCE_PER_WIDTH 8
+#define SEEDS_TOGETHER 24
 
 /* A glance does not count as a use of its buffer, so one step in this many takes a pin. */
 #define PINNED_STEPS 16
@@ -123,19 +124,26 @@ is_hidden(const GraphWalk *walk, const GraphSlot *slot)
 static inline size_t
 prefetched_bytes(const Graph *graph)
 {
-	return Min(sizeof(GraphSlot) + graph->meta.part_bytes, MOST_PREFETCHED_BYTES);
+	return Min(sizeof(GraphSlot) + graph->links_offset, MOST_PREFETCHED_BYTES);
 }
 
 static inline bool
 is_wanted(const GraphWalk *walk, const GraphSlot *slot)
 {
-	return graph_is_walkable(slot, walk->level) && !is_hidden(walk, slot);
+	return graph_may_visit(walk->graph, slot, walk->level) && !is_hidden(walk, slot);
 }
 
 static inline bool
 is_filtered(const GraphWalk *walk)
 {
 	return unlikely(walk->filter != NULL) && walk->level == 0;
+}
+
+/* Whether the beam takes only some of the nodes. */
+static inline bool
+is_choosy(const GraphWalk *walk)
+{
+	return is_filtered(walk) || unlikely(walk->graph->is_tenant_view);
 }
 
 static inline uint32
@@ -180,10 +188,21 @@ node_passes(GraphWalk *walk, const GraphSlot *slot)
 {
 	Graph *graph = walk->graph;
 
-	if (slot == NULL || !graph_is_walkable(slot, 0))
+	if (slot == NULL ||
+		!(graph->is_tenant_view ? graph_may_link(graph, slot, 0) : graph_is_walkable(slot, 0)))
 		return false;
-	if (row_passes(walk, slot))
+	if (walk->filter == NULL || row_passes(walk, slot))
 		return true;
+
+	/* In a tenant view a twin may stand for its node, and for the other twins. */
+	if (slot->role == GRAPH_TWIN)
+	{
+		slot = graph_glance(graph, graph_links(graph, slot)->other);
+		if (slot == NULL || !graph_is_walkable(slot, 0))
+			return false;
+		if (row_passes(walk, slot))
+			return true;
+	}
 	for (GraphId twin = graph_links(graph, slot)->other; twin != 0; walk->twins_read++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -215,7 +234,7 @@ consider(GraphWalk *walk, GraphEntry entry, const GraphSlot *slot)
 		graph_queue_append(&walk->reserve, entry);
 		return;
 	}
-	if (is_filtered(walk))
+	if (is_choosy(walk))
 	{
 		enter_filtered(walk, entry, slot);
 		return;
@@ -244,9 +263,10 @@ question_link(Graph *graph, GraphId from, GraphId to)
 {
 	const GraphLinks *links = graph_links(graph, graph->copy);
 
-	if (from == 0 || (graph_read(graph, from, graph->copy) &&
-					  (links->next == to || links->other == to ||
-					   graph_has_edge(links->edges, (int) graph->meta.degree, to))))
+	if (from == 0 ||
+		(graph_read(graph, from, graph->copy) &&
+		 (links->next == to || links->other == to ||
+		  graph_has_edge(graph_edges(graph, graph->copy), (int) graph->meta.degree, to))))
 		graph_bad_link(graph, from, to);
 }
 
@@ -299,6 +319,8 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 			objects[found++] = slots[i]->part;
 		}
 	}
+	if (found == 0)
+		return;
 	knn_code_distance_measure_many(&walk->code_distance, objects, found, measures);
 	for (int i = 0; i < found; i++)
 		consider(walk, graph_entry(measures[i], ids[i]), slots[i]);
@@ -315,7 +337,7 @@ prefetch_links(const Graph *graph, GraphId id)
 	if (guess == NULL)
 		return;
 	__builtin_prefetch(guess);
-	knn_prefetch((const char *) graph_links(graph, guess),
+	knn_prefetch((const char *) graph_edges(graph, guess) - sizeof(GraphLinks),
 				 sizeof(GraphLinks) + sizeof(GraphId) * graph->meta.degree);
 }
 
@@ -327,19 +349,22 @@ follow_edges(GraphWalk *walk, GraphId id)
 	bool pinned = ++walk->steps % PINNED_STEPS == 0;
 	const GraphSlot *slot = graph_confirm(graph, id, pinned ? NULL : graph_guess(graph, id));
 	GraphId fresh[GRAPH_MAX_DEGREE + 1];
-	const volatile GraphLinks *links;
+	const volatile GraphId *edges;
 	GraphId to;
 	int count = 0;
 
-	if (slot == NULL || !graph_is_walkable(slot, walk->level))
+	if (slot == NULL || !graph_may_visit(graph, slot, walk->level))
 		return;
-	links = graph_links(graph, slot);
-	for (uint32 i = 0; i < graph->meta.degree && (to = links->edges[i]) != 0; i++)
+	edges = graph_edges(graph, slot);
+	for (uint32 i = 0; i < graph->meta.degree && (to = edges[i]) != 0; i++)
 	{
 		fresh[count] = to;
 		count += graph_idset_add(&walk->seen, to);
 	}
-	if ((to = links->next) != 0 && graph_idset_add(&walk->seen, to))
+	to = unlikely(graph->is_tenant_view)
+			 ? graph_leader(graph, slot)
+			 : *(const volatile GraphId *) &graph_links(graph, slot)->next;
+	if (to != 0 && graph_idset_add(&walk->seen, to))
 		fresh[count++] = to;
 	if (walk->frontier.count > 0)
 		prefetch_links(graph, walk->frontier.items[0].id);
@@ -366,6 +391,10 @@ converge(GraphWalk *walk)
 			graph_heap_push(&walk->found, entry);
 		follow_edges(walk, entry.id);
 	}
+
+	/* A tenant has no thread, so the rows that are wanted may be out of reach. */
+	if (unlikely(walk->graph->is_tenant_view) && is_filtered(walk))
+		walk->has_given_up |= walk->beam.count < walk->width;
 }
 
 static void
@@ -376,6 +405,17 @@ set_width(GraphWalk *walk, int width)
 	walk->bound = walk->beam_bound = PG_UINT64_MAX;
 	if (walk->beam.count == walk->width)
 		set_bound(walk);
+}
+
+static void
+begin_level(GraphWalk *walk, int level, int width)
+{
+	walk->found.count = walk->beam.count = walk->frontier.count = 0;
+	walk->evicted.count = walk->reserve.count = 0;
+	walk->level = level;
+	walk->first_step = walk->steps;
+	walk->failing_steps = 0;
+	set_width(walk, width);
 }
 
 /* Starts a level from its entry, and from below the nearest routers of the level above. */
@@ -389,12 +429,7 @@ search_level(GraphWalk *walk, int level, int width)
 
 	while (count < MOST_DESCENT_WIDTH && (size_t) count < walk->width && walk->found.count > 0)
 		routers[count++] = graph_heap_pop(&walk->found).id;
-	walk->found.count = walk->beam.count = walk->frontier.count = 0;
-	walk->evicted.count = walk->reserve.count = 0;
-	walk->level = level;
-	walk->first_step = walk->steps;
-	walk->failing_steps = 0;
-	set_width(walk, width);
+	begin_level(walk, level, width);
 
 	for (int i = 0; i < count; i++)
 	{
@@ -452,6 +487,25 @@ graph_walk_start(GraphWalk *walk, int level, int width)
 }
 
 void
+graph_walk_from(GraphWalk *walk, const GraphId *seeds, int count, int width)
+{
+	graph_idset_clear(&walk->seen, walk->graph, (int64) (width + 16) * GRAPH_MEASURES_PER_WIDTH);
+	walk->slack.share = 0;
+	begin_level(walk, 0, width);
+	for (int i = 0; i < count;)
+	{
+		GraphId fresh[SEEDS_TOGETHER];
+		int found = 0;
+
+		for (; i < count && found < SEEDS_TOGETHER; i++)
+			if (seeds[i] != 0 && graph_idset_add(&walk->seen, seeds[i]))
+				fresh[found++] = seeds[i];
+		measure_all(walk, 0, fresh, found);
+	}
+	converge(walk);
+}
+
+void
 graph_walk_widen(GraphWalk *walk, int width)
 {
 	size_t evicted = walk->evicted.count;
@@ -470,7 +524,7 @@ graph_walk_widen(GraphWalk *walk, int width)
 
 		if (entry.rank >= walk->bound)
 			graph_queue_append(&walk->reserve, entry);
-		else if (is_filtered(walk))
+		else if (is_choosy(walk))
 			enter_filtered(walk, entry, graph_glance(walk->graph, entry.id));
 		else
 		{

@@ -6,7 +6,8 @@
  * none is left.  It forgets no node, so it can go on with a greater width.  It holds no pin.
  *
  * Under a filter, the beam has only nodes that stand for a row that passes.  The walk goes through
- * the others, so it follows every node that is nearer than the beam's last.
+ * the others, so it follows every node that is nearer than the beam's last.  In a tenant view,
+ * followers and the slots that vacuum is removing count as failing.
  */
 #ifndef KNN_GRAPH_WALK_H
 #define KNN_GRAPH_WALK_H
@@ -21,6 +22,8 @@
 
 /* About how many nodes a walk measures for each unit of width. */
 #define GRAPH_MEASURES_PER_WIDTH 24
+
+#define GRAPH_MOST_SEEDS 256
 
 /* About what a wide walk holds for each node whose edges it has followed. */
 #define GRAPH_BYTES_PER_STEP 320
@@ -74,6 +77,9 @@ extern void graph_walk_start(GraphWalk *walk, int level, int width);
 
 /* The same, but it searches that level with a beam of another width. */
 extern void graph_walk_descend(GraphWalk *walk, int level, int width, int beam);
+
+/* Searches level 0 from these slots, of which there may be at most GRAPH_MOST_SEEDS. */
+extern void graph_walk_from(GraphWalk *walk, const GraphId *seeds, int count, int width);
 
 extern void graph_walk_widen(GraphWalk *walk, int width);
 

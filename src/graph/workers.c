@@ -22,6 +22,7 @@
 #include "graph/arena.h"
 #include "graph/workers.h"
 #include "graph/link.h"
+#include "graph/tenant.h"
 
 #define KEY_ORDERS UINT64CONST(0x4B4E4E4700000001)
 #define KEY_ARENA UINT64CONST(0x4B4E4E4700000002)
@@ -43,8 +44,8 @@ typedef struct Orders
 	GraphMeta meta;
 	bool is_part;
 	BlockNumber length;
-	uint64 slots;
-	uint64 stride; /* has no factor in common with `slots`, so its multiples meet them all */
+	bool in_tenants; /* it is their edges' turn */
+	GraphStretch slots;
 	pg_atomic_uint64 taken;
 	pg_atomic_uint64 linked;
 } Orders;
@@ -64,25 +65,35 @@ common_factor(uint64 a, uint64 b)
 	return a;
 }
 
-static void
-plan_work(Orders *orders, const Graph *graph)
+/* A stretch in a scattered order. */
+typedef struct Scatter
 {
-	orders->meta = graph->meta;
-	orders->is_part = graph->is_part;
-	orders->length = graph->length;
-	orders->slots = graph_slot_count(graph);
-	orders->stride = (uint64) ((double) orders->slots * GOLDEN_SECTION);
-	while (common_factor(orders->stride, orders->slots) != 1)
-		orders->stride++;
-	pg_atomic_write_u64(&orders->taken, 0);
+	GraphStretch slots;
+	uint64 stride; /* has no factor in common with their count, so its multiples meet them all */
+} Scatter;
+
+static Scatter
+scatter_of(GraphStretch slots)
+{
+	Scatter scatter = {slots, (uint64) ((double) slots.count * GOLDEN_SECTION)};
+
+	while (common_factor(scatter.stride, slots.count) != 1)
+		scatter.stride++;
+	return scatter;
+}
+
+/* Both factors are below 2^32. */
+static GraphId
+scattered_id(const Graph *graph, const Scatter *scatter, uint64 turn)
+{
+	return graph_nth_id(graph,
+						scatter->slots.first + turn * scatter->stride % scatter->slots.count);
 }
 
 static bool
-link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void **object)
+link_slot(GraphLinker *linker, GraphId id, GraphSlot *slot, void **object)
 {
 	Graph *graph = linker->graph;
-	GraphId id = graph_id(graph, graph->meta.first_block + number / graph->per_page,
-						  number % graph->per_page);
 	const void *stored;
 
 	if (!graph_read(graph, id, slot) || slot->role != GRAPH_LOOSE || slot->level > 0)
@@ -95,26 +106,55 @@ link_slot(GraphLinker *linker, uint64 number, GraphSlot *slot, void **object)
 	return true;
 }
 
+/*
+ * The tenants take turns, so only one at a time need be in memory.  Its first rows are the seeds,
+ * since the sheets would name rows that are not linked yet.
+ */
 static void
-work(Orders *orders, Graph *graph)
+link_in_tenant(GraphLinker *linker, GraphStretch rows, Scatter *tenant, uint64 number)
 {
+	Graph *view = linker->graph;
+	uint64 turn;
+
+	if (number >= tenant->slots.first + tenant->slots.count)
+	{
+		*tenant = scatter_of(graph_group_around(view, rows, number));
+		linker->seed_count = 0;
+	}
+	if ((turn = number - tenant->slots.first) == 0)
+		return;
+	for (int count = (int) Min(turn, (uint64) graph_seed_count((double) turn));
+		 linker->seed_count < count; linker->seed_count++)
+		linker->seeds[linker->seed_count] = scattered_id(view, tenant, linker->seed_count);
+	graph_link_in_tenant(linker, scattered_id(view, tenant, turn), true);
+}
+
+static void
+work(Orders *orders, Graph *whole)
+{
+	Graph *graph = orders->in_tenants ? graph_tenant_view(whole) : whole;
+	GraphStretch slots = orders->slots;
+	Scatter scatter = orders->in_tenants ? (Scatter){0} : scatter_of(slots);
 	GraphLinker *linker = graph_linker_create(graph);
 	GraphSlot *slot = graph_new_slot(graph);
 	void *object = knn_object_room(&graph->codec);
 	uint64 first;
 
-	while ((first = pg_atomic_fetch_add_u64(&orders->taken, SLOTS_PER_TURN)) < orders->slots)
+	while ((first = pg_atomic_fetch_add_u64(&orders->taken, SLOTS_PER_TURN)) < slots.count)
 	{
 		int64 linked = 0;
 
 		CHECK_FOR_INTERRUPTS();
 		graph_refresh_length(graph);
-
-		/* Both factors are below 2^32. */
-		for (uint64 i = first; i < Min(first + SLOTS_PER_TURN, orders->slots); i++)
-			linked += link_slot(linker, i * orders->stride % orders->slots, slot, &object);
+		for (uint64 i = first; i < Min(first + SLOTS_PER_TURN, slots.count); i++)
+		{
+			if (orders->in_tenants)
+				link_in_tenant(linker, slots, &scatter, slots.first + i);
+			else
+				linked += link_slot(linker, scattered_id(graph, &scatter, i), slot, &object);
+		}
 		linked = (int64) pg_atomic_add_fetch_u64(&orders->linked, linked);
-		if (!IsParallelWorker())
+		if (!IsParallelWorker() && linked > 0)
 			pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, linked);
 	}
 }
@@ -217,12 +257,18 @@ graph_workers_begin(GraphWorkers *workers, const Graph *graph, BlockNumber pages
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, 0);
 }
 
-void
-graph_workers_link(GraphWorkers *workers, Graph *graph)
+static void
+work_together(GraphWorkers *workers, Graph *graph, GraphStretch slots, bool in_tenants)
 {
+	Orders *orders = workers->orders;
 	MemoryContext before;
 
-	plan_work(workers->orders, graph);
+	orders->meta = graph->meta;
+	orders->is_part = graph->is_part;
+	orders->length = graph->length;
+	orders->in_tenants = in_tenants;
+	orders->slots = slots;
+	pg_atomic_write_u64(&orders->taken, 0);
 	if (workers->context != NULL)
 	{
 		if (workers->launched)
@@ -234,10 +280,22 @@ graph_workers_link(GraphWorkers *workers, Graph *graph)
 	}
 	before = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "knn linking", ALLOCSET_DEFAULT_SIZES));
-	work(workers->orders, graph);
+	work(orders, graph);
 	MemoryContextDelete(MemoryContextSwitchTo(before));
 	if (workers->context != NULL)
 		WaitForParallelWorkersToFinish(workers->context);
+}
+
+void
+graph_workers_link(GraphWorkers *workers, Graph *graph)
+{
+	work_together(workers, graph, (GraphStretch){0, graph_slot_count(graph)}, false);
+}
+
+void
+graph_workers_link_tenants(GraphWorkers *workers, Graph *graph, GraphStretch rows)
+{
+	work_together(workers, graph, rows, true);
 }
 
 void

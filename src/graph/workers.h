@@ -5,7 +5,7 @@
 #ifndef KNN_GRAPH_WORKERS_H
 #define KNN_GRAPH_WORKERS_H
 
-#include "graph/graph.h"
+#include "graph/groups.h"
 
 typedef struct GraphWorkers
 {
@@ -29,6 +29,10 @@ extern void graph_workers_begin(GraphWorkers *workers, const Graph *graph, Block
 
 /* Links the loose rows of a graph that is attached to that memory. */
 extern void graph_workers_link(GraphWorkers *workers, Graph *graph);
+
+/* Then links the same rows within their tenants. */
+extern void graph_workers_link_tenants(GraphWorkers *workers, Graph *graph, GraphStretch rows);
+
 extern void graph_workers_end(GraphWorkers *workers);
 
 #endif
