@@ -12,6 +12,7 @@
 #include "graph/allocate.h"
 #include "graph/method.h"
 #include "graph/sheet.h"
+#include "page/read_ahead.h"
 #include "page/unpinned.h"
 #include "search/calibrate.h"
 
@@ -167,6 +168,7 @@ make_graph(Relation index, const GraphMeta *meta, const float *origin, BlockNumb
 		.hints = knn_hints_of(index),
 		.buffer_tag = knn_unpinned_tag(index, knn_unpinned_reads),
 		.length = length,
+		.misses = knn_misses(),
 		.meta = *meta,
 		.codec = {knn_space_of(index), meta->coding, origin},
 

@@ -30,6 +30,7 @@ typedef struct Graph
 	bool is_published;	/* the metapage has held its salt */
 	bool is_retired;	/* and was found to hold it no longer, so the graph had no rows left */
 	BlockNumber length; /* as last seen */
+	int64 misses;		/* knn_misses() when it was opened, or last read ahead */
 
 	GraphMeta meta;
 	KnnCodec codec;

@@ -121,9 +121,11 @@ offer_sifted(void *argument, const GraphId *ids, int count)
 	pass->count = count;
 	for (int i = 0; i < SLOTS_AHEAD; i++)
 		prefetch_slot(pass, i);
-	for (int i = 0; i < pass->count;)
+	for (int i = 0, read_ahead = 0; i < pass->count;)
 	{
 		CHECK_FOR_INTERRUPTS();
+		if (i >= read_ahead)
+			read_ahead = i + graph_read_ahead(graph, ids + i, count - i);
 		if (!graph->has_pieces)
 			i = offer_page(pass, i);
 		else

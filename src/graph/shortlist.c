@@ -72,13 +72,16 @@ static void
 measure_sifted(void *argument, const GraphId *ids, int count)
 {
 	Shortlist *list = argument;
-	const Graph *graph = list->walk->graph;
+	Graph *graph = list->walk->graph;
+	int read_ahead = 0; /* up to here */
 
 	graph_prefetch_objects(graph, ids, Min(count, MEASURED_TOGETHER));
 	for (int i = 0; i < count; i += MEASURED_TOGETHER)
 	{
 		int next = Min(i + MEASURED_TOGETHER, count);
 
+		if (i >= read_ahead)
+			read_ahead = i + graph_read_ahead(graph, ids + i, count - i);
 		graph_prefetch_objects(graph, ids + next, Min(count - next, MEASURED_TOGETHER));
 		measure_together(list, ids + i, next - i);
 	}

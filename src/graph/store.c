@@ -190,6 +190,37 @@ graph_require(Graph *graph, GraphId id, GraphSlot *copy)
 		graph_bad_link(graph, id, id);
 }
 
+static bool
+seems_in_memory(const Graph *graph, BlockNumber block)
+{
+	Buffer buffer = *knn_hint_slot(&graph->hints, block);
+
+	return block < graph->arena.count ||
+		   (buffer != InvalidBuffer &&
+			knn_unpinned_holds(knn_unpinned_page(buffer), &graph->buffer_tag, block));
+}
+
+/* The ids may come from a glance.  A vacuum reads nothing ahead, since that would use its ring. */
+int
+graph_start_reads(Graph *graph, const GraphId *ids, int count)
+{
+	BlockNumber blocks[GRAPH_MOST_READ_AHEAD];
+	int missing = 0;
+
+	count = Min(count, GRAPH_MOST_READ_AHEAD);
+	graph->misses = knn_misses();
+	for (int i = 0; i < count && graph->hints.ring == NULL; i++)
+	{
+		BlockNumber block = graph_block(graph, ids[i]);
+
+		if (block < graph->length && !seems_in_memory(graph, block))
+			blocks[missing++] = block;
+	}
+	if (missing > 1)
+		knn_read_ahead(graph->index, blocks, missing);
+	return count;
+}
+
 /* Assembles a slot's object in graph->object.  False if it is not valid, or a piece has gone. */
 static bool
 gather_pieces(Graph *graph, GraphId id, const GraphSlot *slot)

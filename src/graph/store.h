@@ -13,6 +13,7 @@
 
 #include "graph/graph.h"
 #include "page/edit.h"
+#include "page/read_ahead.h"
 #include "page/unpinned.h"
 
 #define GRAPH_MOST_HELD 3
@@ -125,6 +126,20 @@ static inline const GraphSlot *
 graph_glance(Graph *graph, GraphId id)
 {
 	return graph_confirm(graph, id, graph_guess(graph, id));
+}
+
+#define GRAPH_MOST_READ_AHEAD 64
+
+extern int graph_start_reads(Graph *graph, const GraphId *ids, int count);
+
+/*
+ * If a block has had to be read since the last time, starts to read the pages of the first of these
+ * slots together, and returns for how many.  Otherwise 0.  No page may be locked.
+ */
+static inline int
+graph_read_ahead(Graph *graph, const GraphId *ids, int count)
+{
+	return likely(knn_misses() == graph->misses) ? 0 : graph_start_reads(graph, ids, count);
 }
 
 /* Goes through the pages of slots in order, a copy of one at a time. */

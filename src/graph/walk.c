@@ -302,6 +302,7 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 	const void *objects[GRAPH_MAX_DEGREE + 1];
 	double measures[GRAPH_MAX_DEGREE + 1];
 	size_t bytes = prefetched_bytes(graph);
+	int read_ahead = 0; /* up to here */
 	int found = 0;
 
 	for (int i = 0; i < count; i++)
@@ -311,7 +312,11 @@ measure_all(GraphWalk *walk, GraphId from, GraphId *ids, int count)
 	{
 		if (unlikely(graph->has_pieces || slots[i] == NULL ||
 					 !graph_guess_is_right(graph, ids[i], slots[i])))
+		{
+			if (i >= read_ahead)
+				read_ahead = i + graph_read_ahead(graph, ids + i, count - i);
 			measure_slowly(walk, from, ids[i], slots[i]);
+		}
 		else if (likely(is_wanted(walk, slots[i])))
 		{
 			ids[found] = ids[i];
