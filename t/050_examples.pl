@@ -35,13 +35,16 @@ sub try_searches
 
 		is(printed($database, $search->{sql}), $search->{result}, $name);
 		like($node->safe_psql($database, "EXPLAIN $search->{sql}"),
-			qr/Order By:|Index Cond:/, "$name: by an index");
+			qr/Order By:|Index Cond: .*<</, "$name: by an index");
+		like($node->safe_psql($database, "$search->{sql} SELECT searches, rows_returned FROM knn_stats()"),
+			qr/^1\|\d\d?\z/m, "$name: by one short search")
+		  if $search->{sql} =~ /FROM chunks/;
 	}
 	is( $node->safe_psql(
 			$database, q{
 			SELECT count(knn_check(indexrelid, true)::text)
-			FROM pg_stat_user_indexes}),
-		scalar(() = $page =~ /^CREATE INDEX/mg),
+			FROM pg_stat_user_indexes WHERE pg_get_indexdef(indexrelid) ~ 'USING knn_'}),
+		scalar(() = $page =~ /^CREATE INDEX.* USING knn_/mg),
 		"$database: the indexes are whole");
 	return;
 }
