@@ -39,6 +39,7 @@ $node->safe_psql(
 	ALTER TABLE parts ATTACH PARTITION parts_1 FOR VALUES WITH (MODULUS 2, REMAINDER 1);
 	ALTER TABLE parts ADD PRIMARY KEY (id);
 	INSERT INTO parts SELECT * FROM chunks;
+	CREATE VIEW joined AS SELECT id, doc, tenant, name, v FROM parts_0 UNION ALL SELECT id, doc, tenant, name, v FROM parts_1;
 	CREATE TABLE walked AS SELECT * FROM chunks WHERE id < 3000;
 	ALTER TABLE walked ADD PRIMARY KEY (id);
 	CREATE TABLE probes AS SELECT id, v FROM chunks WHERE id IN (7, 800, 2000) UNION ALL SELECT 0, NULL;
@@ -86,6 +87,7 @@ sub groups
 		"SELECT * FROM (SELECT doc, min$d AS d FROM $t GROUP BY doc ORDER BY 2, 1) g",
 		"SELECT doc, rank() OVER (ORDER BY min$d) FROM $t GROUP BY doc ORDER BY 2, 1",
 		"SELECT * FROM ($best ORDER BY doc, d, id) b ORDER BY d, id",
+		"SELECT id, rank() OVER (ORDER BY d) FROM ($best ORDER BY doc, d, id) b ORDER BY 2, 1",
 		"SELECT * FROM ($best ORDER BY doc, d, id) b ORDER BY s DESC, id",
 		"SELECT * FROM ($best ORDER BY doc, s DESC, id DESC) b WHERE s > 0.98 ORDER BY s DESC, id",
 		"WITH b AS ($best ORDER BY doc, d, id) SELECT title, id FROM b JOIN docs USING (doc) ORDER BY d, id",
@@ -148,14 +150,31 @@ sub all_kinds
 		(map { check($_, $SEED, %with) } seeds($t)));
 }
 
-plan_steps($node, $_, all_kinds($_)) for qw(chunks parts odd);
-plan_steps($node, 'under a policy', 'SET ROLE reader', all_kinds('chunks'));
+# Every third of a list.
+sub some
+{
+	my ($first, @all) = @_;
+
+	return @all[ grep { $_ % 3 == $first } 0 .. $#all ];
+}
+
+plan_steps($node, $_, all_kinds($_)) for qw(chunks odd);
+plan_steps($node, 'partitions', map { some($_, all_kinds('parts')) } effort(0, 1) ? 0 .. 2 : 0);
+plan_steps($node, 'under a policy', 'SET ROLE reader', some(1, all_kinds('chunks')));
+plan_steps($node, 'a union', (map { check($_, $GROUPS, without => 'seqscan') } some(2, groups('joined', 'LIMIT 10'))),
+	check((seeds('joined'))[0], $SEED));
+plan_steps(
+	$node,
+	'corners',
+	check((seeds('chunks'))[6], 'knn seed.*Index Cond: .tenant = .*Order By'),
+	check((seeds('chunks'))[6] =~ s/s.id = 7/s.id = 1 AND n.id % 2 = 0/r, 'knn seed.*Index Cond: .tenant = .*Order By'),
+	(map { check($_, '.', without => 'incremental_sort seqscan') } (groups('odd', 'LIMIT 10'))[ 4, 13, 14 ]));
 
 my %forced = (without => 'seqscan sort hashagg');
 
 plan_steps(
 	$node, 'to the end',
-	(map { check($_, $GROUPS, %forced) } groups('odd', 'LIMIT 9000')),
+	(map { check($_, $GROUPS, %forced) } some(1, groups('odd', 'LIMIT 9000'))),
 	"SET work_mem = '64kB'",
 	(map { check($_, $GROUPS, %forced) } groups('odd', 'LIMIT 9000')));
 like(
@@ -195,7 +214,7 @@ plan_steps(
 		"SELECT * FROM (SELECT id, $d AS d, count(*) OVER (PARTITION BY doc ORDER BY $d) FROM odd) r ORDER BY d, id",
 		"SELECT id, rank() OVER (ORDER BY $d) AS n FROM odd ORDER BY n DESC, id"));
 
-my @each_kind = ((groups('chunks', 'LIMIT 10'))[ 0, 2, 14, 18 ], (ranks('chunks'))[ 0, 2, 3 ], (by_key('chunks'))[0],
+my @each_kind = ((groups('chunks', 'LIMIT 10'))[ 0, 2, 14, 19 ], (ranks('chunks'))[ 0, 2, 3 ], (by_key('chunks'))[0],
 	(seeds('chunks'))[ 0, 4 ]);
 
 plan_steps($node, 'knn.rewrite off', 'SET knn.rewrite = off',

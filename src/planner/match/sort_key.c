@@ -80,6 +80,21 @@ knn_is_sorted_by(const Path *path, const PathKey *key)
 	return path->pathkeys != NIL && linitial(path->pathkeys) == key;
 }
 
+Relids
+knn_tables_in(Expr *expression)
+{
+	Relids tables = NULL;
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause((Node *) expression, PVC_INCLUDE_PLACEHOLDERS))
+	{
+		if (!IsA(lfirst(cell), Var))
+			return NULL;
+		tables = bms_add_member(tables, lfirst_node(Var, cell)->varno);
+	}
+	return tables;
+}
+
 typedef struct Replacing
 {
 	Node *part;

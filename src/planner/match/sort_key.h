@@ -30,6 +30,9 @@ extern PathKey *knn_pathkey_of(PlannerInfo *root, const KnnSortKey *key);
 /* Whether a path's first pathkey is this one. */
 extern bool knn_is_sorted_by(const Path *path, const PathKey *key);
 
+/* The tables whose columns an expression has; NULL if it has a placeholder. */
+extern Relids knn_tables_in(Expr *expression);
+
 /* A copy of the expression, with `replacement` wherever it has `part`. */
 extern Expr *knn_replace_part(void *expression, void *part, void *replacement);
 

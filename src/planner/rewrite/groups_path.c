@@ -85,6 +85,8 @@ knn_break_ties(PlannerInfo *root, RelOptInfo *rel, Path *input, List *pathkeys)
 
 	if (list_length(all) == 1)
 		return input;
+	if (!enable_incremental_sort)
+		return (Path *) create_sort_path(root, rel, input, all, -1);
 	return (Path *) create_incremental_sort_path(root, rel, input, all, 1, -1);
 }
 

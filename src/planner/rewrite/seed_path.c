@@ -15,6 +15,7 @@
 #include "optimizer/paramassign.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 #include "optimizer/tlist.h"
 
 #include "planner/nodes/seed_node.h"
@@ -58,15 +59,103 @@ knn_without_seeds(PlannerInfo *root, KnnStreamTable *table, Expr *expression)
 	return expression;
 }
 
+static bool
+is_filter_column(PlannerInfo *root, RelOptInfo *rel, EquivalenceClass *class,
+				 EquivalenceMember *member, void *column)
+{
+	const KnnColumn *filter = column;
+
+	return match_index_to_operand((Node *) member->em_expr, filter->position, filter->index);
+}
+
+/* With a parameter for the other side; NULL unless that is a seed's. */
+static RestrictInfo *
+make_seed_condition(PlannerInfo *root, KnnStreamTable *table, RelOptInfo *rel,
+					RestrictInfo *equality, Relids seeds)
+{
+	OpExpr *test = (OpExpr *) copyObject(equality->clause);
+	bool on_left = bms_equal(equality->left_relids, rel->relids);
+	ListCell *other = list_nth_cell(test->args, on_left ? 1 : 0);
+	Relids others = on_left ? equality->right_relids : equality->left_relids;
+
+	if (!bms_is_subset(others, seeds) || knn_tables_in(lfirst(other)) == NULL ||
+		!restriction_is_securely_promotable(equality, rel))
+		return NULL;
+	lfirst(other) = knn_without_seeds(root, table, lfirst(other));
+	return make_simple_restrictinfo(root, (Expr *) test);
+}
+
+List *
+knn_offer_seed_conditions(PlannerInfo *root, KnnStreamTable *table, List *columns)
+{
+	Relids seeds =
+		bms_del_member(knn_tables_in(knn_stream_of(root)->scan.expression), (int) table->position);
+	List *conditions = NIL;
+	ListCell *cell;
+
+	foreach (cell, columns)
+	{
+		const KnnColumn *searched = lfirst(cell);
+		IndexOptInfo *index = searched->index;
+		List *equalities = NIL;
+		ListCell *equality;
+
+		for (int i = 0; searched->distance->native && i < index->nkeycolumns; i++)
+			if (i != searched->position && index->rel->has_eclass_joins)
+				equalities =
+					list_concat(equalities, generate_implied_equalities_for_column(
+												root, index->rel, is_filter_column,
+												&(KnnColumn){.index = index, .position = i}, NULL));
+		foreach (equality, equalities)
+		{
+			RestrictInfo *condition =
+				make_seed_condition(root, table, index->rel, lfirst(equality), seeds);
+
+			if (condition == NULL)
+				continue;
+			conditions = lappend(conditions, condition);
+			index->indrestrictinfo = lappend(list_copy(index->indrestrictinfo), condition);
+		}
+	}
+	return conditions;
+}
+
+/* The planner has not counted a seed's conditions in a path's rows. */
+static void
+count_seed_conditions(PlannerInfo *root, Path *path, List *conditions)
+{
+	Path *scan = path;
+	ListCell *cell;
+
+	while (IsA(scan, CustomPath))
+		scan = linitial(((CustomPath *) scan)->custom_paths);
+	foreach (cell, IsA(scan, IndexPath) ? ((IndexPath *) scan)->indexclauses : NIL)
+	{
+		RestrictInfo *condition = lfirst_node(IndexClause, cell)->rinfo;
+
+		if (list_member_ptr(conditions, condition))
+			scan->rows = clamp_row_est(
+				scan->rows * clause_selectivity(root, (Node *) condition, 0, JOIN_INNER, NULL));
+	}
+	for (; path != scan; path = linitial(((CustomPath *) path)->custom_paths))
+		path->rows = scan->rows;
+}
+
 void
-knn_set_searches_aside(PlannerInfo *root, RelOptInfo *rel, KnnStreamTable *table)
+knn_set_searches_aside(PlannerInfo *root, RelOptInfo *rel, KnnStreamTable *table, List *conditions)
 {
 	Path *best = knn_best_sorted_path(rel->pathlist, table->key, knn_stream_of(root)->rows);
 	int count = list_length(rel->pathlist);
 	ListCell *cell;
 
+	foreach (cell, conditions != NIL ? rel->indexlist : NIL)
+		lfirst_node(IndexOptInfo, cell)->indrestrictinfo =
+			list_difference_ptr(lfirst_node(IndexOptInfo, cell)->indrestrictinfo, conditions);
 	if (best != NULL)
+	{
+		count_seed_conditions(root, best, conditions);
 		table->searches = lappend(table->searches, best);
+	}
 	foreach (cell, rel->pathlist)
 		if (knn_is_sorted_by(lfirst(cell), table->key))
 			rel->pathlist = foreach_delete_current(rel->pathlist, cell);

@@ -65,15 +65,18 @@ copy_window(const RelOptInfo *rel, Path *input)
 
 /* The window ends at its run condition, which the planner takes no account of. */
 static Path *
-stream_ranks(PlannerInfo *root, const KnnStream *stream, RelOptInfo *rel, Path *input)
+stream_ranks(PlannerInfo *root, const KnnStream *stream, const KnnWindow *window, RelOptInfo *rel,
+			 Path *input)
 {
 	const KnnSortKey *output = &stream->window.output;
 	Path *path;
 
 	input = knn_break_ties(root, rel, input, root->window_pathkeys);
-	if (output->expression == NULL)
+
+	/* Another function may read the whole window, and must then find every row there. */
+	if (window->only_ranks && output->expression == NULL)
 		input = knn_wrap_window_input(root, input, NULL, stream->count, false);
-	else if (stream->reader != 0 && knn_follows_rank(output))
+	else if (window->only_ranks && stream->reader != 0 && knn_follows_rank(output))
 		input = knn_wrap_window_input(root, input, stream->offset, stream->count, true);
 	path = copy_window(rel, input);
 	if (path != NULL && output->expression == NULL)
@@ -87,9 +90,9 @@ stream_window(PlannerInfo *root, const KnnStream *stream, RelOptInfo *rel, Path 
 {
 	KnnWindow window;
 
-	if (stream->window.kind == KNN_STAGE_RANKS)
-		return stream_ranks(root, stream, rel, input);
 	knn_find_window(root, &window);
+	if (stream->window.kind == KNN_STAGE_RANKS)
+		return stream_ranks(root, stream, &window, rel, input);
 	return knn_create_groups_path(root, rel, &stream->window, input, &window);
 }
 
@@ -108,8 +111,9 @@ break_tied_ranks(PlannerInfo *root, RelOptInfo *rel, Path *ranked)
 {
 	Path *path = knn_break_ties(root, rel, ranked, root->sort_pathkeys);
 
-	path->startup_cost =
-		ranked->startup_cost + (path->total_cost - ranked->startup_cost) / path->rows;
+	if (IsA(path, IncrementalSortPath))
+		path->startup_cost =
+			ranked->startup_cost + (path->total_cost - ranked->startup_cost) / path->rows;
 	return path;
 }
 

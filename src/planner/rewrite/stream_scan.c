@@ -20,22 +20,6 @@
 #include "planner/rewrite/seed_path.h"
 #include "planner/rewrite/stream_scan.h"
 
-/* Of the tables whose columns an expression has; NULL if it has a placeholder. */
-static Relids
-tables_in(Expr *expression)
-{
-	Relids tables = NULL;
-	ListCell *cell;
-
-	foreach (cell, pull_var_clause((Node *) expression, PVC_INCLUDE_PLACEHOLDERS))
-	{
-		if (!IsA(lfirst(cell), Var))
-			return NULL;
-		tables = bms_add_member(tables, lfirst_node(Var, cell)->varno);
-	}
-	return tables;
-}
-
 static PathKey *
 pathkey_for_table(PlannerInfo *root, KnnStreamTable *table, const KnnSortKey *key)
 {
@@ -75,7 +59,7 @@ knn_plan_stream(PlannerInfo *root)
 		return NULL;
 	if ((stream = knn_stream_of(root)) != NULL || (stream = knn_find_stream(root)) == NULL)
 		return stream;
-	tables = tables_in(stream->scan.expression);
+	tables = knn_tables_in(stream->scan.expression);
 	if ((!knn_stream_has_stages(stream) && bms_membership(tables) != BMS_MULTIPLE) ||
 		(stream->key = knn_pathkey_of(root, &stream->scan)) == NULL)
 		return NULL;
@@ -95,8 +79,8 @@ show_order(PlannerInfo *root, PathKey *key)
 static KnnShownStream
 show(PlannerInfo *root, KnnStream *stream, KnnStreamTable *table, PathKey *key)
 {
-	KnnShownStream shown = {stream, table, root->query_pathkeys, root->tuple_fraction,
-							root->limit_tuples};
+	KnnShownStream shown = {
+		stream, table, root->query_pathkeys, root->tuple_fraction, root->limit_tuples, NIL};
 
 	show_order(root, key);
 	root->tuple_fraction = root->limit_tuples = stream->rows;
@@ -191,6 +175,8 @@ knn_show_stream(PlannerInfo *root, RelOptInfo *rel, List *columns)
 		stream->meets_nulls |=
 			has_sampled_nulls(root, lfirst(cell)) && can_order_by(root, lfirst(cell), table->key);
 	rel->consider_startup = root->simple_rel_array[table->position]->consider_startup = true;
+	if (table->parameters != NIL)
+		shown.seed_conditions = knn_offer_seed_conditions(root, table, columns);
 	return shown;
 }
 
@@ -201,7 +187,7 @@ knn_hide_stream(PlannerInfo *root, RelOptInfo *rel, const KnnShownStream *shown)
 		return;
 	hide(root, shown);
 	if (shown->table->parameters != NIL)
-		knn_set_searches_aside(root, rel, shown->table);
+		knn_set_searches_aside(root, rel, shown->table, shown->seed_conditions);
 }
 
 Path *

@@ -29,6 +29,7 @@ typedef struct KnnShownStream
 	List *pathkeys;
 	double tuple_fraction;
 	double limit_tuples;
+	List *seed_conditions;
 } KnnShownStream;
 
 /* Finds the query's stream if that has not been done.  NULL if it has none that needs our help. */
