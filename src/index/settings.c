@@ -11,6 +11,7 @@
 #include "index/settings.h"
 #include "kernels/kernels.h"
 
+bool knn_background_merges = true;
 bool knn_exact;
 bool knn_rewrite = true;
 int knn_search_width;
@@ -89,6 +90,9 @@ knn_define_settings(void)
 	DefineCustomBoolVariable("knn.unpinned_reads",
 							 "Lets knn_graph read shared buffers without pinning them.", NULL,
 							 &knn_unpinned_reads, true, PGC_SUSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable("knn.background_merges",
+							 "Lets inserts leave knn_scan's longer merges to a background worker.",
+							 NULL, &knn_background_merges, true, PGC_USERSET, 0, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("knn");
 }
 

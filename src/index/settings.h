@@ -10,6 +10,7 @@
 #define KNN_MAX_SEARCH_WIDTH 100000
 #define KNN_TARGET_RECALL 0.95
 
+extern bool knn_background_merges;
 extern bool knn_exact;
 extern bool knn_rewrite;
 extern int knn_search_width;

@@ -47,6 +47,16 @@ knn_unlock(Relation index, int lock)
 	UnlockTuple(index, &name, ExclusiveLock);
 }
 
+bool
+knn_lock_is_wanted(Relation index, int lock)
+{
+	LockRelId id = index->rd_lockInfo.lockRelId;
+	LOCKTAG tag;
+
+	SET_LOCKTAG_TUPLE(tag, id.dbId, id.relId, KNN_META_BLOCK, lock);
+	return LockHasWaiters(&tag, ExclusiveLock, false);
+}
+
 void
 knn_lock_shared(Relation index, int lock)
 {

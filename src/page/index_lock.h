@@ -11,6 +11,9 @@ extern void knn_lock(Relation index, int lock);
 extern bool knn_try_lock(Relation index, int lock);
 extern void knn_unlock(Relation index, int lock);
 
+/* Whether someone waits for a lock that this process holds as above. */
+extern bool knn_lock_is_wanted(Relation index, int lock);
+
 /* Any number may share a lock that nobody holds as above. */
 extern void knn_lock_shared(Relation index, int lock);
 extern void knn_unlock_shared(Relation index, int lock);

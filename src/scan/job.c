@@ -11,6 +11,7 @@
 
 #include "index/crew.h"
 #include "page/stretch.h"
+#include "scan/background.h"
 #include "scan/job.h"
 
 #define SMALL_PIECE_BYTES (512 * 1024)
@@ -162,6 +163,7 @@ scan_job_report_rows(ScanJob *job, uint64 done)
 	else if (job->reports_progress)
 		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
 	job->rows_reported = done;
+	scan_background_yield_point();
 }
 
 uint64

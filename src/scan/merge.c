@@ -10,6 +10,7 @@
 #include "commands/vacuum.h"
 
 #include "compat.h"
+#include "scan/background.h"
 #include "scan/cursor.h"
 #include "scan/job.h"
 #include "scan/merge.h"
@@ -19,14 +20,22 @@
 #define INSERT_GROWTH 4.0
 #define VACUUM_GROWTH 1.25
 
-/* Bounds the pause of the insert that seals or merges, as bytes of decoded rows. */
+/*
+ * As bytes of decoded rows: what an insert does itself, with a background worker and without; and
+ * what that worker merges at once, while new segments pile up.
+ */
+#define QUICK_BYTES ((uint64) 1 << 20)
 #define INSERT_MERGE_BYTES ((uint64) 64 << 20)
+#define BACKGROUND_MERGE_BYTES ((uint64) 512 << 20)
 
 /* A statement that has itself added much may rewrite this many times as much. */
 #define STATEMENT_SHARE 2
 
 /* With more segments than this, inserts merge as a vacuum would. */
 #define CROWDED_SEGMENTS (SCAN_MAX_SEGMENTS / 2)
+
+/* With more than this and no merge under way, background workers are not doing their job. */
+#define NEGLECTED_SEGMENTS (3 * SCAN_MAX_SEGMENTS / 4)
 
 /* Seals leave these slots for a merge that cuts a segment up. */
 #define SPARE_SEGMENTS (2 * SCAN_BUILD_PIECES)
@@ -80,6 +89,7 @@ next_input_row(ScanSource *source, ScanRow *row, float *values)
 	ScanCursor *cursor = &inputs->cursor;
 
 	knn_vacuum_delay_point();
+	scan_background_yield_point();
 	while (!scan_cursor_next(cursor))
 	{
 		knn_reader_unlock(&inputs->reader);
@@ -118,10 +128,23 @@ pending_is_full(Relation index, const ScanPending *pending)
 		   pending->rows >= FEWEST_PENDING_ROWS;
 }
 
+/* A narrow row costs more than its bytes say. */
+static uint64
+rows_in(uint64 bytes, uint32 dims)
+{
+	return bytes / (sizeof(float) * Max(dims, 128));
+}
+
+uint64
+scan_quick_rows(int dims)
+{
+	return Max(FEWEST_PENDING_ROWS, rows_in(QUICK_BYTES, dims));
+}
+
 static uint64
 rows_for_one_insert(const ScanMeta *meta)
 {
-	return INSERT_MERGE_BYTES / (sizeof(float) * Max(meta->head.dims, 128));
+	return rows_in(INSERT_MERGE_BYTES, meta->head.dims);
 }
 
 /* A seal that fails leaves its claim, and the next try waits until the list is twice that long. */
@@ -161,11 +184,13 @@ start_new_list(Relation index, bool even_if_short, ScanMeta *meta)
 	return worth;
 }
 
-void
+bool
 scan_seal(Relation index, bool even_if_short)
 {
+	bool sealed = false;
+
 	/* A list that an earlier seal left behind comes first. */
-	for (bool left_behind = true; left_behind;)
+	for (bool left_behind = true; left_behind; sealed = true)
 	{
 		ScanMeta meta;
 		Inputs inputs = {.pending = &meta.head.sealing, .count = 1};
@@ -174,12 +199,25 @@ scan_seal(Relation index, bool even_if_short)
 		left_behind = meta.head.sealing.chain.owner != 0;
 		if (meta.head.segment_count + SPARE_SEGMENTS >= SCAN_MAX_SEGMENTS ||
 			(!left_behind && !start_new_list(index, even_if_short, &meta)))
-			return;
+			break;
 		inputs.source.rows = meta.head.sealing.rows;
 		rewrite(scan_job_begin(index, SCAN_JOB_SEAL,
 							   Max(meta.head.sealing.rows, meta.head.pending.rows)),
 				&inputs);
 	}
+	return sealed;
+}
+
+/* The insert that asked has judged the list's length, and it may have grown since. */
+bool
+scan_seal_in_background(Relation index)
+{
+	ScanMeta meta;
+
+	scan_meta_read(index, &meta);
+	return scan_seal_is_due(index, &meta,
+							rows_in(BACKGROUND_MERGE_BYTES, meta.head.dims) / STATEMENT_SHARE) &&
+		   scan_seal(index, false);
 }
 
 static inline uint64
@@ -245,6 +283,16 @@ count_mergeable(const ScanMeta *meta, double growth, uint64 most_rows)
 	return count;
 }
 
+static uint64
+rows_of_first(const ScanSegment *segments, int count)
+{
+	uint64 rows = 0;
+
+	for (int i = 0; i < count; i++)
+		rows += live_rows(&segments[i]);
+	return rows;
+}
+
 static void
 merge(Relation index, const ScanSegment *segments, int count, uint64 most_rows)
 {
@@ -253,8 +301,7 @@ merge(Relation index, const ScanSegment *segments, int count, uint64 most_rows)
 
 	if (count == 0)
 		return;
-	for (int i = 0; i < count; i++)
-		inputs.source.rows += live_rows(&segments[i]);
+	inputs.source.rows = rows_of_first(segments, count);
 	job = scan_job_begin(index, SCAN_JOB_MERGE, inputs.source.rows);
 	if (inputs.source.rows > most_rows)
 		job->piece_rows = inputs.source.rows / (inputs.source.rows / most_rows + 1) + 1;
@@ -280,23 +327,59 @@ back_off_after_failure(Relation index, ScanMeta *meta)
 	scan_meta_finish_update(index, buffer, meta);
 }
 
-void
-scan_merge_for_insert(Relation index, uint64 statement_rows)
+/* A merge between vacuums: the first `count` of the metapage's segments. */
+typedef struct Choice
 {
 	ScanMeta meta;
-	uint64 most_rows;
+	int count;
+	uint64 most_rows; /* for a segment */
+} Choice;
+
+static void
+choose_merge(Relation index, uint64 bytes, uint64 statement_rows, Choice *choice)
+{
+	ScanMeta *meta = &choice->meta;
 	uint64 rows;
 	bool crowded;
 
-	back_off_after_failure(index, &meta);
-	rows = most_rows = read_by_size(index, &meta);
-	crowded = meta.head.segment_count > CROWDED_SEGMENTS;
-	rows =
-		Min(rows, Max(rows_for_one_insert(&meta), crowded ? STATEMENT_SHARE * statement_rows : 0));
-	if (meta.head.insert_merge_rows > 0)
-		rows = Min(rows, meta.head.insert_merge_rows);
-	merge(index, meta.segments,
-		  count_mergeable(&meta, crowded ? VACUUM_GROWTH : INSERT_GROWTH, rows), most_rows);
+	back_off_after_failure(index, meta);
+	choice->most_rows = read_by_size(index, meta);
+	crowded = meta->head.segment_count > CROWDED_SEGMENTS;
+	rows = Max(rows_in(bytes, meta->head.dims), crowded ? STATEMENT_SHARE * statement_rows : 0);
+	rows = Min(rows, choice->most_rows);
+	if (meta->head.insert_merge_rows > 0)
+		rows = Min(rows, meta->head.insert_merge_rows);
+	choice->count = count_mergeable(meta, crowded ? VACUUM_GROWTH : INSERT_GROWTH, rows);
+}
+
+void
+scan_merge_for_insert(Relation index, uint64 statement_rows)
+{
+	Choice choice;
+
+	choose_merge(index, INSERT_MERGE_BYTES, statement_rows, &choice);
+	merge(index, choice.meta.segments, choice.count, choice.most_rows);
+}
+
+bool
+scan_merge_is_slow(Relation index)
+{
+	Choice choice;
+
+	choose_merge(index, BACKGROUND_MERGE_BYTES, 0, &choice);
+	return choice.meta.head.segment_count <= NEGLECTED_SEGMENTS &&
+		   rows_of_first(choice.meta.segments, choice.count) >
+			   scan_quick_rows((int) choice.meta.head.dims);
+}
+
+bool
+scan_merge_in_background(Relation index)
+{
+	Choice choice;
+
+	choose_merge(index, BACKGROUND_MERGE_BYTES, 0, &choice);
+	merge(index, choice.meta.segments, choice.count, choice.most_rows);
+	return choice.count > 0;
 }
 
 /*

@@ -24,6 +24,9 @@ sub start_node
 		'postgresql.conf', join "\n",
 		'autovacuum = off',
 		'jit = off',
+
+		# So that the same statements leave the same index.  The last release has no such setting.
+		$CREATE_EXTENSION =~ /released/ ? () : 'knn.background_merges = off',
 		'log_statement = none',
 		'max_connections = 30',
 		'max_wal_size = 1GB',
