@@ -3,7 +3,7 @@
  *	  Lloyd's iteration, from evenly drawn points.
  *
  * Drawing evenly, rather than by distance, puts the centres where the points are, and so gives
- * clusters of similar sizes.
+ * clusters of similar sizes.  The centres of small clusters then go to split large ones.
  */
 #include "postgres.h"
 
@@ -15,7 +15,18 @@
 #include "linalg/blas.h"
 #include "linalg/kmeans.h"
 
-#define ITERATIONS 8
+#define ITERATIONS 12
+
+/* The last iterations split no cluster, and see all the points however many there are. */
+#define SETTLING_ITERATIONS 4
+
+/* With more pairs of a point and a centre than this, the others see one point in ROUGH_STEP. */
+#define ROUGH_PAIRS (1 << 20)
+#define ROUGH_STEP 4
+
+/* A cluster is split with the centre of one that has under a third of its size, and half the mean. */
+#define SPLIT_RATIO 3
+#define SPLIT_STEP 0.01f
 
 /* The products of a batch of points with every centre stay in cache. */
 #define BATCH_FLOATS 65536
@@ -78,10 +89,49 @@ draw_centre(const KnnPoints *points, int first, int last, pg_prng_state *random,
 	memcpy(centre, points->values + point * points->stride, sizeof(float) * points->dims);
 }
 
+/* Sets two centres a little apart, on a line to one of the large cluster's points. */
+static void
+balance(const KnnPoints *points, const int *labels, int k, int *sizes, float *centres)
+{
+	size_t dims = points->dims;
+	int *members = palloc0(sizeof(int) * k);
+
+	for (int i = 0; i < points->count; i++)
+		members[labels[i]] = i;
+
+	/* A size of -1 marks a cluster that has had its turn. */
+	for (int turn = 0; turn < k / 2; turn++)
+	{
+		int small = -1;
+		int large = -1;
+		const float *point;
+
+		for (int c = 0; c < k; c++)
+		{
+			if (sizes[c] < 0)
+				continue;
+			small = small < 0 || sizes[c] < sizes[small] ? c : small;
+			large = large < 0 || sizes[c] > sizes[large] ? c : large;
+		}
+		if (sizes[small] * SPLIT_RATIO >= sizes[large] || 2 * sizes[small] >= points->count / k)
+			break;
+		point = points->values + (size_t) members[large] * points->stride;
+		for (size_t j = 0; j < dims; j++)
+		{
+			float step = SPLIT_STEP * (point[j] - centres[large * dims + j]);
+
+			centres[small * dims + j] = centres[large * dims + j] + step;
+			centres[large * dims + j] -= step;
+		}
+		sizes[small] = sizes[large] = -1;
+	}
+	pfree(members);
+}
+
 /* The update step of Lloyd's algorithm.  A centre without points moves to a random one. */
 static void
 move_centres(const KnnPoints *points, const int *labels, int k, pg_prng_state *random,
-			 float *restrict centres)
+			 bool balances, float *restrict centres)
 {
 	int dims = points->dims;
 	int *sizes = palloc0(sizeof(int) * k);
@@ -96,14 +146,18 @@ move_centres(const KnnPoints *points, const int *labels, int k, pg_prng_state *r
 		for (int j = 0; j < dims; j++)
 			centre[j] += point[j];
 	}
-	for (int c = 0; c < k; c++, centres += dims)
+	for (int c = 0; c < k; c++)
 	{
+		float *centre = centres + (size_t) c * dims;
+
 		if (sizes[c] == 0)
-			draw_centre(points, 0, points->count - 1, random, centres);
+			draw_centre(points, 0, points->count - 1, random, centre);
 		else
 			for (int j = 0; j < dims; j++)
-				centres[j] /= (float) sizes[c];
+				centre[j] /= (float) sizes[c];
 	}
+	if (balances)
+		balance(points, labels, k, sizes, centres);
 	pfree(sizes);
 }
 
@@ -112,6 +166,7 @@ knn_kmeans(const KnnPoints *points, int k, int *labels)
 {
 	float *centres = palloc(sizeof(float) * k * points->dims);
 	int share = points->count / k;
+	KnnPoints rough = *points;
 	pg_prng_state random;
 
 	Assert(k >= 1 && share >= 1);
@@ -119,10 +174,17 @@ knn_kmeans(const KnnPoints *points, int k, int *labels)
 	for (int c = 0; c < k; c++)
 		draw_centre(points, c * share, (c + 1) * share - 1, &random,
 					centres + (size_t) c * points->dims);
-	for (int i = 0; i < ITERATIONS; i++)
+	if ((int64) points->count * k > ROUGH_PAIRS && share >= 16 * ROUGH_STEP)
 	{
-		knn_nearest_centres(points, centres, k, labels);
-		move_centres(points, labels, k, &random, centres);
+		rough.count /= ROUGH_STEP;
+		rough.stride *= ROUGH_STEP;
+	}
+	for (int left = ITERATIONS; left > 0; left--)
+	{
+		const KnnPoints *seen = left > SETTLING_ITERATIONS ? &rough : points;
+
+		knn_nearest_centres(seen, centres, k, labels);
+		move_centres(seen, labels, k, &random, left > SETTLING_ITERATIONS, centres);
 	}
 	knn_nearest_centres(points, centres, k, labels);
 	return centres;

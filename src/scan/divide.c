@@ -18,7 +18,7 @@
 #include "scan/draw.h"
 
 /* The rows of the sample for each part. */
-#define WANTED_SHARE 128
+#define WANTED_SHARE 256
 #define LEAST_SHARE 16
 
 /* A tenant is large, and a range of small ones is full, at this many times a part's rows. */
