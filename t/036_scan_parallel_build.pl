@@ -4,9 +4,10 @@ use warnings;
 
 use Knn::Pairs;
 use Knn::Suite;
-use List::Util qw(sum);
+use List::Util qw(max sum);
 use PostgreSQL::Test::Utils;
 use Test::More;
+use Time::HiRes qw(usleep);
 
 # Under mmap, shared memory is files whose sizes anyone can see.
 my $node = start_node('dynamic_shared_memory_type = mmap', 'maintenance_work_mem = 3MB', 'max_parallel_maintenance_workers = 3');
@@ -133,6 +134,71 @@ like($builder->query('\echo :LAST_ERROR_SQLSTATE'), qr/^57014$/m, 'a build is ca
 $builder->quit;
 is($node->safe_psql('postgres', "SELECT count(*) $SLEEPERS"), 0, 'its workers are gone');
 is_deeply([ glob $node->data_dir . '/base/pgsql_tmp/*' ], [], 'and so are all temporary files');
+
+# 40 MB of rows.
+run_steps(
+	$node, $pair,
+	"CALL load('seeds', 'knn_vector', 'uniform', 256, 400)",
+	'CREATE UNLOGGED TABLE large WITH (parallel_workers = 3) AS
+		SELECT a.id, a.v + b.v AS v FROM seeds a, seeds b WHERE a.id <= 200 AND b.id > 200');
+
+SKIP:
+{
+	skip 'needs the /proc of Linux, and no sanitizer', 2 if !-r "/proc/$$/status" || $ENV{SANITIZE};
+
+	my ($session, $watcher) = map { $node->background_psql('postgres') } 1, 2;
+	my $leader = $session->query_safe('SELECT pg_backend_pid()');
+	my %peaks;
+
+	$session->query_until(qr/started/,
+		"SET maintenance_work_mem = '32MB';\n\\echo started\nCREATE INDEX large_index ON large USING knn_scan (v);\n");
+	until ($watcher->query_safe("SELECT to_regclass('large_index')"))
+	{
+		for my $pid (split /\n/, $watcher->query_safe("SELECT pid FROM pg_stat_activity WHERE leader_pid = $leader"))
+		{
+			$peaks{$pid} = max($peaks{$pid} // 0, (eval { slurp_file("/proc/$pid/status") } // '') =~ /^RssAnon:\s*(\d+)/m);
+		}
+		usleep(5000);
+	}
+	$_->quit for $session, $watcher;
+	note explain \%peaks;
+	is(scalar keys %peaks, 3, 'three workers are watched');
+
+	# Any process takes a few megabytes for its caches and for OpenBLAS.
+	cmp_ok(max(values %peaks), '<', (32 / 4 + 5) * 1024, 'each keeps to its share of the memory');
+	$node->safe_psql('postgres', 'DROP INDEX large_index');
+}
+
+# Reads the pages' tags from the file.  Returns how many pages of a run there are for each break in one.
+sub extent_length
+{
+	my $file = $node->safe_psql('postgres', "SELECT pg_relation_filepath('large_index')");
+	my ($pages, $breaks, $expected) = (0, 0, '');
+
+	$node->restart;
+	for my $page (unpack '(a8192)*', slurp_file($node->data_dir . "/$file"))
+	{
+		my ($kind, $owner, $sequence) = unpack 'x30 S Q L', $page;
+
+		$pages += $kind == 2;
+		$breaks += $kind == 2 && "$owner $sequence" ne $expected;
+		$expected = "$owner " . ($sequence + 1);
+	}
+	note "$pages pages, $breaks breaks";
+	return $pages / $breaks;
+}
+
+builds('a large table', 3, "SET maintenance_work_mem = '64MB'; CREATE INDEX large_index ON large USING knn_scan (v)");
+cmp_ok(extent_length(), '>', 100, 'processes that write at once leave long extents');
+
+# The holes of many small seals lie before the long stretches that rewriting frees.
+run_steps(
+	$node, $pair,
+	'ALTER INDEX large_index SET (pending_limit = 64)',
+	'INSERT INTO large SELECT id, v FROM large WHERE id <= 15',
+	map { ("DELETE FROM large WHERE id % 5 = $_", 'VACUUM large') } 0, 1);
+cmp_ok(extent_length(), '>', 30, 'and so does the reuse of free pages');
+run_steps($node, $pair, [ 'after reuse', "whole('large_index')" ], 'DROP TABLE large');
 
 # The workers' pages are in the WAL, or under wal_level = minimal are synced at the commit.
 for my $level (qw(replica minimal))

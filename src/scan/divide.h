@@ -36,7 +36,7 @@ extern ScanDivider *scan_divider_train(const ScanJob *job, const ScanBasis *basi
 									   ScanSource *source, bool one_tenant, int part_rows,
 									   size_t sample_bytes);
 
-/* Writes a pile for each part in an empty file, within a third of the job's memory. */
+/* Writes a pile for each part at the start of a file, within a third of the job's memory. */
 extern void scan_divide(ScanJob *job, const ScanBasis *basis, const ScanDivider *divider,
 						ScanSource *source, File file, ScanPile *piles, bool reports_rows);
 

@@ -170,14 +170,23 @@ add_part(ScanOrganizer *organizer, ScanSource *part, bool one_tenant, int depth)
 	}
 }
 
+static void
+drop_spare_file(ScanOrganizer *organizer)
+{
+	if (organizer->spare_file > 0)
+		FileClose(organizer->spare_file);
+	organizer->spare_file = 0;
+}
+
 /* `depth` counts the divisions before this one.  Frees the divider. */
 static void
 add_divided(ScanOrganizer *organizer, ScanSource *source, ScanDivider *divider, int depth)
 {
 	ScanJob *job = organizer->job;
 	ScanPile *piles = palloc(sizeof(ScanPile) * divider->parts);
-	File file = scan_pile_file();
+	File file = organizer->spare_file > 0 ? organizer->spare_file : scan_pile_file();
 
+	organizer->spare_file = 0;
 	check_stack_depth();
 	scan_divide(job, organizer->basis, divider, source, file, piles, depth == 0);
 	if (depth == 0)
@@ -190,7 +199,8 @@ add_divided(ScanOrganizer *organizer, ScanSource *source, ScanDivider *divider, 
 		add_part(organizer, part, divider->one_tenant[i], is_stuck ? MOST_DIVISIONS : depth + 1);
 		scan_piles_close(part);
 	}
-	FileClose(file);
+	drop_spare_file(organizer);
+	organizer->spare_file = file;
 	pfree(piles);
 	pfree(divider);
 }
@@ -204,6 +214,7 @@ scan_organizer_add_part(ScanOrganizer *organizer, ScanSource *part, bool one_ten
 void
 scan_organizer_flush(ScanOrganizer *organizer)
 {
+	drop_spare_file(organizer);
 	if (organizer->writer == NULL)
 		return;
 	scan_writer_add(organizer->writer, organizer->cell);

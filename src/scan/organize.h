@@ -15,6 +15,7 @@ typedef struct ScanOrganizer
 	int cell_capacity;
 	ScanWriter *writer;
 	ScanCell *cell;
+	File spare_file; /* or 0; overwriting it is quicker than filling a new one */
 } ScanOrganizer;
 
 /*

@@ -27,7 +27,7 @@ extern size_t scan_pile_least_chunk(int dims, size_t attribute_bytes);
 
 typedef struct ScanPiler ScanPiler;
 
-/* Starts `count` piles in an empty file.  Each that gets a row keeps a chunk in memory. */
+/* Starts `count` piles at the start of a file.  Each that gets a row keeps a chunk in memory. */
 extern ScanPiler *scan_piler_begin(File file, ScanPile *piles, int count, size_t chunk_bytes,
 								   size_t attribute_bytes);
 extern void scan_piler_add(ScanPiler *piler, int pile, const ScanRow *row, const char *attributes,
