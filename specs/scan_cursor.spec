@@ -61,6 +61,7 @@ step finish
 }
 
 session writer
+setup { SET knn.background_merges = off; }
 # Rows that were rolled back are dead to vacuum whatever snapshots there are.
 step litter { BEGIN; SELECT FROM add_rows(10001, 11000); ROLLBACK; }
 step seal { SELECT FROM add_rows(2001, 2300); }

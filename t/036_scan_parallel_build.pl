@@ -90,6 +90,7 @@ $node->safe_psql(
 		IF pg_backend_pid()::text = current_setting('test.leader') THEN
 			PERFORM pg_sleep(0.01);
 		ELSIF current_setting('test.fate') = 'narrow' THEN
+			PERFORM pg_sleep(0.01);
 			RETURN '[1,2]';
 		ELSIF current_setting('test.fate') = 'fail' THEN
 			RAISE 'the worker fails';

@@ -24,7 +24,8 @@
 #define ROUGH_PAIRS (1 << 20)
 #define ROUGH_STEP 4
 
-/* A cluster is split with the centre of one that has under a third of its size, and half the mean. */
+/* A cluster is split with the centre of one that has under a third of its size, and half the mean.
+ */
 #define SPLIT_RATIO 3
 #define SPLIT_STEP 0.01f
 
