@@ -166,6 +166,9 @@ plan_steps($node, 'a union', (map { check($_, $GROUPS, without => 'seqscan') } s
 plan_steps(
 	$node,
 	'corners',
+	check((seeds('chunks'))[0] . ' FOR UPDATE', $SEED),
+	check((seeds('chunks'))[0] =~ s/s.id = 7/s.id = 7 AND now() IS NOT NULL/r, 'One-Time Filter'),
+	check((groups('chunks WHERE now() IS NULL', 'LIMIT 10'))[0], $GROUPS),
 	check((seeds('chunks'))[6], 'knn seed.*Index Cond: .tenant = .*Order By'),
 	check((seeds('chunks'))[6] =~ s/s.id = 7/s.id = 1 AND n.id % 2 = 0/r, 'knn seed.*Index Cond: .tenant = .*Order By'),
 	(map { check($_, '.', without => 'incremental_sort seqscan') } (groups('odd', 'LIMIT 10'))[ 4, 13, 14 ]));
@@ -220,6 +223,17 @@ my @each_kind = ((groups('chunks', 'LIMIT 10'))[ 0, 2, 14, 19 ], (ranks('chunks'
 plan_steps($node, 'knn.rewrite off', 'SET knn.rewrite = off',
 	map { planned($_, '^(?!.*knn (groups|seed))') } @each_kind);
 
+plan_steps(
+	$node, 'in a worker',
+	'SET max_parallel_workers_per_gather = 1',
+	"SELECT set_config(name, 'on', false) FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query')",
+	map { check($_, 'Order By') } @each_kind);
+for my $query (@each_kind[ 0 .. 7 ])
+{
+	like(($node->psql('postgres', $query =~ s/\Q$q\E/'[1,2]'/gr))[2], qr/ERROR:.* 4 and 2|ERROR:.* 2 and 4/,
+		"another width: $query");
+}
+
 # Each is its connection's first query.
 for my $query (@each_kind)
 {
@@ -231,22 +245,26 @@ for my $query (@each_kind)
 like($node->safe_psql('postgres', "SELECT work_of(\$\$SELECT FROM chunks GROUP BY doc HAVING min$d < 0 ORDER BY min$d LIMIT 5\$\$)"),
 	qr/: 1 rows$/, 'a bound in HAVING ends the search');
 
+$node->safe_psql('postgres', 'UPDATE walked SET v = NULL WHERE id IN (2500, 2510, 2511, 2512)');
+
 # So poor a graph finds many rows late.
+my $narrow = 'SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET knn.search_width = 4;';
 my $few = 'walked WHERE id % 10 < 3';
 
 for my $pages (
-	"SELECT doc, min$d FROM $few GROUP BY doc ORDER BY 2",
-	"SELECT * FROM (SELECT DISTINCT ON (doc) doc, $d AS d FROM $few ORDER BY doc, d) b ORDER BY d",
+	"SELECT doc, coalesce(min$d, 9) FROM $few GROUP BY doc ORDER BY min$d",
+	"SELECT doc, coalesce(d, 9) FROM (SELECT DISTINCT ON (doc) doc, $d AS d FROM $few ORDER BY doc, d) b ORDER BY d",
+	"SELECT doc, coalesce(2 * min$d, 9) FROM $few GROUP BY doc ORDER BY 2 * min$d",
 	"SELECT id, $d FROM $few AND id < 1000 GROUP BY id ORDER BY 2",
 	"SELECT * FROM (SELECT id, row_number() OVER (ORDER BY $d) AS n FROM $few AND id < 1000) r ORDER BY n")
 {
 	my @pages = map { [ map { [ split /\|/ ] } /^.*\|.*$/mg ] } split /^page$/m,
 	  $node->safe_psql('postgres',
-		'SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET knn.search_width = 4;'
-		  . join("SELECT 'page';", map { "$pages LIMIT 40 OFFSET 40 * $_;" } 0 .. 8));
+		$narrow . join("SELECT 'page';", map { "$pages LIMIT 40 OFFSET 40 * $_;" } 0 .. 8));
 	my @keys = map { $_->[0] } map { @$_ } @pages;
 	my %seen = map { $_ => 1 } @keys;
 
+	like($node->safe_psql('postgres', "$narrow EXPLAIN $pages LIMIT 40"), qr/Search: approximate/, "$pages: walks");
 	is(scalar @keys, 300, "$pages: the pages have every row");
 	is(scalar keys %seen, 300, "$pages: none twice");
 	is_deeply([ map { [ map { $_->[1] } @$_ ] } @pages ],

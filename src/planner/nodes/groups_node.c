@@ -66,6 +66,7 @@ typedef struct GroupsState
 	RBTree *groups; /* or NULL */
 	int64 peers;
 	bool ended;
+	bool lost_groups;		/* some did not fit in the tree */
 	Tuplesortstate *sorted; /* the rest of the output, or NULL */
 
 	int64 sorted_rows; /* over all runs */
@@ -144,6 +145,12 @@ add_group(GroupsState *state, const TupleTableSlot *row)
 	}
 	MemoryContextSwitchTo(before);
 	return (KnownGroup *) rbt_insert(state->groups, &group.node, &is_new);
+}
+
+static bool
+is_full(const GroupsState *state)
+{
+	return MemoryContextMemAllocated(state->memory, false) > (Size) work_mem * 1024;
 }
 
 /* Whether a row differs from the last one that did, which `last` keeps. */
@@ -292,7 +299,8 @@ sort_the_rest(GroupsState *state)
 	TupleTableSlot *row = state->sort_input;
 	Tuplesortstate *by_group = sort_by_group(state);
 	int peers = state->columns + KNN_RANK_COLUMNS + PEERS_COLUMN;
-	Tally tally = {0};
+	Tally unlisted = {0};
+	Tally *tally = &unlisted;
 
 	state->sorted = begin_sort(state, false);
 	ExecClearTuple(state->previous);
@@ -305,11 +313,15 @@ sort_the_rest(GroupsState *state)
 		fill_slot(own, row, state->columns);
 		if (differs(&state->by_group, own, state->previous))
 		{
-			const KnownGroup *group = find_group(state, own);
+			KnownGroup *group = find_group(state, own);
 
-			tally = group != NULL ? group->tally : (Tally){0};
+			if (group == NULL && !is_full(state))
+				group = add_group(state, own);
+			state->lost_groups |= group == NULL;
+			unlisted = (Tally){0};
+			tally = group != NULL ? &group->tally : &unlisted;
 		}
-		if (number_row(state, row, &tally, DatumGetInt64(row->tts_values[peers])))
+		if (number_row(state, row, tally, DatumGetInt64(row->tts_values[peers])))
 			tuplesort_puttupleslot(state->sorted, row);
 	}
 	tuplesort_end(by_group);
@@ -328,9 +340,7 @@ next_row(GroupsState *state)
 
 		if (group != NULL && (state->flags & KNN_GROUPS_FIRST_ONLY))
 			continue;
-		if (is_in_doubt(state, row) ||
-			(group == NULL &&
-			 MemoryContextMemAllocated(state->memory, false) > (Size) work_mem * 1024))
+		if (is_in_doubt(state, row) || (group == NULL && is_full(state)))
 			sort_the_rest(state);
 		else
 			return number_row(state, row, &(group != NULL ? group : add_group(state, row))->tally,
@@ -395,14 +405,12 @@ begin(CustomScanState *node, EState *executor, int flags)
 }
 
 static void
-forget(GroupsState *state)
+end_sort(GroupsState *state)
 {
 	ExecClearTuple(state->sort_output);
 	if (state->sorted != NULL)
 		tuplesort_end(state->sorted);
-	MemoryContextReset(state->memory);
 	state->sorted = NULL;
-	state->groups = NULL;
 }
 
 static void
@@ -410,8 +418,13 @@ rescan(CustomScanState *node)
 {
 	GroupsState *state = (GroupsState *) node;
 
+	end_sort(state);
 	if (!state->remembers)
-		forget(state);
+	{
+		MemoryContextReset(state->memory);
+		state->groups = NULL;
+		state->lost_groups = false;
+	}
 	ExecClearTuple(state->previous);
 	state->ended = false;
 	knn_wrapper_rescan(node);
@@ -420,7 +433,7 @@ rescan(CustomScanState *node)
 static void
 end(CustomScanState *node)
 {
-	forget((GroupsState *) node);
+	end_sort((GroupsState *) node);
 	knn_wrapper_end(node);
 }
 
@@ -440,9 +453,9 @@ knn_groups_remember(PlanState *node, bool remember)
 }
 
 bool
-knn_groups_were_sorted(const PlanState *node)
+knn_groups_were_lost(const PlanState *node)
 {
-	return ((const GroupsState *) node)->sorted != NULL;
+	return ((const GroupsState *) node)->lost_groups;
 }
 
 static Node *

@@ -37,6 +37,6 @@ extern const CustomScanMethods knn_groups_plan_methods;
 extern void knn_groups_remember(PlanState *node, bool remember);
 
 /* Whether it has met groups that it could not remember. */
-extern bool knn_groups_were_sorted(const PlanState *node);
+extern bool knn_groups_were_lost(const PlanState *node);
 
 #endif

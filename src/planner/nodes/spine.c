@@ -326,7 +326,7 @@ knn_spine_can_give_skipped(const KnnSpine *spine)
 	ListCell *cell;
 
 	foreach (cell, spine->groupers)
-		if (knn_groups_were_sorted(lfirst(cell)))
+		if (knn_groups_were_lost(lfirst(cell)))
 			return false;
 	return true;
 }
