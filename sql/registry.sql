@@ -72,7 +72,16 @@ ROLLBACK;
 DROP FUNCTION "a ""gap""";
 SELECT knn_drop_distance('it''s; "odd"');
 SELECT knn_drop_distance('it''s; "odd"', cascade => true);
+-- It drops by statements, which event triggers and other extensions' hooks see.
+CREATE FUNCTION public.tell_of_drop() RETURNS event_trigger LANGUAGE plpgsql AS $$
+BEGIN
+	RAISE NOTICE '%', (SELECT min(object_identity) FROM pg_event_trigger_dropped_objects());
+END $$;
+CREATE EVENT TRIGGER tell_of_drop ON sql_drop WHEN TAG IN ('DROP FUNCTION')
+	EXECUTE FUNCTION public.tell_of_drop();
 SELECT knn_drop_distance('common');
+DROP EVENT TRIGGER tell_of_drop;
+DROP FUNCTION public.tell_of_drop;
 SELECT knn_drop_distance('common');
 SELECT knn_drop_distance('knn_l2');
 SELECT knn_drop_distance('int4');

@@ -90,4 +90,22 @@ for my $name (sort keys %FUNCTIONS)
 	$node->safe_psql('postgres', "DROP TABLE things; SELECT knn_drop_distance('$name')");
 }
 
+# A shard is sent the body of a function in place of its call.
+plan_steps(
+	$node, 'a body without a call',
+	'CREATE SCHEMA apart',
+	'CREATE FUNCTION apart.size(int) RETURNS int IMMUTABLE RETURN abs($1)',
+	'SET search_path = public, apart',
+	q{CREATE FUNCTION gap(a int, b int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT abs(a - b)'},
+	q{SELECT knn_create_distance('gap', 'gap(int,int)', '<@>')},
+	q{CREATE TABLE things AS SELECT id, id * 37 % 997 AS v, repeat('x', 400) FROM generate_series(1, 1000) id},
+	'CREATE INDEX ON things USING knn_vptree (v gap_ops)',
+	'ANALYZE things',
+	ordered('things', 'abs(v - 500)', ''),
+	within('things', 'abs(500 - v) < 12'),
+	check('SELECT abs(v + 500) AS x FROM things ORDER BY x LIMIT 5', 'Seq Scan'),
+	q{CREATE OR REPLACE FUNCTION gap(a int, b int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT size(a - b)'},
+	'SET search_path = public',
+	check('SELECT abs(v - 500) AS x FROM things ORDER BY x LIMIT 5', 'Seq Scan'));
+
 done_testing();

@@ -158,6 +158,11 @@ $cluster->run(
 	VACUUM ANALYZE events});
 check('partitions', "SELECT id FROM events ORDER BY $NEAR LIMIT 10", sent => 10, tasks => 2, plan => qr/Merge Append/);
 check('one tenant', "SELECT id FROM events WHERE category = 3 ORDER BY $NEAR LIMIT 10", sent => 10, tasks => 1);
+check(
+	'the best rows of groups', "SELECT category, min($NEAR) FROM events GROUP BY 1 ORDER BY 2 LIMIT 2",
+	sent => 2, tasks => 2, plan => qr/knn groups/);
+check('groups that span shards', "SELECT category, min($NEAR) FROM items GROUP BY 1 ORDER BY 2 LIMIT 2");
+check('ranks over all shards', "SELECT id, rank() OVER (ORDER BY $NEAR) FROM items ORDER BY 2 LIMIT 5");
 
 # Looking inside.
 sub info_of
