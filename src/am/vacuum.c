@@ -6,6 +6,7 @@
 
 #include "am/am.h"
 #include "page/ring.h"
+#include "search/search.h"
 #include "search/tuning.h"
 #include "stats.h"
 
@@ -22,7 +23,7 @@ call_engine(void *argument)
 		return;
 	}
 	method->remove(vacuum);
-	if (method->approximate)
+	if (method->searcher->walker != NULL)
 		knn_tuning_note_removed(vacuum->index.relation, method->format,
 								(int64) (vacuum->result->tuples_removed - before));
 }

@@ -31,6 +31,8 @@ typedef struct KnnFilter
 	int range_count;
 
 	struct KnnColumnTest *tests;
+	const ScanKeyData *keys; /* all of the scan's */
+	int key_count;
 } KnnFilter;
 
 typedef enum KnnVerdict

@@ -78,6 +78,7 @@ extern int knn_compare_groups(const KnnLayout *layout, const char *a, const char
 
 /* A summary covers the attributes of any number of rows.  One of zeros covers none. */
 extern void knn_summary_add(const KnnLayout *layout, char *summary, const char *attributes);
+extern void knn_summary_merge(const KnnLayout *layout, char *summary, const char *other);
 extern bool knn_summary_covers(const KnnLayout *layout, const char *summary,
 							   const char *attributes);
 

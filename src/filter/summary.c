@@ -60,6 +60,13 @@ add_key(char *values, int bytes, KnnKey key)
 		knn_key_write(values + bytes, bytes, key);
 }
 
+static void
+add_signature(char *values, int bytes, const char *signature)
+{
+	for (int i = 0; i < bytes; i++)
+		values[i] = (char) (values[i] | signature[i]);
+}
+
 void
 knn_summary_add(const KnnLayout *layout, char *summary, const char *attributes)
 {
@@ -72,10 +79,31 @@ knn_summary_add(const KnnLayout *layout, char *summary, const char *attributes)
 		if (is_null(column, attribute))
 			knn_key_write(flag, FLAG_BYTES, KNN_LEAST_KEY);
 		else if (knn_is_container(column))
-			for (int j = 0; j < column->bytes; j++)
-				flag[FLAG_BYTES + j] = (char) (flag[FLAG_BYTES + j] | attribute[j]);
+			add_signature(flag + FLAG_BYTES, column->bytes, attribute);
 		else
 			add_key(flag + FLAG_BYTES, column->bytes, knn_key_read(attribute, column->bytes));
+	}
+}
+
+void
+knn_summary_merge(const KnnLayout *layout, char *summary, const char *other)
+{
+	for (int i = 0; i < layout->count; i++)
+	{
+		const KnnFilterColumn *column = &layout->columns[i];
+		KnnColumnSummary part = knn_summary_read(column, other);
+		char *flag = summary + column->summary_offset;
+
+		if (part.has_null)
+			knn_key_write(flag, FLAG_BYTES, KNN_LEAST_KEY);
+		if (knn_is_container(column))
+			add_signature(flag + FLAG_BYTES, column->bytes,
+						  other + column->summary_offset + FLAG_BYTES);
+		else if (part.has_value)
+		{
+			add_key(flag + FLAG_BYTES, column->bytes, part.span.least);
+			add_key(flag + FLAG_BYTES, column->bytes, part.span.most);
+		}
 	}
 }
 

@@ -103,7 +103,7 @@ typedef struct KnnMethod
 	const char *name; /* in SQL */
 	KnnFormat format;
 	int serves;				   /* a set of KnnSpaceKind */
-	bool approximate;		   /* a search may miss rows */
+	bool approximate;		   /* its walks have a width, and may miss rows by default */
 	bool filters;			   /* it takes filter columns */
 	const KnnOptions *options; /* or NULL */
 

@@ -58,7 +58,7 @@ assign_rewrite(bool rewrite, void *extra)
 static void
 assign_target_recall(double recall, void *extra)
 {
-	if ((recall == 1) != (knn_target_recall == 1))
+	if ((recall == 1) != (knn_target_recall == 1) || (recall == 0) != (knn_target_recall == 0))
 		ResetPlanCache();
 }
 
@@ -97,12 +97,18 @@ knn_define_settings(void)
 }
 
 void
+knn_add_recall_option(relopt_kind kind, double usual)
+{
+	add_real_reloption(kind, "target_recall",
+					   "The share of the ten nearest rows that a query should find", usual, 0.01, 1,
+					   ShareUpdateExclusiveLock);
+}
+
+void
 knn_add_width_options(relopt_kind kind)
 {
 	add_int_reloption(kind, "search_width",
 					  "How widely a query searches; 0 takes the width that reaches target_recall",
 					  0, 0, KNN_MAX_SEARCH_WIDTH, ShareUpdateExclusiveLock);
-	add_real_reloption(kind, "target_recall",
-					   "The share of the ten nearest rows that a query should find",
-					   KNN_TARGET_RECALL, 0.01, 1, ShareUpdateExclusiveLock);
+	knn_add_recall_option(kind, KNN_TARGET_RECALL);
 }

@@ -23,7 +23,8 @@ extern bool knn_unpinned_reads;
  */
 extern void knn_define_settings(void);
 
-/* The options search_width and target_recall, which every approximate index has. */
+/* The option target_recall, alone or with search_width. */
+extern void knn_add_recall_option(relopt_kind kind, double usual);
 extern void knn_add_width_options(relopt_kind kind);
 
 #endif

@@ -14,6 +14,7 @@
 #include "stats.h"
 #include "page/hint.h"
 #include "page/ring.h"
+#include "page/unpinned.h"
 
 /* Enough for 16 GB of index, in 8 MB of which only the parts in use are ever touched. */
 #define MOST_HINTS (1 << 21)
@@ -42,6 +43,15 @@ is_well_used(Buffer buffer)
 	uint32 state = pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state);
 
 	return BUF_STATE_GET_USAGECOUNT(state) >= LEAST_USAGE;
+}
+
+bool
+knn_hint_is_right(const KnnHints *hints, BlockNumber block)
+{
+	Buffer buffer = *knn_hint_slot(hints, block);
+	BufferTag tag = knn_unpinned_tag(hints->index, true);
+
+	return buffer != InvalidBuffer && knn_unpinned_holds(knn_unpinned_page(buffer), &tag, block);
 }
 
 Buffer

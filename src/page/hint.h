@@ -28,6 +28,9 @@ extern KnnHints knn_hints_of(Relation index);
 /* knn_read_buffer(). */
 extern Buffer knn_hinted_read(const KnnHints *hints, BlockNumber block);
 
+/* Whether the block was where its hint says, a moment ago. */
+extern bool knn_hint_is_right(const KnnHints *hints, BlockNumber block);
+
 static inline Buffer *
 knn_hint_slot(const KnnHints *hints, BlockNumber block)
 {

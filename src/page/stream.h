@@ -97,6 +97,8 @@ typedef struct KnnReaderLane
 	uint32 sequence;
 } KnnReaderLane;
 
+#define KNN_MOST_WANTED 256
+
 typedef struct KnnReader
 {
 	Relation index;
@@ -107,6 +109,10 @@ typedef struct KnnReader
 	Buffer locked; /* at most one page is */
 	char *scratch;
 	size_t scratch_bytes;
+
+	/* NULL until a block has had to be read.  Then: those to read along with the next that has. */
+	BlockNumber *wanted;
+	int wanted_count;
 
 	/* After a failure: the stream, and the page that was not its own. */
 	bool lost;
@@ -133,9 +139,19 @@ extern const void *knn_stream_view(KnnReader *reader, int lane, const KnnStream 
 extern bool knn_stream_read(KnnReader *reader, int lane, const KnnStream *stream, uint64 offset,
 							size_t bytes, void *out);
 
-/* Starts to bring bytes into the processor's cache, if their pages have been read before. */
-extern void knn_stream_prefetch(const KnnReader *reader, const KnnStream *stream, uint64 offset,
+/*
+ * Says that bytes will soon be read.  It starts to bring them into the processor's cache, if their
+ * pages have been read before.  Otherwise, once the reader has met a miss, they are read ahead.
+ */
+extern void knn_stream_prefetch(KnnReader *reader, const KnnStream *stream, uint64 offset,
 								size_t bytes);
+
+/* Whether it is worth prefetching far ahead. */
+static inline bool
+knn_reader_waits_for_disk(const KnnReader *reader)
+{
+	return reader->wanted != NULL;
+}
 
 /* The bytes from `offset` to the end of its page. */
 static inline size_t

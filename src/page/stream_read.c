@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
+#include "page/read_ahead.h"
 #include "page/stream.h"
 
 void
@@ -50,6 +51,25 @@ lose(KnnReader *reader, uint64 owner, BlockNumber block)
 	return NULL;
 }
 
+static Buffer
+pin(KnnReader *reader, BlockNumber block)
+{
+	int64 misses = knn_misses();
+	Buffer buffer;
+
+	if (reader->wanted_count > 0 && !knn_hint_is_right(&reader->hints, block))
+	{
+		reader->wanted[reader->wanted_count++] = block;
+		knn_read_ahead(reader->index, reader->wanted, reader->wanted_count);
+		reader->wanted_count = 0;
+	}
+	buffer = knn_hinted_read(&reader->hints, block);
+	if (unlikely(knn_misses() != misses) && reader->wanted == NULL)
+		reader->wanted =
+			MemoryContextAlloc(reader->context, sizeof(BlockNumber) * (KNN_MOST_WANTED + 1));
+	return buffer;
+}
+
 /* Locks a block through a lane, and checks that it is the page meant. */
 static Page
 visit(KnnReader *reader, KnnReaderLane *lane, BlockNumber block, KnnPageKind kind, uint64 owner,
@@ -65,7 +85,7 @@ visit(KnnReader *reader, KnnReaderLane *lane, BlockNumber block, KnnPageKind kin
 			return lose(reader, owner, block);
 		if (lane->buffer != InvalidBuffer)
 			ReleaseBuffer(lane->buffer);
-		lane->buffer = knn_hinted_read(&reader->hints, block);
+		lane->buffer = pin(reader, block);
 		lane->block = block;
 	}
 	LockBuffer(lane->buffer, BUFFER_LOCK_SHARE);
@@ -163,14 +183,27 @@ knn_stream_block(const KnnStream *stream, uint64 offset)
 	return stream->extents.items[low].first + (sequence - stream->starts[low]);
 }
 
+static void
+want(KnnReader *reader, BlockNumber block)
+{
+	int count = reader->wanted_count;
+
+	if (count < KNN_MOST_WANTED && (count == 0 || reader->wanted[count - 1] != block) &&
+		block < reader->length && !knn_hint_is_right(&reader->hints, block))
+		reader->wanted[reader->wanted_count++] = block;
+}
+
 void
-knn_stream_prefetch(const KnnReader *reader, const KnnStream *stream, uint64 offset, size_t bytes)
+knn_stream_prefetch(KnnReader *reader, const KnnStream *stream, uint64 offset, size_t bytes)
 {
 	for (size_t n; bytes > 0; offset += n, bytes -= n)
 	{
-		const char *page = knn_hinted_page(&reader->hints, knn_stream_block(stream, offset));
+		BlockNumber block = knn_stream_block(stream, offset);
+		const char *page = knn_hinted_page(&reader->hints, block);
 
 		n = Min(bytes, knn_stream_room(offset));
+		if (unlikely(knn_reader_waits_for_disk(reader)))
+			want(reader, block);
 		if (page != NULL)
 			knn_prefetch_stretch(page + KNN_PAYLOAD_START + offset % KNN_PAYLOAD_BYTES, n);
 	}

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "scan/build.h"
+#include "scan/calibrate.h"
 
 struct ScanSpool
 {
@@ -69,7 +70,10 @@ scan_build_begin_job(Relation index, int dims, uint64 rows)
 void
 scan_build_commit(ScanJob *job)
 {
+	Relation index = job->index;
+
 	scan_job_commit(job, NULL, 0);
+	scan_calibrate_if_stale(index);
 }
 
 static void *

@@ -16,6 +16,7 @@
 #include "scan/meta.h"
 #include "scan/scan.h"
 #include "scan/spans.h"
+#include "scan/tree.h"
 #include "scan/usage.h"
 
 typedef struct Checker
@@ -217,6 +218,7 @@ check_segment(Checker *checker, const ScanSegment *segment)
 	if (cursor.directory.layout->leading > 0 && !checker->reader.lost)
 		check_spans(checker, &cursor.directory);
 	check_rows(checker, &cursor, basis, segment->rows, segment->dead);
+	scan_tree_check(&checker->reader, segment, dims);
 }
 
 bool

@@ -11,8 +11,8 @@
 
 #define ENTRIES_AHEAD 8
 
-static void
-damaged(const ScanDirectory *directory, uint64 offset, const char *detail)
+void
+scan_directory_damaged(const ScanDirectory *directory, uint64 offset, const char *detail)
 {
 	knn_corrupt(directory->reader->index, knn_stream_block(&directory->stream, offset), "%s",
 				detail);
@@ -65,10 +65,37 @@ start_chunk(ScanDirectory *directory)
 		return false;
 	if (chunk->entries == 0 || chunk->entries > directory->left ||
 		chunk->previous_line >= directory->next_line)
-		damaged(directory, offset, "A chunk of the directory is not valid.");
+		scan_directory_damaged(directory, offset, "A chunk of the directory is not valid.");
 	start_entries(directory, offset + sizeof(ScanChunk), chunk->entries);
 	directory->next_line = chunk->previous_line;
 	return true;
+}
+
+static inline bool
+reach_entry(ScanDirectory *directory)
+{
+	const ScanSpan *span = directory->next_span;
+
+	if (directory->left == 0 || directory->reader->lost)
+		return false;
+	if (directory->left_in_chunk > 0)
+		return true;
+	if (span == NULL)
+		return start_chunk(directory);
+	directory->next_span++;
+	start_entries(directory, scan_line_offset(span->line), span->entries);
+	return true;
+}
+
+uint32
+scan_directory_skip(ScanDirectory *directory, uint64 most)
+{
+	uint32 count = reach_entry(directory) ? Min(most, directory->left_in_chunk) : 0;
+
+	directory->offset += scan_entry_bytes(directory->layout) * count;
+	directory->left_in_chunk -= count;
+	directory->left -= count;
+	return count;
 }
 
 const ScanEntry *
@@ -76,17 +103,8 @@ scan_directory_next(ScanDirectory *directory)
 {
 	size_t bytes = scan_entry_bytes(directory->layout);
 	const ScanEntry *entry;
-	const ScanCluster *cluster;
 
-	if (directory->left == 0 || directory->reader->lost)
-		return NULL;
-	if (directory->left_in_chunk == 0 && directory->next_span != NULL)
-	{
-		const ScanSpan *span = directory->next_span++;
-
-		start_entries(directory, scan_line_offset(span->line), span->entries);
-	}
-	else if (directory->left_in_chunk == 0 && !start_chunk(directory))
+	if (!reach_entry(directory))
 		return NULL;
 	if (directory->left_in_chunk > ENTRIES_AHEAD)
 		knn_stream_prefetch(directory->reader, &directory->stream,
@@ -96,15 +114,9 @@ scan_directory_next(ScanDirectory *directory)
 	if (entry == NULL)
 		return NULL;
 
-	cluster = &entry->cluster;
-	if (cluster->rows == 0 || cluster->rows > SCAN_MAX_CLUSTER_ROWS ||
-		cluster->kind >= KNN_VALUE_KINDS ||
-		(directory->segment->kinds & (1 << cluster->kind)) == 0 ||
-		(cluster->kind != KNN_VALUE_NULL && directory->dims == 0) ||
-		(directory->layout->count > 0 && cluster->first_row + cluster->rows > cluster->cell_rows) ||
-		(cluster->filtered &&
-		 (cluster->kind != KNN_VALUE_POINT || directory->segment->basis.owner == 0)))
-		damaged(directory, directory->offset, "An entry of the directory is not valid.");
+	if (!scan_cluster_is_sound(directory, &entry->cluster))
+		scan_directory_damaged(directory, directory->offset,
+							   "An entry of the directory is not valid.");
 	directory->offset += bytes;
 	directory->left_in_chunk--;
 	directory->left--;
@@ -192,7 +204,7 @@ next_in_pending(ScanCursor *cursor)
 	place->offset += head_bytes + (stored->kind == KNN_VALUE_POINT ? value_bytes : 0);
 	if (stored->kind >= KNN_VALUE_KINDS || (stored->kind != KNN_VALUE_NULL && place->dims == 0) ||
 		place->offset > cursor->end)
-		damaged(place, cursor->tid_offset, "A pending row is not valid.");
+		scan_directory_damaged(place, cursor->tid_offset, "A pending row is not valid.");
 
 	return !cursor->with_values || cursor->row.kind != KNN_VALUE_POINT ||
 		   scan_cursor_view_values(cursor);
@@ -288,7 +300,7 @@ next_in_segment(ScanCursor *cursor)
 	scan_row_decode(code, cursor->anchor, dims, cursor->decoded);
 	cursor->values = cursor->decoded;
 	if (!(code->error >= 0))
-		damaged(&cursor->directory, offset, "A row's code is not valid.");
+		scan_directory_damaged(&cursor->directory, offset, "A row's code is not valid.");
 	return true;
 }
 
@@ -310,5 +322,6 @@ scan_cursor_check_values(const ScanCursor *cursor)
 {
 	if (cursor->row.kind == KNN_VALUE_POINT &&
 		!isfinite(knn_kernels->dot(cursor->values, cursor->values, cursor->directory.dims)))
-		damaged(&cursor->directory, cursor->tid_offset, "A row's values are not finite.");
+		scan_directory_damaged(&cursor->directory, cursor->tid_offset,
+							   "A row's values are not finite.");
 }

@@ -38,7 +38,27 @@ extern void scan_directory_narrow(ScanDirectory *directory, const KnnKeyRange *r
 /* A view of the next entry and its summary, which has been checked; or NULL. */
 extern const ScanEntry *scan_directory_next(ScanDirectory *directory);
 
-/* Where that entry is. */
+/* Passes over some entries, and returns how many; 0 only at the end or on failure. */
+extern uint32 scan_directory_skip(ScanDirectory *directory, uint64 most);
+
+static inline bool
+scan_cluster_is_sound(const ScanDirectory *directory, const ScanCluster *cluster)
+{
+	return cluster->rows > 0 && cluster->rows <= SCAN_MAX_CLUSTER_ROWS &&
+		   cluster->kind < KNN_VALUE_KINDS &&
+		   (directory->segment->kinds & (1 << cluster->kind)) != 0 &&
+		   (cluster->kind == KNN_VALUE_NULL || directory->dims > 0) &&
+		   (directory->layout->count == 0 ||
+			cluster->first_row + cluster->rows <= cluster->cell_rows) &&
+		   (!cluster->filtered ||
+			(cluster->kind == KNN_VALUE_POINT && directory->segment->basis.owner != 0));
+}
+
+/* Raises the error for damage at an offset in the segment. */
+extern void scan_directory_damaged(const ScanDirectory *directory, uint64 offset,
+								   const char *detail);
+
+/* Where the entry that was read last is. */
 static inline uint64
 scan_directory_place(const ScanDirectory *directory)
 {

@@ -37,7 +37,10 @@ scan_aim(ScanAim *aim, const ScanBasis *basis, KnnReader *reader, const KnnPoint
 	float projected[SCAN_MAX_AXES];
 	float norm;
 
-	*aim = (ScanAim){.basis = basis, .sum_kind = query->space->sum_kind, .unit = basis->head.scale};
+	*aim = (ScanAim){.basis = basis,
+					 .sum_kind = query->space->sum_kind,
+					 .caution = 1,
+					 .unit = basis->head.scale};
 	norm = aim->sum_kind == KNN_SUM_DOT
 			   ? direct_query(aim, query, centred)
 			   : scan_basis_centre(basis, aim->sum_kind, query->values, centred);
@@ -121,7 +124,7 @@ filter_groups(const ScanAim *aim, const KnnProbe *probe, KnnReader *reader, int 
 }
 
 void
-scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStream *stream,
+scan_filter_prefetch(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
 					 const ScanCluster *cluster, int level, const ScanSurvivors *survivors)
 {
 	int width = scan_level_width(aim->basis, level);
@@ -138,6 +141,15 @@ scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader, const KnnStrea
 		start = end + group_bytes;
 	}
 	knn_stream_prefetch(reader, stream, start, end - start);
+}
+
+/* The cosine of a random angle shrinks as the root of the dimensions. */
+static inline float
+level_caution(const ScanAim *aim, int width)
+{
+	return aim->caution == 1
+			   ? 1
+			   : Min(1, aim->caution * sqrtf((float) KNN_LEVEL_MAX_WIDTH / (float) width));
 }
 
 bool
@@ -163,6 +175,7 @@ scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream
 	}
 	probe.width = width;
 	probe.units = header->units;
+	probe.units.off *= level_caution(aim, width);
 	probe.tail = aim->rest.tail[level];
 	probe.tail_error = aim->rest.tail_error[level] + header->units.tail_error;
 	probe.limit = limit + survivors->shift;

@@ -15,6 +15,12 @@ typedef struct ScanAim
 	const ScanBasis *basis;
 	KnnSumKind sum_kind;
 	bool usable; /* otherwise it is out of float4's range here, and rules nothing out */
+
+	/*
+	 * How much of a row's coding error is taken to point at the query.  Only 1 gives true bounds,
+	 * but in many dimensions little of it does.
+	 */
+	float caution;
 	ScanRemainder rest;
 	float head[KNN_BOX_DIMS];
 	float (*levels)[KNN_LEVEL_MAX_WIDTH];
@@ -55,8 +61,8 @@ scan_set_all_rows(uint16 *bits, int rows)
 extern void scan_survivors_reset(ScanSurvivors *survivors, int rows);
 
 /* Prefetches what filtering by a level will read. */
-extern void scan_filter_prefetch(const ScanAim *aim, const KnnReader *reader,
-								 const KnnStream *stream, const ScanCluster *cluster, int level,
+extern void scan_filter_prefetch(const ScanAim *aim, KnnReader *reader, const KnnStream *stream,
+								 const ScanCluster *cluster, int level,
 								 const ScanSurvivors *survivors);
 
 /* Abandons rows; call it for each level in turn.  False if none is left, or the reader fails. */

@@ -20,6 +20,8 @@
 #define SCAN_MAX_AXES (SCAN_MAX_LEVELS * KNN_LEVEL_MAX_WIDTH)
 #define SCAN_MAX_CLUSTER_ROWS 1024
 #define SCAN_MAX_CELL_ROWS 8192
+#define SCAN_MAX_BRANCHES 4096
+#define SCAN_TREE_HEIGHTS 10
 
 /* A job numbers its runs from its own number, a multiple of this. */
 #define SCAN_JOB_SPAN 1024
@@ -142,7 +144,8 @@ typedef struct ScanChunk
 {
 	uint32 previous_line;
 	uint32 entries;
-	uint32 unused[14];
+	uint32 root_line; /* of the centre tree, in a segment's last chunk; or 0 for none */
+	uint32 unused[13];
 } ScanChunk;
 
 /* Adjacent entries of the directory, and the range of their rows' keys. */
@@ -176,11 +179,34 @@ typedef struct ScanCode
 	int8 code[FLEXIBLE_ARRAY_MEMBER];
 } ScanCode;
 
+/* A node of the centre tree.  Its centre follows as floats, padded to 8 bytes, then its branches.
+ */
+typedef struct ScanNode
+{
+	uint32 branches;
+	uint32 height; /* 0 for a leaf, whose branches are a cell's clusters of points */
+} ScanNode;
+
+/* Then its centre, as a ScanCode with the node's centre for an anchor, and then a summary. */
+typedef struct ScanBranch
+{
+	union
+	{
+		ScanCluster cluster; /* in a leaf: as in the directory */
+		uint32 line;		 /* of the child */
+	};
+	KnnKeyRange keys; /* with leading columns */
+	uint32 rows;
+	float radius; /* the root of the mean square of its rows' distances from the centre */
+	float length; /* of the centre */
+	uint32 unused;
+} ScanBranch;
+
 StaticAssertDecl(sizeof(ScanMetaHeader) == 168 && sizeof(ScanSegment) == 64 &&
 					 sizeof(ScanPendingRow) == 8 && sizeof(ScanBasisHeader) == 64 &&
 					 sizeof(ScanEntry) == 256 && sizeof(ScanChunk) == 64 &&
 					 sizeof(ScanLevelHeader) == 64 && sizeof(ScanSpan) == 32 &&
-					 sizeof(ScanSpans) == 64,
+					 sizeof(ScanSpans) == 64 && sizeof(ScanNode) == 8 && sizeof(ScanBranch) == 96,
 				 "the format has changed");
 
 static inline uint64
@@ -224,6 +250,25 @@ static inline size_t
 scan_code_bytes(int dims)
 {
 	return INTALIGN(offsetof(ScanCode, code) + dims);
+}
+
+static inline size_t
+scan_branch_bytes(const KnnLayout *layout, int dims)
+{
+	return TYPEALIGN(sizeof(uint64),
+					 sizeof(ScanBranch) + scan_code_bytes(dims) + layout->summary_bytes);
+}
+
+static inline const ScanCode *
+scan_branch_centre(const ScanBranch *branch)
+{
+	return (const ScanCode *) (branch + 1);
+}
+
+static inline const char *
+scan_branch_summary(const ScanBranch *branch, int dims)
+{
+	return (const char *) (branch + 1) + scan_code_bytes(dims);
 }
 
 static inline uint64

@@ -14,6 +14,7 @@
 #include "scan/cursor.h"
 #include "scan/job.h"
 #include "scan/merge.h"
+#include "scan/tree.h"
 #include "scan/width.h"
 
 /* How many times its largest input a merge must come to. */
@@ -395,6 +396,7 @@ is_worn(Relation index, const ScanMeta *meta, const ScanSegment *segment, uint64
 	if (segment->run.owner >= first_job || !scan_segment_has_values(segment))
 		return false;
 	return to_free_width ||
+		   (scan_options(index).target_recall < 1 && scan_lacks_tree(index, meta, segment)) ||
 		   (segment->basis.owner == 0 && scan_options(index).abandon &&
 			(meta->head.basis.owner != 0 || live_rows(segment) >= SCAN_TRAINING_ROWS));
 }

@@ -6,7 +6,7 @@
 
 #include "scan/meta.h"
 #include "scan/scan.h"
-#include "search/search.h"
+#include "scan/walk.h"
 
 /* Ruling a row out reads a small part of its code, and a few rows need all of theirs. */
 #define FILTER_OPERATORS 0.4
@@ -51,7 +51,8 @@ const KnnMethod knn_scan_method = {
 	.inserter = &scan_inserter,
 	.remove = scan_remove_dead,
 	.clean_up = scan_clean_up,
-	.searcher = &(const KnnSearcher){.pass = scan_search, .masked_row_operators = 2},
+	.searcher =
+		&(const KnnSearcher){.pass = scan_pass, .walker = &scan_walker, .masked_row_operators = 2},
 	.estimator = {estimate, USUAL_CLUSTER_ROWS},
 	.check = scan_check,
 	.describe = scan_describe,

@@ -6,6 +6,7 @@
 
 #include "utils/rel.h"
 
+#include "index/settings.h"
 #include "scan/format.h"
 #include "scan/scan.h"
 
@@ -13,6 +14,7 @@ static const ScanSettings default_options = {
 	.transform = SCAN_TRANSFORM_PCA,
 	.abandon = true,
 	.pending_limit = 512,
+	.target_recall = 1,
 };
 
 static relopt_enum_elt_def transforms[] = {
@@ -33,12 +35,14 @@ define_options(relopt_kind kind)
 					   default_options.abandon, ShareUpdateExclusiveLock);
 	add_int_reloption(kind, "pending_limit", "Kilobytes of new rows that are kept uncoded",
 					  default_options.pending_limit, 8, 1024 * 1024, ShareUpdateExclusiveLock);
+	knn_add_recall_option(kind, default_options.target_recall);
 }
 
 static const relopt_parse_elt fields[] = {
 	KNN_OPTION(ScanSettings, transform, RELOPT_TYPE_ENUM),
 	KNN_OPTION(ScanSettings, abandon, RELOPT_TYPE_BOOL),
 	KNN_OPTION(ScanSettings, pending_limit, RELOPT_TYPE_INT),
+	KNN_OPTION(ScanSettings, target_recall, RELOPT_TYPE_REAL),
 };
 
 const KnnOptions scan_option_set = {

@@ -14,11 +14,10 @@
 #define SELECTIVE_MASK_SHARE 0.15
 
 bool
-scan_choose_tests(const KnnBatch *batch, const ScanEntry *entry, uint8 *tests)
+scan_choose_tests(const KnnBatch *batch, const char *summary, uint8 *tests)
 {
-	KnnVerdict verdict = batch->filter != NULL
-							 ? knn_filter_summary(batch->filter, scan_entry_summary(entry))
-							 : KNN_ALL_PASS;
+	KnnVerdict verdict =
+		batch->filter != NULL ? knn_filter_summary(batch->filter, summary) : KNN_ALL_PASS;
 
 	*tests = verdict == KNN_SOME_MAY_PASS ? SCAN_TEST_COLUMNS : 0;
 	if (batch->mask != NULL && batch->mask->share < SELECTIVE_MASK_SHARE)
@@ -33,7 +32,7 @@ columns_to_test(const KnnBatch *batch, int tests)
 }
 
 void
-scan_prefetch_tests(const KnnBatch *batch, const KnnReader *reader, const KnnStream *stream,
+scan_prefetch_tests(const KnnBatch *batch, KnnReader *reader, const KnnStream *stream,
 					const ScanCluster *cluster, int tests)
 {
 	for (uint32 left = columns_to_test(batch, tests); left != 0; left &= left - 1)

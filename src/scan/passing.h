@@ -12,11 +12,11 @@
 #define SCAN_TEST_COLUMNS 1
 #define SCAN_TEST_MASK 2
 
-/* Returns false if the entry's summary shows that no row passes. */
-extern bool scan_choose_tests(const KnnBatch *batch, const ScanEntry *entry, uint8 *tests);
+/* Returns false if the summary shows that no row passes. */
+extern bool scan_choose_tests(const KnnBatch *batch, const char *summary, uint8 *tests);
 
-extern void scan_prefetch_tests(const KnnBatch *batch, const KnnReader *reader,
-								const KnnStream *stream, const ScanCluster *cluster, int tests);
+extern void scan_prefetch_tests(const KnnBatch *batch, KnnReader *reader, const KnnStream *stream,
+								const ScanCluster *cluster, int tests);
 
 /* Sets a bit for each row that passes, and returns how many do; 0 if the reader fails. */
 extern int scan_test_rows(const KnnBatch *batch, KnnReader *reader, const KnnStream *stream,

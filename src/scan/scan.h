@@ -17,6 +17,7 @@ typedef struct ScanSettings
 	int transform; /* a ScanTransform */
 	bool abandon;
 	int pending_limit; /* kB */
+	double target_recall;
 } ScanSettings;
 
 extern ScanSettings scan_options(Relation index);
@@ -35,7 +36,7 @@ extern const KnnBuilder scan_builder;
 extern const KnnInserter scan_inserter;
 extern void scan_remove_dead(const KnnVacuum *vacuum);
 extern void scan_clean_up(const KnnVacuum *vacuum);
-extern bool scan_search(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch);
+extern bool scan_pass(Relation index, const KnnPoint *query, KnnValueKind kind, KnnBatch *batch);
 extern bool scan_check(Relation index, KnnCheck *check);
 extern bool scan_describe(Relation index, KnnInfo *info);
 

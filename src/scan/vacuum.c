@@ -10,6 +10,7 @@
 #include "compat.h"
 #include "index/catch.h"
 #include "page/stretch.h"
+#include "scan/calibrate.h"
 #include "scan/cursor.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
@@ -198,6 +199,12 @@ merge(void *index)
 	scan_merge_for_vacuum(index);
 }
 
+static void
+calibrate(void *index)
+{
+	scan_calibrate_if_stale(index);
+}
+
 void
 scan_clean_up(const KnnVacuum *vacuum)
 {
@@ -215,6 +222,7 @@ scan_clean_up(const KnnVacuum *vacuum)
 		knn_try_upkeep(index, merge, index);
 		forget_failures(index);
 		scan_free_width(index);
+		knn_try_upkeep(index, calibrate, index);
 		knn_try_upkeep(index, offer_free_pages, &cleanup);
 	}
 	knn_unlock(index, SCAN_LOCK_MERGE);

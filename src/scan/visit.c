@@ -20,6 +20,9 @@
 #define CODES_AHEAD 4
 #define LIKELIEST 64
 
+/* From disk, so many visits' first steps are read together. */
+#define VISITS_AHEAD 32
+
 typedef struct Flight
 {
 	ScanVisit *visit; /* NULL if the place is free */
@@ -39,6 +42,8 @@ struct ScanVisitor
 	KnnReader *reader;
 	const KnnPoint *query;
 	KnnBatch *batch;
+	ScanWitness witness; /* or NULL */
+	void *witness_context;
 
 	/* The batch's limit when it was last looked at, and that as a reach. */
 	double limit;
@@ -59,11 +64,19 @@ scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch)
 	visitor->reader = reader;
 	visitor->query = query;
 	visitor->batch = batch;
+	visitor->witness = NULL;
 	visitor->limit = NAN;
 	visitor->turn = 0;
 	for (int i = 0; i < VISITS_IN_FLIGHT; i++)
 		visitor->flights[i].visit = NULL;
 	return visitor;
+}
+
+void
+scan_visitor_watch(ScanVisitor *visitor, ScanWitness witness, void *context)
+{
+	visitor->witness = witness;
+	visitor->witness_context = context;
 }
 
 static inline float
@@ -98,6 +111,11 @@ prefetch_rows(const ScanVisitor *visitor, const Flight *flight)
 								sizeof(ItemPointerData) * KNN_GROUP_ROWS);
 	knn_stream_prefetch(visitor->reader, visit->stream, scan_anchor_offset(&visit->cluster),
 						sizeof(float) * visitor->query->dims);
+	if (likely(!knn_reader_waits_for_disk(visitor->reader)))
+		return;
+	for (int row = 0; row < visit->cluster.rows; row++)
+		if (flight->survivors.alive[row / KNN_GROUP_ROWS] >> row % KNN_GROUP_ROWS & 1)
+			prefetch_code(visitor, visit, row);
 }
 
 /* Lists the survivors that the batch wants, with their addresses. */
@@ -168,6 +186,7 @@ offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
 	for (int i = 0, ahead = 0; i < count; i++)
 	{
 		const ScanCode *code;
+		KnnBounds bounds;
 
 		if (rows[i].bound > limit)
 			continue;
@@ -186,8 +205,10 @@ offer_measured(ScanVisitor *visitor, const ScanVisit *visit, int count)
 		if (code == NULL)
 			return;
 		knn_counters.distance_calls++;
-		knn_batch_offer(visitor->batch, rows[i].tid,
-						scan_row_bounds(visitor->query, code, anchor, anchor + dims));
+		bounds = scan_row_bounds(visitor->query, code, anchor, anchor + dims);
+		knn_batch_offer(visitor->batch, rows[i].tid, bounds);
+		if (unlikely(visitor->witness != NULL))
+			visitor->witness(visitor->witness_context, visit, rows[i].tid, bounds);
 	}
 }
 
@@ -248,6 +269,7 @@ take_tests(ScanVisitor *visitor, Flight *flight)
 							   visit->tests, passing);
 
 	visit->tests = 0;
+	visit->passing_count = count;
 	if (count == 0)
 		flight->visit = NULL;
 	else
@@ -274,6 +296,23 @@ take_step(ScanVisitor *visitor, Flight *flight)
 		prefetch_step(visitor, flight);
 	else
 		flight->visit = NULL;
+}
+
+void
+scan_visitor_expect(ScanVisitor *visitor, const ScanVisit *visit, int levels)
+{
+	ScanSurvivors all;
+
+	if (visit->aim != NULL && visit->box_bound > current_limit(visitor, visit))
+		return;
+	scan_set_all_rows(all.alive, visit->cluster.rows);
+	if (visit->tests != 0)
+		scan_prefetch_tests(visitor->batch, visitor->reader, visit->stream, &visit->cluster,
+							visit->tests);
+	else if (visit->aim != NULL && visit->passing_count > SCAN_FEW_PASSING)
+		for (int level = 0; level < Min(levels, visit->aim->basis->head.levels); level++)
+			scan_filter_prefetch(visit->aim, visitor->reader, visit->stream, &visit->cluster, level,
+								 &all);
 }
 
 void
@@ -312,4 +351,21 @@ scan_visitor_finish(ScanVisitor *visitor)
 			busy |= flight->visit != NULL;
 		}
 	}
+}
+
+void
+scan_visitor_take_all(ScanVisitor *visitor, ScanVisit *visits, int64 count)
+{
+	int64 ahead = 0;
+
+	for (int64 i = 0; i < count && !visitor->reader->lost; i++)
+	{
+		if (unlikely(knn_reader_waits_for_disk(visitor->reader)) && ahead <= i)
+			for (ahead = i; ahead < Min(i + VISITS_AHEAD, count); ahead++)
+				if (visits[ahead].stream != NULL)
+					scan_visitor_expect(visitor, &visits[ahead], 1);
+		if (visits[i].stream != NULL)
+			scan_visitor_add(visitor, &visits[i]);
+	}
+	scan_visitor_finish(visitor);
 }

@@ -28,9 +28,20 @@ typedef struct ScanVisitor ScanVisitor;
 /* Without a query, every row is offered with bounds of zero. */
 extern ScanVisitor *scan_visitor_create(KnnReader *reader, const KnnPoint *query, KnnBatch *batch);
 
+/* Has each row that is measured and offered reported too. */
+typedef void (*ScanWitness)(void *context, const ScanVisit *visit, ItemPointerData tid,
+							KnnBounds bounds);
+extern void scan_visitor_watch(ScanVisitor *visitor, ScanWitness witness, void *context);
+
+/* Has a later visit's tests, or else so many of its levels, read ahead from disk. */
+extern void scan_visitor_expect(ScanVisitor *visitor, const ScanVisit *visit, int levels);
+
 /* The visit may still be under way on return, and must stay in place until it is finished. */
 extern void scan_visitor_add(ScanVisitor *visitor, ScanVisit *visit);
 extern void scan_visitor_finish(ScanVisitor *visitor);
+
+/* Both of those, for the visits that have a stream. */
+extern void scan_visitor_take_all(ScanVisitor *visitor, ScanVisit *visits, int64 count);
 
 static inline void
 scan_trim_batch(KnnReader *reader, KnnBatch *batch)

@@ -2,8 +2,9 @@
  * writer.c
  *	  Lays clusters out in segments.
  *
- * A cell goes out level by level, so that a search that skips few clusters reads level 0 as long
- * stretches of whole pages.
+ * A cluster's levels and rows go out together, so that one read from disk has them.  Only a first
+ * level that is shorter than a page goes with those of the cell's other clusters instead: a search
+ * that rules out most rows there then reads whole pages of it.
  */
 #include "postgres.h"
 
@@ -12,6 +13,7 @@
 #include "utils/rel.h"
 
 #include "scan/spans.h"
+#include "scan/tree_write.h"
 #include "scan/writer.h"
 
 #define CHUNK_ENTRIES 256
@@ -28,6 +30,7 @@ struct ScanWriter
 
 	KnnRunWriter *run; /* NULL between segments */
 	ScanSegment segment;
+	ScanTreeWriter *tree; /* NULL without a basis */
 	ScanSpanList spans;
 	uint64 last_key;
 
@@ -69,9 +72,9 @@ start_line(ScanWriter *writer)
 }
 
 static void
-write_chunk(ScanWriter *writer)
+write_chunk(ScanWriter *writer, uint32 root_line)
 {
-	ScanChunk chunk = {writer->segment.directory, writer->chunk_entries, {0}};
+	ScanChunk chunk = {writer->segment.directory, writer->chunk_entries, root_line, {0}};
 
 	writer->segment.directory = start_line(writer);
 	knn_run_write(writer->run, &chunk, sizeof(chunk));
@@ -108,7 +111,7 @@ scan_writer_finish(ScanWriter *writer)
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("index \"%s\" is too large", RelationGetRelationName(job->index)),
 						errhint("Partition the table.")));
-	write_chunk(writer);
+	write_chunk(writer, writer->tree != NULL ? scan_tree_finish(writer->tree) : 0);
 	if (job->layout->leading > 0)
 		write_spans(writer);
 	writer->segment.run = knn_run_finish(writer->run);
@@ -204,7 +207,7 @@ write_level(ScanWriter *writer, Members members, int level)
 
 /* Writes a cluster's row addresses, and for points the anchor and the byte codes relative to it. */
 static void
-write_rows(ScanWriter *writer, Members members)
+write_rows(ScanWriter *writer, Members members, const float *centre)
 {
 	const ScanCell *cell = members.cell;
 	int dims = writer->job->dims;
@@ -218,7 +221,7 @@ write_rows(ScanWriter *writer, Members members)
 
 	anchor.values = palloc(sizeof(float) * 2 * dims);
 	code = palloc(scan_code_bytes(dims));
-	find_centre(members, cell->values, dims, dims, anchor.values);
+	memcpy(anchor.values, centre, sizeof(float) * dims);
 	scan_anchor_try_whole(&anchor, cell->values, dims, members.rows, members.count);
 	knn_run_align(writer->run, sizeof(float));
 	knn_run_write(writer->run, anchor.values, sizeof(float) * dims);
@@ -277,50 +280,98 @@ keys_of(const ScanCell *cell, const KnnLayout *layout)
 	return keys;
 }
 
-static void
-add_entry(ScanWriter *writer, const ScanEntry *entry, Members members, KnnKeyRange keys)
+/* All of a cluster's twig but the cluster itself.  Only one of points has a centre. */
+static ScanTwig
+twig_of(const ScanJob *job, Members members, KnnKeyRange keys)
 {
-	const KnnLayout *layout = writer->job->layout;
+	const ScanCell *cell = members.cell;
+	size_t dims = job->dims;
+	ScanTwig twig = scan_twig_create(job);
+	double squares = 0;
+
+	twig.branch.keys = keys;
+	twig.branch.rows = members.count;
+	for (int i = 0; job->layout->count > 0 && i < members.count; i++)
+		knn_summary_add(job->layout, twig.summary,
+						scan_cell_attributes(cell, job->layout, members.rows[i]));
+	if (cell->rows[members.rows[0]].kind != KNN_VALUE_POINT)
+		return twig;
+
+	find_centre(members, cell->values, dims, job->dims, twig.centre);
+	for (int i = 0; i < members.count; i++)
+	{
+		double gap = knn_space_gap(job->space, cell->values + dims * members.rows[i], twig.centre,
+								   job->dims);
+
+		squares += gap * gap;
+	}
+	twig.branch.radius = (float) sqrt(squares / members.count);
+	return twig;
+}
+
+static void
+add_entry(ScanWriter *writer, const ScanEntry *entry, const ScanTwig *twig)
+{
 	char *place;
 
 	if (writer->chunk_entries == CHUNK_ENTRIES)
-		write_chunk(writer);
+		write_chunk(writer, 0);
 	place = writer->chunk + writer->entry_bytes * writer->chunk_entries;
 	memset(place, 0, writer->entry_bytes);
 	memcpy(place, entry, sizeof(ScanEntry));
-	for (int i = 0; layout->count > 0 && i < members.count; i++)
-		knn_summary_add(layout, place + sizeof(ScanEntry),
-						scan_cell_attributes(members.cell, layout, members.rows[i]));
-	writer->chunk_keys[writer->chunk_entries++] = keys;
+	memcpy(place + sizeof(ScanEntry), twig->summary, writer->job->layout->summary_bytes);
+	writer->chunk_keys[writer->chunk_entries++] = twig->branch.keys;
 	writer->segment.kinds |= 1 << entry->cluster.kind;
 }
 
-/* Column by column, level by level, and the rows last: what most searches read lies together. */
+static void
+write_levels(ScanWriter *writer, Members members, ScanCluster *cluster, int first, int end)
+{
+	for (int level = first; cluster->filtered && level < end; level++)
+	{
+		cluster->level_line[level] = start_line(writer);
+		write_level(writer, members, level);
+	}
+}
+
+static bool
+first_level_is_short(const ScanWriter *writer, const ScanCell *cell)
+{
+	return writer->basis != NULL && scan_group_count(cell->count / cell->cluster_count) *
+											knn_group_bytes(scan_level_width(writer->basis, 0)) <
+										KNN_PAYLOAD_BYTES;
+}
+
 static void
 write_cell(ScanWriter *writer, const ScanCell *cell, KnnKeyRange keys)
 {
 	ScanEntry *entries = palloc0(sizeof(ScanEntry) * cell->cluster_count);
+	ScanTwig *twigs = palloc(sizeof(ScanTwig) * cell->cluster_count);
+	int levels = writer->basis != NULL ? writer->basis->head.levels : 0;
+	int apart = first_level_is_short(writer, cell) ? 1 : 0;
+	int twig_count = 0;
 
 	for (int c = 0; c < cell->cluster_count; c++)
 		describe_cluster(writer, members_of(cell, c), &entries[c]);
 	if (writer->job->layout->count > 0)
 		write_columns(writer, cell, entries);
-	for (int level = 0; writer->basis != NULL && level < writer->basis->head.levels; level++)
-	{
-		for (int c = 0; c < cell->cluster_count; c++)
-		{
-			if (!entries[c].cluster.filtered)
-				continue;
-			entries[c].cluster.level_line[level] = start_line(writer);
-			write_level(writer, members_of(cell, c), level);
-		}
-	}
+	for (int c = 0; c < cell->cluster_count; c++)
+		write_levels(writer, members_of(cell, c), &entries[c].cluster, 0, apart);
 	for (int c = 0; c < cell->cluster_count; c++)
 	{
-		entries[c].cluster.rows_line = start_line(writer);
-		write_rows(writer, members_of(cell, c));
-		add_entry(writer, &entries[c], members_of(cell, c), keys);
+		ScanCluster *cluster = &entries[c].cluster;
+		ScanTwig twig = twig_of(writer->job, members_of(cell, c), keys);
+
+		write_levels(writer, members_of(cell, c), cluster, apart, levels);
+		cluster->rows_line = start_line(writer);
+		write_rows(writer, members_of(cell, c), twig.centre);
+		add_entry(writer, &entries[c], &twig);
+		twig.branch.cluster = *cluster;
+		if (cluster->kind == KNN_VALUE_POINT)
+			twigs[twig_count++] = twig;
 	}
+	if (writer->tree != NULL)
+		scan_tree_add(writer->tree, twigs, twig_count);
 	writer->segment.rows += cell->count;
 	writer->segment.clusters += cell->cluster_count;
 }
@@ -344,6 +395,7 @@ scan_writer_add(ScanWriter *writer, ScanCell *cell)
 	{
 		writer->run = knn_run_begin(&job->allocator, scan_job_next_run(job));
 		writer->segment = (ScanSegment){.basis = writer->basis ? writer->basis->run : (KnnRun){0}};
+		writer->tree = writer->basis != NULL ? scan_tree_begin(job, writer->run) : NULL;
 	}
 
 	before = MemoryContextSwitchTo(writer->cell_context);

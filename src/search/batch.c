@@ -51,6 +51,7 @@ knn_batch_begin(KnnBatch *batch)
 {
 	batch->limit = batch->radius;
 	batch->partial = batch->has_late = batch->unfit = false;
+	batch->workers = 0;
 	batch->count = 0;
 	batch->capacity = batch->crowd = FIRST_CAPACITY;
 	batch->rows = palloc(sizeof(KnnCandidate) * batch->capacity);
@@ -66,6 +67,14 @@ lower_limit(KnnBatch *batch, double limit)
 		batch->limit = limit;
 		batch->partial = true;
 	}
+}
+
+/* A row at the limit would be left out. */
+void
+knn_batch_take_limit(KnnBatch *batch, const KnnBatch *other)
+{
+	if (other->nearest >= batch->nearest && other->nearest > 0)
+		lower_limit(batch, nextafter(other->uppers.bound, INFINITY));
 }
 
 static void

@@ -45,6 +45,7 @@ typedef struct KnnBatch
 	bool partial;  /* rows within the radius may be left out */
 	bool has_late; /* a row was below the floor */
 	bool unfit;	   /* the index holds values of another width than the query's */
+	int workers;   /* parallel ones, that helped to fill it */
 
 	KnnCandidate *rows;
 	int64 count;
@@ -74,6 +75,9 @@ knn_batch_wants(const KnnBatch *batch, ItemPointerData tid)
 }
 
 extern void knn_batch_offer(KnnBatch *batch, ItemPointerData tid, KnnBounds bounds);
+
+/* Lowers the limit to that of another batch for the same rows, whose own rows are yet to come. */
+extern void knn_batch_take_limit(KnnBatch *batch, const KnnBatch *other);
 
 /* Trimming may read the table, so the engine does it between offers, with no page locked. */
 static inline bool

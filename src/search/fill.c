@@ -102,6 +102,7 @@ run_pass(KnnSearch *search, const KnnPoint *query, KnnValueKind kind, KnnBatch *
 			break;
 	}
 	search->report.passes += !search->report.concealed;
+	search->report.workers += search->report.concealed ? 0 : batch->workers;
 	knn_batch_finish(batch);
 }
 
@@ -369,6 +370,7 @@ fill_batch(KnnSearch *search)
 	search->report.skipped |= batch->has_late;
 	search->has_batch = true;
 	knn_search_keep_batch(search);
+	search->heap_ahead = knn_heap_ahead_begin();
 
 	/* A walk is not told of the mask, so that each of its stretches takes a known time. */
 	if (search->walking && search->way.mask != NULL)

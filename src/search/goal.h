@@ -66,6 +66,7 @@ typedef struct KnnReport
 	bool concealed; /* the user may not know of all the table's rows, so the rest stays 0 */
 	int64 walks;
 	int64 passes;
+	int64 workers; /* launched for those */
 	int64 masks;
 	int64 filters_first;
 	int64 distances;

@@ -143,15 +143,16 @@ knn_request_make_unfit(KnnRequest *request)
 KnnEffort
 knn_effort_of(Relation index)
 {
-	const KnnWalker *walker = knn_method_of(index)->searcher->walker;
+	const KnnMethod *method = knn_method_of(index);
+	int width = method->approximate ? knn_search_width : 0;
 	KnnEffort effort = {.exact = true, .recall = 1};
 
-	if (walker == NULL || knn_exact || (knn_target_recall == 1 && knn_search_width == 0))
+	if (method->searcher->walker == NULL || knn_exact || (knn_target_recall == 1 && width == 0))
 		return effort;
-	effort = walker->own_effort(index);
+	effort = method->searcher->walker->own_effort(index);
 	if (knn_target_recall > 0)
 		effort = (KnnEffort){.recall = knn_target_recall};
-	if (knn_search_width > 0)
-		effort.width = knn_search_width;
+	if (width > 0)
+		effort.width = width;
 	return effort;
 }

@@ -210,6 +210,9 @@ next_in_batch(KnnSearch *search)
 
 	if (!search->has_batch || knn_search_changes_way(search))
 		return NULL;
+	knn_heap_ahead_next(&search->heap_ahead, search->scan->heapRelation, batch,
+						search->ranked ? search->ranker.position : search->position,
+						search->request.goal.rows - search->taken);
 	if (search->ranked)
 		return knn_rank_next(&search->ranker);
 	if (search->position == batch->count)

@@ -5,6 +5,7 @@
 #ifndef KNN_SEARCH_STATE_H
 #define KNN_SEARCH_STATE_H
 
+#include "search/heap_ahead.h"
 #include "search/rank.h"
 #include "search/search.h"
 #include "search/way.h"
@@ -37,6 +38,7 @@ struct KnnSearch
 	int64 position; /* otherwise */
 	int64 taken;	/* of this stage's rows */
 	bool has_erratics;
+	KnnHeapAhead heap_ahead;
 
 	bool walking;	   /* the batches come from a walk */
 	void *walk;		   /* NULL if that was given up for its memory, and must begin again */

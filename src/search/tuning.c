@@ -45,7 +45,15 @@ knn_tuning_read(Relation index, KnnFormat format)
 void
 knn_tuning_reset(Relation index, KnnFormat format, KnnSlack slack)
 {
-	put_tuning(index, knn_meta_lock(index, format, BUFFER_LOCK_EXCLUSIVE), (KnnTuning){0, slack});
+	put_tuning(index, knn_meta_lock(index, format, BUFFER_LOCK_EXCLUSIVE),
+			   (KnnTuning){.slack = slack});
+}
+
+void
+knn_tuning_reset_probing(Relation index, KnnFormat format, KnnProbing probing)
+{
+	put_tuning(index, knn_meta_lock(index, format, BUFFER_LOCK_EXCLUSIVE),
+			   (KnnTuning){.probing = probing});
 }
 
 bool
@@ -59,7 +67,7 @@ knn_tuning_replace_slack(Relation index, KnnFormat format, KnnSlackState state, 
 		UnlockReleaseBuffer(buffer);
 		return false;
 	}
-	put_tuning(index, buffer, (KnnTuning){tuning.removed, slack});
+	put_tuning(index, buffer, (KnnTuning){.removed = tuning.removed, .slack = slack});
 	return true;
 }
 

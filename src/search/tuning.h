@@ -24,16 +24,29 @@ typedef struct KnnSlack
 	uint16 state;
 } KnnSlack;
 
+/* The figures of knn_scan's stopping rule: see scan/rule.h.  All are zero before a calibration. */
+typedef struct KnnProbing
+{
+	float rows; /* at the calibration */
+	uint16 widths[3];
+	uint16 unused;
+} KnnProbing;
+
 typedef struct KnnTuning
 {
 	uint32 removed; /* rows, since the calibration */
-	KnnSlack slack;
+	union
+	{
+		KnnSlack slack;
+		KnnProbing probing;
+	};
 } KnnTuning;
 
 extern KnnTuning knn_tuning_read(Relation index, KnnFormat format);
 
 /* After a calibration. */
 extern void knn_tuning_reset(Relation index, KnnFormat format, KnnSlack slack);
+extern void knn_tuning_reset_probing(Relation index, KnnFormat format, KnnProbing probing);
 
 /* Stores the slack only if the stored one is in that state, and says whether it was. */
 extern bool knn_tuning_replace_slack(Relation index, KnnFormat format, KnnSlackState state,

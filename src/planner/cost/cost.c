@@ -21,6 +21,7 @@
 #include "planner/match/filter_clause.h"
 #include "planner/match/radius.h"
 #include "planner/match/stream.h"
+#include "search/search.h"
 
 /* Far above what disabling a plan adds, and still finite when multiplied by rows. */
 #define NEVER 1.0e50
@@ -313,6 +314,10 @@ model_of(PlannerInfo *root, IndexPath *path)
 							NULL, root, path);
 	index = knn_index_open(index_open(info->indexoid, NoLock));
 	model = price_engine(index.method, &index, root, path);
+
+	/* A plan depends on its tables only, but ALTER INDEX can make this search approximate. */
+	if (index.method->searcher->walker != NULL && !index.method->approximate)
+		root->glob->relationOids = list_append_unique_oid(root->glob->relationOids, info->indexoid);
 	index_close(index.relation, NoLock);
 	return model;
 }

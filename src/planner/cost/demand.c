@@ -138,9 +138,10 @@ knn_demand_of(PlannerInfo *root, IndexPath *path, int position)
 	demand.radius = radius_of(root, own);
 	demand.rows = demand.selectivity * index->rel->tuples;
 	if (demand.ordered)
-		demand.rows *= rows_taken(root, &path->path,
-								  demand.column != NULL && demand.column->distance->approximate) /
-					   clamp_row_est(path->path.rows);
+		demand.rows *=
+			rows_taken(root, &path->path,
+					   demand.column != NULL && knn_may_miss(index, demand.column->distance)) /
+			clamp_row_est(path->path.rows);
 	return demand;
 }
 

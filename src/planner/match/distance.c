@@ -156,6 +156,7 @@ read_family(const IndexOptInfo *index, int position)
 		method = knn_method_of(relation = index_open(index->indexoid, NoLock));
 	distance.native = method != NULL;
 	distance.approximate = method != NULL && method->approximate;
+	distance.may_walk = method != NULL && method->searcher->walker != NULL;
 	space = distance.native ? knn_space_of(relation) : borrow_space(&distance);
 	if (space != NULL)
 		describe(&distance, space);
@@ -232,4 +233,18 @@ knn_distance_of(const IndexOptInfo *index, int position)
 		known = lappend(known, kept);
 	MemoryContextSwitchTo(before);
 	return OidIsValid(kept->ordering) ? kept : NULL;
+}
+
+bool
+knn_may_miss(const IndexOptInfo *index, const KnnDistance *distance)
+{
+	Relation relation;
+	bool exact;
+
+	if (distance->approximate || !distance->may_walk || index->hypothetical)
+		return distance->approximate;
+	relation = index_open(index->indexoid, NoLock);
+	exact = knn_effort_of(relation).exact;
+	index_close(relation, NoLock);
+	return !exact;
 }

@@ -32,6 +32,7 @@ typedef struct KnnDistance
 	/* Of the access method. */
 	bool native; /* it is ours, so it can put rows without a distance anywhere */
 	bool approximate;
+	bool may_walk; /* it is approximate, or can be told to be */
 
 	/* As its space declares. */
 	bool has_nan;	   /* a distance can be NaN */
@@ -44,6 +45,9 @@ typedef struct KnnDistance
 /* NULL unless the column's family has our pair of operators, and it is no filter column.  It lasts
  * for the transaction. */
 extern const KnnDistance *knn_distance_of(const IndexOptInfo *index, int position);
+
+/* Whether its search may miss rows, under today's settings and options. */
+extern bool knn_may_miss(const IndexOptInfo *index, const KnnDistance *distance);
 
 /* Whether the index is of one of our access methods, and then which column it searches. */
 extern bool knn_is_native(const IndexOptInfo *index);

@@ -364,6 +364,7 @@ knn_spine_report(const KnnSpine *spine)
 		sum.concealed |= report->concealed;
 		sum.walks += report->walks;
 		sum.passes += report->passes;
+		sum.workers += report->workers;
 		sum.masks += report->masks;
 		sum.filters_first += report->filters_first;
 		sum.distances += report->distances;
@@ -431,6 +432,8 @@ explain_work(const KnnSpine *spine, bool sorted, ExplainState *output)
 		ExplainPropertyInteger("Walks", NULL, report.walks, output);
 	if (report.passes > 0)
 		ExplainPropertyInteger("Exact Passes", NULL, report.passes, output);
+	if (report.workers > 0)
+		ExplainPropertyInteger("Search Workers", NULL, report.workers, output);
 	ExplainPropertyInteger("Distances Computed", NULL, report.distances, output);
 	ExplainPropertyInteger("Index Pages Read", NULL, report.pages, output);
 	ExplainPropertyInteger("Rows Found", NULL, report.rows, output);

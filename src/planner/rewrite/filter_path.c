@@ -313,7 +313,8 @@ rows_wanted(const PlannerInfo *root, const IndexPath *scan)
 {
 	double count;
 
-	if (!knn_distance_of(scan->indexinfo, linitial_int(scan->indexorderbycols))->approximate)
+	if (!knn_may_miss(scan->indexinfo,
+					  knn_distance_of(scan->indexinfo, linitial_int(scan->indexorderbycols))))
 		return root->tuple_fraction >= 1 ? root->tuple_fraction : KNN_USUAL_LIMIT;
 	if (knn_active_stream(root) != NULL)
 		return knn_active_stream(root)->page;

@@ -274,7 +274,7 @@ find_searches(const PlannerInfo *root, Path *path, Searches *searches)
 		return;
 	searches->any = true;
 	searches->native |= distance->native;
-	searches->approximate |= distance->approximate;
+	searches->approximate |= knn_may_miss(((IndexPath *) path)->indexinfo, distance);
 }
 
 static Searches

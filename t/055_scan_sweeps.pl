@@ -1,0 +1,63 @@
+# A long exact search of knn_scan, shared with parallel workers, against a sequential scan.
+use strict;
+use warnings;
+
+use Knn::Suite;
+use Test::More;
+
+my $node = start_node('max_parallel_workers_per_gather = 2', 'min_parallel_table_scan_size = 1GB');
+
+# Small cells make many clusters out of few rows.  The tenant's name is too long for a key.
+$node->safe_psql(
+	'postgres', q{
+	CALL load('items', 'knn_vector', 'mixture', 8, 8000, 3);
+	CREATE TYPE size AS ENUM ('small', 'large');
+	ALTER TABLE items ADD tenant text, ADD tags int[], ADD size size, ADD amount numeric;
+	UPDATE items SET v = (v::real[] || array_fill(0::real, ARRAY[1200]))::knn_vector WHERE v IS NOT NULL;
+	UPDATE items SET amount = id / 3.0,
+		tenant = repeat('name', 9) || id % 3, tags = ARRAY[id % 5], size = (enum_range(NULL::size))[id % 2 + 1];
+	UPDATE items_probes SET v = (v::real[] || array_fill(0::real, ARRAY[1200]))::knn_vector;
+	DELETE FROM items_probes WHERE id > 1;
+	CREATE INDEX ON items (id);
+	SET maintenance_work_mem = '1MB';
+	CREATE INDEX items_index ON items USING knn_scan (tenant, v, tags, size, amount);
+	DELETE FROM items WHERE id % 13 = 0;
+	ANALYZE items});
+
+my $NEAREST = 'SELECT id FROM items ORDER BY v <-> (SELECT v FROM items_probes) LIMIT 10';
+
+sub workers
+{
+	my ($name, $condition, $statement) = @_;
+
+	return [
+		$name,
+		"expect(coalesce((n -> 'Search Workers')::int, 0) $condition AND n ? 'Exact Passes', n)
+		FROM search_node(explained(\$\$" . ($statement // $NEAREST) . '$$)) n'
+	];
+}
+
+my $FILTER = q{tenant <> 'x' AND tags && ARRAY[1, 2, 3] AND size > 'small' AND amount IS NOT NULL AND amount <> 7};
+my $TENANTS = q{tenant IN (repeat('name', 9) || 1::text, repeat('name', 9) || 2::text)};
+
+run_steps(
+	$node,
+	{ name => 'sweeps', operator => '<->', recall => 1 },
+	'SET enable_seqscan = off',
+	workers('a short search has no workers', '= 0'),
+	'SET parallel_setup_cost = 0',
+	workers('a long one has', '>= 2'),
+	[ 'the rows are exact', "searches('items')" ],
+	workers('with filter columns', '>= 1', $NEAREST =~ s/ORDER/WHERE $FILTER ORDER/r),
+	[ 'those rows too', "searches('items', filter => \$\$$FILTER\$\$)" ],
+	[ 'and some tenants', "searches('items', filter => \$\$$TENANTS\$\$)" ],
+	[ 'and a bitmap', "searches('items', filter => 'id < 3000')" ],
+	"CREATE TABLE copied AS $NEAREST; INSERT INTO copied $NEAREST",
+	[ 'in a statement that writes', 'expect(count(*) = 20 AND count(DISTINCT id) = 10, count(*)) FROM copied' ],
+	'SET max_parallel_workers = 0',
+	workers('no worker is free', '= 0'),
+	[ 'and the leader does all', "searches('items')" ],
+	'RESET max_parallel_workers; SET max_parallel_workers_per_gather = 0',
+	workers('none is allowed', '= 0'));
+
+done_testing();
