@@ -36,7 +36,7 @@ $node->safe_psql(
 		RETURN CASE WHEN plan ~ 'Filter:' THEN plan ELSE searches(tab, 'pool_probes', filter => condition) END;
 	END $$;
 
-	CREATE FUNCTION work(tab text, condition text, OUT pages bigint, OUT distances bigint)
+	CREATE FUNCTION effort_of(tab text, condition text, OUT pages bigint, OUT distances bigint)
 	LANGUAGE plpgsql AS $$
 	DECLARE
 		query text := format('SELECT id FROM %s WHERE %s ORDER BY v <-> %L LIMIT 3', tab, condition,
@@ -67,7 +67,7 @@ sub cheap
 	return [
 		"$name: $condition is cheap",
 		"expect(pages BETWEEN 1 AND $pages AND distances BETWEEN 1 AND $distances, w)
-		FROM work('$table', '$condition') w"
+		FROM effort_of('$table', '$condition') w"
 	];
 }
 
@@ -200,7 +200,7 @@ for my $table (sort keys %DAMAGE)
 {
 	my (undef, undef, undef, $detail, $seen) = @{ $DAMAGE{$table} };
 	my (undef, undef, $errors) = $node->psql('postgres', "SELECT knn_check('${table}_index', true)");
-	my $search = "SELECT * FROM work('$table', 'tenant >= 0 AND lot < 500')";
+	my $search = "SELECT * FROM effort_of('$table', 'tenant >= 0 AND lot < 500')";
 
 	like($errors, qr/"${table}_index" is corrupt.*$detail/s, "knn_check finds a damaged $table");
 	run_steps($node, $pair, $seen ? [ "a search meets a damaged $table", "fails(\$\$$search\$\$, '^XX002')" ] : $search);
