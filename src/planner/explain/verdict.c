@@ -143,8 +143,11 @@ why_passed_over(Judge *judge, Oid table, const KnnSite *site)
 			return ((const Setting *) lfirst(cell))->reason;
 		forced = next;
 	}
-	return site->obstacle.kind == KNN_OBSTACLE_LIMIT ? site->obstacle.reason
-													 : compare_costs(judge, table, forced);
+
+	/* The order of an aggregate's input is one that an index can give, but of all the rows. */
+	if (site->obstacle.kind == KNN_OBSTACLE_LIMIT || site->obstacle.kind == KNN_OBSTACLE_PLACE)
+		return site->obstacle.reason;
+	return compare_costs(judge, table, forced);
 }
 
 static bool
