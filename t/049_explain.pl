@@ -128,7 +128,7 @@ run_steps(
 	unused('SELECT i.id FROM items i, probes p ORDER BY i.v <-> p.v LIMIT 5', 'comes from a join.* LATERAL'),
 	unused("SELECT sum(stars) OVER (PARTITION BY category) FROM items ORDER BY v <-> $Q LIMIT 5", 'needs all the rows'),
 	unused("SELECT id FROM items WHERE v <-> $Q > 1", 'far rows'),
-	unused("SELECT id FROM items WHERE v <-> $Q = 1", 'no radius'),
+	unused("SELECT id FROM items WHERE v <-> $Q <> 1", 'no radius'),
 	unused("SELECT id FROM items WHERE v <-> $Q < stars", 'no radius'),
 	unused("$WITHIN OR stars = 9", 'one arm of an OR'),
 	unused('SELECT FROM items i LEFT JOIN probes p ON i.v <-> p.v < 0.05', 'outer join'),

@@ -20,6 +20,9 @@
 #include "planner/planner.h"
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/seed_node.h"
+#include "planner/match/predicate.h"
+#include "planner/nodes/rerank_node.h"
+#include "planner/rewrite/rerank_path.h"
 #include "planner/rewrite/rows.h"
 #include "planner/rewrite/search_path.h"
 #include "planner/rewrite/stream_path.h"
@@ -78,6 +81,8 @@ note_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 		return;
 	if (knn_exact)
 		drop_approximate_indexes(rel);
+	if (knn_rewrite)
+		knn_simplify_predicates(rel, table);
 	limit_single_columns(rel);
 	knn_adopt_framework_costs(rel);
 
@@ -134,6 +139,8 @@ add_join_paths(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInf
 			   JoinType type, JoinPathExtraData *extra)
 {
 	knn_join_stream(root, join, outer, inner, type, extra);
+	if (knn_rewrite)
+		knn_add_reranked_joins(root, join, outer, inner, type, extra);
 	if (previous_join_hook != NULL)
 		previous_join_hook(root, join, outer, inner, type, extra);
 }
@@ -175,6 +182,7 @@ void
 knn_planner_install(void)
 {
 	RegisterCustomScanMethods(&knn_order_plan_methods);
+	RegisterCustomScanMethods(&knn_rerank_plan_methods);
 	RegisterCustomScanMethods(&knn_filter_plan_methods);
 	RegisterCustomScanMethods(&knn_guard_plan_methods);
 	RegisterCustomScanMethods(&knn_search_plan_methods);

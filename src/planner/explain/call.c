@@ -14,7 +14,7 @@
 #include "utils/ruleutils.h"
 
 #include "planner/explain/call.h"
-#include "planner/match/measure.h"
+#include "planner/match/spelling.h"
 
 typedef struct Walk
 {
@@ -105,7 +105,7 @@ judge_call(KnnInquiry *inquiry, Node *call, List *arguments)
 
 		if (!names_table(inquiry, value))
 			continue;
-		if (!match_index_to_operand(value, column->position, column->index))
+		if (!knn_is_searched_value(column, (Expr *) value))
 			knn_note_obstacle(inquiry, KNN_OBSTACLE_COLUMN,
 							  psprintf("The distance is of another column or expression than the "
 									   "index holds. Write %s, or index the statement's own.",
@@ -132,13 +132,15 @@ visit(Node *node, void *context)
 	Walk *walk = context;
 	KnnInquiry *inquiry = walk->inquiry;
 	KnnMeasure measure;
+	Expr *cap;
 	List *arguments;
 
 	if (node == NULL)
 		return false;
 	CHECK_FOR_INTERRUPTS();
 	if (can_be_distance(node) &&
-		knn_match_measure(inquiry->root, inquiry->column, (Expr *) node, &measure))
+		(knn_match_measure(inquiry->root, inquiry->column, (Expr *) node, &measure) ||
+		 knn_match_capped_call(inquiry->root, inquiry->column, (Expr *) node, &measure, &cap)))
 	{
 		walk->served = true;
 		return false;

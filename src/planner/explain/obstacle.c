@@ -25,6 +25,9 @@
 #include "planner/cost/cost.h"
 #include "planner/explain/call.h"
 #include "planner/explain/obstacle.h"
+#include "planner/explain/refusal.h"
+#include "planner/formula/score.h"
+#include "planner/formula/threshold.h"
 #include "planner/match/radius.h"
 
 /* The query's expressions name the parent of a partition, or the UNION ALL of a table. */
@@ -88,6 +91,23 @@ judge_order(KnnInquiry *inquiry, Node *key, bool is_first, const KnnMeasure *mea
 }
 
 static void
+judge_formula(KnnInquiry *inquiry, Node *key, bool is_first, bool descending, bool nulls_first)
+{
+	Expr *expression = (Expr *) in_table_terms(inquiry, key);
+	KnnScore *score =
+		knn_score_of(inquiry->root, list_make1((void *) inquiry->column), expression, true);
+	const KnnMeasure *measure =
+		score != NULL ? &((KnnSource *) linitial(score->sources))->measure : NULL;
+	const char *reason =
+		knn_refusal_of(inquiry->root, inquiry->column, expression, descending, nulls_first);
+
+	if (measure != NULL && (reason == NULL || takes_query_from_join(inquiry, measure)))
+		judge_order(inquiry, key, is_first, measure);
+	else
+		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION, reason);
+}
+
+static void
 judge_sort_key(KnnInquiry *inquiry, SortGroupClause *clause, bool is_first)
 {
 	Node *key = get_sortgroupclause_expr(clause, inquiry->root->parse->targetList);
@@ -99,10 +119,7 @@ judge_sort_key(KnnInquiry *inquiry, SortGroupClause *clause, bool is_first)
 	if (!knn_judge_calls(inquiry, expression))
 		return;
 	if (!knn_match_measure(inquiry->root, inquiry->column, (Expr *) expression, &measure))
-		knn_note_obstacle(
-			inquiry, KNN_OBSTACLE_EXPRESSION,
-			"The sort key does not keep the order of the distance. Take the nearest rows in a "
-			"subquery, and rank those.");
+		judge_formula(inquiry, key, is_first, descending, clause->nulls_first);
 	else if (descending != (measure.scale < 0))
 		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION,
 						  descending ? "The descending order wants the farthest rows first, and an "
@@ -136,7 +153,8 @@ judge_condition(KnnInquiry *inquiry, Node *condition, bool is_alternative)
 	}
 	else if (!knn_judge_calls(inquiry, condition))
 		return;
-	else if (!knn_match_radius(inquiry->root, inquiry->column, (Expr *) condition, &radius))
+	else if (!knn_match_radius(inquiry->root, inquiry->column, (Expr *) condition, &radius) &&
+			 !knn_match_threshold(inquiry->root, inquiry->column, (Expr *) condition, &radius))
 		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION,
 						  "The condition on the distance is no radius. Compare the distance, by < "
 						  "or <=, with a value that is the same for every row.");

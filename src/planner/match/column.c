@@ -131,22 +131,27 @@ is_tested_not_null(const RelOptInfo *rel, Expr *key)
 }
 
 bool
-knn_column_has_nulls(PlannerInfo *root, const KnnColumn *column)
+knn_is_declared_not_null(const RelOptInfo *rel, Oid table, int number)
 {
-	RelOptInfo *rel = column->index->rel;
-	int number = column->index->indexkeys[column->position];
 	HeapTuple tuple;
 	bool declared;
 
-	if (is_tested_not_null(rel, column->key))
-		return false;
 	if (number <= 0)
-		return true;
-	tuple = SearchSysCache2(ATTNUM, ObjectIdGetDatum(root->simple_rte_array[rel->relid]->relid),
-							Int16GetDatum(number));
+		return false;
+	tuple = SearchSysCache2(ATTNUM, ObjectIdGetDatum(table), Int16GetDatum(number));
 	if (!HeapTupleIsValid(tuple))
-		return true;
+		return false;
 	declared = ((Form_pg_attribute) GETSTRUCT(tuple))->attnotnull;
 	ReleaseSysCache(tuple);
-	return !(declared && knn_not_null_is_valid(rel, number));
+	return declared && knn_not_null_is_valid(rel, number);
+}
+
+bool
+knn_column_has_nulls(PlannerInfo *root, const KnnColumn *column)
+{
+	RelOptInfo *rel = column->index->rel;
+
+	return !is_tested_not_null(rel, column->key) &&
+		   !knn_is_declared_not_null(rel, root->simple_rte_array[rel->relid]->relid,
+									 column->index->indexkeys[column->position]);
 }

@@ -26,6 +26,9 @@ extern List *knn_columns_of(RelOptInfo *rel);
  */
 extern bool knn_column_can_leak(const KnnColumn *column);
 
+/* Whether a valid constraint keeps NULL out of the table's column with that number. */
+extern bool knn_is_declared_not_null(const RelOptInfo *rel, Oid table, int number);
+
 extern bool knn_column_has_nulls(PlannerInfo *root, const KnnColumn *column);
 
 /* The size of each value, if the column declares a vector's width; or 0. */

@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <math.h>
+
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "catalog/pg_amop.h"
@@ -28,9 +30,8 @@ static List *known;
 static MemoryContext known_context;
 static bool stale;
 
-/* The symbol of a C function, which outlasts a change of its name; else the empty string. */
-static const char *
-symbol_of(Oid function)
+const char *
+knn_symbol_of(Oid function)
 {
 	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
 	const char *symbol = "";
@@ -56,7 +57,7 @@ find_by_symbol(const char *name, const char *symbol, Oid first_type)
 		Form_pg_proc function = (Form_pg_proc) GETSTRUCT(&candidates->members[i]->tuple);
 
 		if (function->pronargs > 0 && function->proargtypes.values[0] == first_type &&
-			strcmp(symbol_of(function->oid), symbol) == 0)
+			strcmp(knn_symbol_of(function->oid), symbol) == 0)
 			found = function->oid;
 	}
 	ReleaseCatCacheList(candidates);
@@ -84,7 +85,7 @@ find_synonym(const KnnSpace *space, const char *own_symbol, Oid type)
 static bool
 is_our_symbol(Oid function, const char *suffix)
 {
-	const char *symbol = OidIsValid(function) ? symbol_of(function) : "";
+	const char *symbol = OidIsValid(function) ? knn_symbol_of(function) : "";
 
 	return strncmp(symbol, "knn_", strlen("knn_")) == 0 && strlen(symbol) > strlen(suffix) &&
 		   strcmp(symbol + strlen(symbol) - strlen(suffix), suffix) == 0;
@@ -110,6 +111,17 @@ borrow_space(const KnnDistance *distance)
 								: NULL;
 }
 
+static KnnBuiltin
+builtin_for(const char *symbol)
+{
+	if (strcmp(symbol, "knn_edit_distance") == 0)
+		return KNN_BUILTIN_LEVENSHTEIN;
+	if (strcmp(symbol, "knn_bit_hamming_distance") == 0 ||
+		strcmp(symbol, "knn_int8_hamming_distance") == 0 || strcmp(symbol, "hamming_distance") == 0)
+		return KNN_BUILTIN_BIT_COUNT;
+	return KNN_BUILTIN_NONE;
+}
+
 static void
 describe(KnnDistance *distance, const KnnSpace *space)
 {
@@ -120,17 +132,20 @@ describe(KnnDistance *distance, const KnnSpace *space)
 	distance->is_squared = space->on_sphere;
 	distance->is_opaque = !knn_space_has_vectors(space);
 	distance->element_bytes = space->element_bytes;
+	distance->most = space->on_sphere ? 2 : INFINITY;
+	distance->builtin = builtin_for(knn_symbol_of(own));
 
 	distance->spellings[0].function = distance->function = own;
 	if (distance->native)
 		distance->function =
 			get_opfamily_proc(distance->family, distance->type, distance->type, KNN_PROC_DISTANCE);
 	distance->registered = OidIsValid(distance->function) && distance->function != own;
+	distance->least = (space->kind & KNN_METRIC_SPACES) && !distance->registered ? 0 : -INFINITY;
 	if (distance->registered)
 		distance->spellings[1] =
 			(KnnSpelling){distance->function, space->kind == KNN_SPACE_SIMILARITY, 1};
 	else
-		distance->spellings[1] = find_synonym(space, symbol_of(own), distance->type);
+		distance->spellings[1] = find_synonym(space, knn_symbol_of(own), distance->type);
 }
 
 static KnnDistance

@@ -19,6 +19,7 @@
 #include "planner/match/inlined.h"
 #include "planner/match/measure.h"
 #include "planner/match/number.h"
+#include "planner/match/spelling.h"
 #include "space/opaque.h"
 
 /* Within these limits no scale or offset overflows, and underflow is below any radius's slack. */
@@ -62,23 +63,40 @@ arguments_of(Expr *expression, Oid function, Oid collation)
 	return arguments;
 }
 
+/* Sets `checks` if the call casts the column to a width that the index does not. */
 static Expr *
-query_of_call(PlannerInfo *root, const KnnColumn *column, Oid function, Expr *expression)
+query_of_call(PlannerInfo *root, const KnnColumn *column, Oid function, Expr *expression,
+			  bool *checks)
 {
 	List *arguments = arguments_of(expression, function, column->collation);
 
 	for (int side = 0; side < 2 && list_length(arguments) == 2; side++)
-		if (match_index_to_operand(list_nth(arguments, side), column->position, column->index) &&
-			knn_is_fixed(root, column, list_nth(arguments, 1 - side)))
-			return list_nth(arguments, 1 - side);
+	{
+		Expr *value = list_nth(arguments, side);
+
+		if (!knn_is_searched_value(column, value) ||
+			!knn_is_fixed(root, column, list_nth(arguments, 1 - side)))
+			continue;
+		*checks = knn_width_cast_of(column, value) != NULL && !equal(value, column->key);
+		return list_nth(arguments, 1 - side);
+	}
 	return NULL;
 }
 
-static bool
-can_meet_null(PlannerInfo *root, const KnnMeasure *measure)
+bool
+knn_can_meet_null(PlannerInfo *root, const KnnMeasure *measure)
 {
 	return !IsA(measure->query, Const) || ((Const *) measure->query)->constisnull ||
 		   knn_column_has_nulls(root, measure->column);
+}
+
+static Expr *
+as_column_type(const KnnColumn *column, Expr *query)
+{
+	if (exprType((Node *) query) == column->distance->type)
+		return query;
+	return (Expr *) makeRelabelType(query, column->distance->type, -1,
+									exprCollation((Node *) query), COERCE_IMPLICIT_CAST);
 }
 
 static bool
@@ -87,21 +105,20 @@ match_call(PlannerInfo *root, const KnnColumn *column, KnnSpelling spelling, Exp
 {
 	Oid result = exprType((Node *) expression);
 	bool strict_body = false;
+	bool checks = false;
 	Expr *query;
 
 	if (!OidIsValid(spelling.function))
 		return false;
-	query = query_of_call(root, column, spelling.function, expression);
+	query = query_of_call(root, column, spelling.function, expression, &checks);
 	if (query == NULL)
 		query = knn_query_of_inlined(root, column, spelling.function, expression, &strict_body);
 	if (query == NULL)
 		return false;
-	if (exprType((Node *) query) != column->distance->type)
-		query = (Expr *) makeRelabelType(query, column->distance->type, -1,
-										 exprCollation((Node *) query), COERCE_IMPLICIT_CAST);
 
 	*measure = (KnnMeasure){.column = column,
-							.query = query,
+							.query = as_column_type(column, query),
+							.may_fail = checks,
 							.call = expression,
 							.spelling = spelling,
 							.scale = spelling.falls ? -1 : 1,
@@ -111,7 +128,27 @@ match_call(PlannerInfo *root, const KnnColumn *column, KnnSpelling spelling, Exp
 	measure->finer = !knn_fits_float8(result) ||
 					 (measure->offset != 0 && (result == FLOAT8OID || result == FLOAT4OID));
 	measure->strict =
-		strict_body || func_strict(spelling.function) || !can_meet_null(root, measure);
+		strict_body || func_strict(spelling.function) || !knn_can_meet_null(root, measure);
+	return true;
+}
+
+bool
+knn_match_call(PlannerInfo *root, const KnnColumn *column, Expr *expression, KnnMeasure *measure)
+{
+	Expr *query;
+
+	for (int i = 0; i < KNN_SPELLINGS; i++)
+		if (match_call(root, column, column->distance->spellings[i], expression, measure))
+			return true;
+	if ((query = knn_query_of_builtin(root, column, expression)) == NULL)
+		return false;
+	*measure = (KnnMeasure){.column = column,
+							.query = as_column_type(column, query),
+							.call = expression,
+							.scale = 1,
+							.exact = true,
+							.strict = true,
+							.may_fail = true};
 	return true;
 }
 
@@ -184,10 +221,8 @@ match(PlannerInfo *root, const KnnColumn *column, Expr *expression, int steps, K
 
 	if (steps > MOST_STEPS || !knn_is_number_type(exprType((Node *) expression)))
 		return false;
-	for (int i = 0; i < KNN_SPELLINGS; i++)
-		if (match_call(root, column, column->distance->spellings[i], expression, measure))
-			return true;
-
+	if (knn_match_call(root, column, expression, measure))
+		return true;
 	if (!(IsA(expression, FuncExpr) && match_cast((FuncExpr *) expression, &step)) &&
 		!(IsA(expression, OpExpr) && match_arithmetic((OpExpr *) expression, &step)))
 		return false;

@@ -23,13 +23,21 @@ typedef struct KnnMeasure
 	double offset;
 	double reach; /* the largest offset on the way, in units of distance */
 
-	bool exact;	 /* the expression is the distance itself */
-	bool finer;	 /* the call can tell apart rows whose distances are equal */
-	bool strict; /* the expression is NULL wherever the distance is */
+	bool exact;	   /* the expression is the distance itself */
+	bool finer;	   /* the call can tell apart rows whose distances are equal */
+	bool strict;   /* the expression is NULL wherever the distance is */
+	bool may_fail; /* the call has errors of its own, so it must be computed */
 } KnnMeasure;
 
 extern bool knn_match_measure(PlannerInfo *root, const KnnColumn *column, Expr *expression,
 							  KnnMeasure *measure);
+
+/* The same for only the call itself. */
+extern bool knn_match_call(PlannerInfo *root, const KnnColumn *column, Expr *expression,
+						   KnnMeasure *measure);
+
+/* Whether the column or the query may be NULL. */
+extern bool knn_can_meet_null(PlannerInfo *root, const KnnMeasure *measure);
 
 /* "value <-> query" */
 extern Expr *knn_make_distance(const KnnMeasure *measure);

@@ -120,8 +120,8 @@ knn_match_radius(PlannerInfo *root, const KnnColumn *column, Expr *clause, KnnRa
 	/* NaN is above every number, whichever way the measure runs. */
 	radius->takes_nan = column->distance->has_nan && !below;
 	radius->takes_null = !measure->strict;
-	radius->takes_unfit = false;
-	radius->exact &= measure->strict;
+	radius->takes_unfit = measure->may_fail && !knn_column_takes_width_of(column, measure->query);
+	radius->exact &= measure->strict && !measure->may_fail;
 	return radius->radius != NULL;
 }
 

@@ -56,20 +56,11 @@ came_from_other(const OrderState *state, TupleTableSlot *row)
 	return column != 0 && DatumGetBool(slot_getattr(row, column, &isnull)) && !isnull;
 }
 
-/*
- * Whether the table stands for one row, because the query is being rechecked after another
- * transaction's change.  A subquery's tables are read in full even then.
- */
 static bool
 rechecks_one_row(const OrderState *state)
 {
-	const EPQState *recheck = state->base.node.ss.ps.state->es_epq_active;
-	Index table;
-
-	if (recheck == NULL)
-		return false;
-	table = ((Scan *) knn_without_results(state->scan)->plan)->scanrelid - 1;
-	return recheck->relsubs_slot[table] != NULL || recheck->relsubs_rowmark[table] != NULL;
+	return knn_rechecks_one_row(state->base.node.ss.ps.state,
+								(int) ((Scan *) knn_without_results(state->scan)->plan)->scanrelid);
 }
 
 static TupleTableSlot *

@@ -16,6 +16,7 @@
 #include "planner/nodes/groups_node.h"
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/seed_node.h"
+#include "planner/nodes/rerank_node.h"
 #include "planner/nodes/spine.h"
 #include "search/request.h"
 
@@ -194,7 +195,11 @@ descend(KnnSpine *spine, PlanState *node, bool any_scan, double share, double pe
 	check_stack_depth();
 	if (IsA(node, BitmapHeapScanState) && any_scan)
 		spine->filters = lappend(spine->filters, node);
-	if (input != NULL)
+	if (knn_rerank_reads(node->plan) > 0)
+		for (int i = 0; i < list_length(((CustomScanState *) node)->custom_ps); i++)
+			descend(spine, list_nth(((CustomScanState *) node)->custom_ps, i), any_scan, share,
+					per_row * knn_rerank_reads(node->plan));
+	else if (input != NULL)
 		descend(spine, input, any_scan, share, per_row * rows_per_row(spine, node, input));
 	else if (IsA(node, IndexScanState) &&
 			 (any_scan || ((IndexScan *) node->plan)->indexorderby != NIL))

@@ -53,6 +53,15 @@ knn_without_results(PlanState *scan)
 	return scan;
 }
 
+bool
+knn_rechecks_one_row(const EState *executor, int table)
+{
+	const EPQState *recheck = executor->es_epq_active;
+
+	return recheck != NULL && (recheck->relsubs_slot[table - 1] != NULL ||
+							   recheck->relsubs_rowmark[table - 1] != NULL);
+}
+
 /* It does not look into the subqueries of a scan's filter, which have nodes of their own. */
 static void
 adopt_scans(KnnWrapper *wrapper, PlanState *node)

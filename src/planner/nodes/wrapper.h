@@ -31,6 +31,12 @@ extern void knn_wrapper_end(CustomScanState *node);
 /* A condition without a column puts a Result above a scan. */
 extern PlanState *knn_without_results(PlanState *scan);
 
+/*
+ * Whether the range table's entry stands for one row, because the query is being rechecked after
+ * another transaction's change.  A subquery's tables are read in full even then.
+ */
+extern bool knn_rechecks_one_row(const EState *executor, int table);
+
 /* ExecProcNode(). */
 extern TupleTableSlot *knn_wrapper_read(const KnnWrapper *wrapper, PlanState *child);
 

@@ -17,6 +17,7 @@
 #include "optimizer/restrictinfo.h"
 
 #include "index/settings.h"
+#include "planner/formula/threshold.h"
 #include "planner/rewrite/bitmap_tree.h"
 #include "planner/rewrite/conditions.h"
 #include "planner/match/filter_clause.h"
@@ -115,6 +116,12 @@ has_other_clauses(const RelOptInfo *rel, const RestrictInfo *original)
 			 list_member_ptr(rel->joininfo, original));
 }
 
+static bool
+is_leakproof(const KnnColumn *column)
+{
+	return !knn_column_can_leak(column) && !contain_leaked_vars((Node *) column->key);
+}
+
 static List *
 derive_from_comparison(KnnConditions *conditions, RestrictInfo *original)
 {
@@ -128,7 +135,8 @@ derive_from_comparison(KnnConditions *conditions, RestrictInfo *original)
 		KnnRadius radius;
 		Expr *clause;
 
-		if (!knn_match_radius(conditions->root, column, original->clause, &radius))
+		if (!knn_match_radius(conditions->root, column, original->clause, &radius) &&
+			!knn_match_threshold(conditions->root, column, original->clause, &radius))
 			continue;
 		if (!estimated && knn_radius_selectivity(conditions->root, &radius, &original->norm_selec))
 		{
@@ -146,10 +154,60 @@ derive_from_comparison(KnnConditions *conditions, RestrictInfo *original)
 		if (clause == NULL || has_clause(derived, clause))
 			continue;
 		derived = lappend(derived, add_derived(conditions, original, clause, radius.exact));
-		llast_node(RestrictInfo, derived)->leakproof =
-			!knn_column_can_leak(column) && !contain_leaked_vars((Node *) column->key);
+		llast_node(RestrictInfo, derived)->leakproof = is_leakproof(column);
 	}
 	return derived;
+}
+
+/* An OR of balls, as for least(d1, d2) < r; or NULL.  Only a bitmap scan can use it. */
+static RestrictInfo *
+derive_union(KnnConditions *conditions, RestrictInfo *original)
+{
+	List *balls = knn_match_thresholds(conditions->root, conditions->columns, original->clause);
+	Selectivity total = 0;
+	List *clauses = NIL;
+	RestrictInfo *derived;
+	ListCell *ball;
+	ListCell *cell;
+
+	if (balls == NIL)
+		return NULL;
+	foreach (ball, balls)
+		clauses = lappend(clauses, knn_make_ball_clause(lfirst(ball)));
+	derived = make_simple_restrictinfo(conditions->root, make_orclause(clauses));
+	forboth (ball, balls, cell, ((BoolExpr *) derived->orclause)->args)
+	{
+		RestrictInfo *arm = lfirst(cell);
+
+		arm->security_level = original->security_level;
+		arm->leakproof = is_leakproof(((KnnRadius *) lfirst(ball))->measure.column);
+		knn_radius_selectivity(conditions->root, lfirst(ball), &arm->norm_selec);
+		total += arm->norm_selec;
+	}
+	derived->security_level = original->security_level;
+	original->norm_selec = Min(total, 1);
+	conditions->estimated = lappend(conditions->estimated, original);
+	complete_cost(conditions, original, ((KnnRadius *) linitial(balls))->measure.column);
+	return derived;
+}
+
+static List *
+derive_unions(KnnConditions *conditions)
+{
+	List *unions = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions->rel->baserestrictinfo)
+	{
+		RestrictInfo *original = lfirst(cell);
+		RestrictInfo *derived;
+
+		if (!original->pseudoconstant && !restriction_is_or_clause(original) &&
+			!list_member_ptr(conditions->estimated, original) &&
+			(derived = derive_union(conditions, original)) != NULL)
+			unions = lappend(unions, derived);
+	}
+	return unions;
 }
 
 static List *
@@ -228,6 +286,8 @@ knn_offer_conditions(PlannerInfo *root, RelOptInfo *rel, List *columns)
 	KnnConditions *conditions = palloc(sizeof(KnnConditions));
 	List *restrictions;
 	List *joins;
+	List *unions;
+	List *own = rel->baserestrictinfo;
 	ListCell *cell;
 
 	*conditions = (KnnConditions){.root = root, .rel = rel, .columns = columns};
@@ -235,11 +295,12 @@ knn_offer_conditions(PlannerInfo *root, RelOptInfo *rel, List *columns)
 		return conditions;
 	restrictions = derive_from_list(conditions, rel->baserestrictinfo);
 	joins = derive_from_list(conditions, rel->joininfo);
+	unions = derive_unions(conditions);
 	if (conditions->estimated != NIL)
 		knn_correct_rows(root, rel, conditions->estimated);
 	if (conditions->unpriced > 0)
 		knn_charge_tests(root, rel, conditions->estimated, conditions->unpriced);
-	if (conditions->derived == NIL)
+	if (conditions->derived == NIL && unions == NIL)
 		return conditions;
 
 	replace_list(conditions, &rel->joininfo, list_concat_copy(rel->joininfo, joins));
@@ -250,7 +311,9 @@ knn_offer_conditions(PlannerInfo *root, RelOptInfo *rel, List *columns)
 		replace_list(conditions, &index->indrestrictinfo,
 					 list_concat_copy(index->indrestrictinfo, restrictions));
 	}
+	rel->baserestrictinfo = list_concat_copy(own, unions);
 	create_index_paths(root, rel);
+	rel->baserestrictinfo = own;
 	return conditions;
 }
 

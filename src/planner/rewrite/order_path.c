@@ -64,7 +64,7 @@ make_settings(Path *scan, const KnnOrder *order)
 										(order->nulls_first ? KNN_SK_NULL_FIRST : 0);
 	else if (order->nans_first || order->nulls_first)
 		settings[KNN_ORDER_FROM_OTHER] = add_column(scan, knn_make_unmeasured_test(order));
-	if (measure->finer || !measure->strict)
+	if (measure->finer || !measure->strict || measure->may_fail)
 		settings[KNN_ORDER_MEASURE] = add_column(scan, order->expression);
 	if (measure->finer)
 		settings[KNN_ORDER_CALL] = add_column(scan, measure->call);
@@ -86,7 +86,8 @@ knn_create_order_path(PlannerInfo *root, IndexPath *index_scan, const KnnOrder *
 	ListCell *cell;
 
 	/* It was chosen for the columns that the query needs, which may not be all that we add. */
-	if (scan->pathtype == T_IndexOnlyScan && (measure->finer || !measure->strict))
+	if (scan->pathtype == T_IndexOnlyScan &&
+		(measure->finer || !measure->strict || measure->may_fail))
 		return NULL;
 
 	path = knn_make_wrapper_path(scan, &path_methods);

@@ -15,6 +15,7 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/tlist.h"
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
@@ -23,9 +24,10 @@
 #include "planner/cost/cost.h"
 #include "planner/nodes/order_node.h"
 #include "planner/rewrite/ordering.h"
+#include "planner/rewrite/rerank_path.h"
 
-static Oid
-usual_order_of(Oid type)
+Oid
+knn_usual_order_of(Oid type)
 {
 	return lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
 }
@@ -45,7 +47,7 @@ match_key(PlannerInfo *root, const KnnColumn *column, PathKey *key, KnnOrder *or
 		order->expression = member->em_expr;
 		if (bms_equal(member->em_relids, rel->relids) &&
 			knn_match_measure(root, column, member->em_expr, &order->measure) &&
-			key->pk_opfamily == usual_order_of(exprType((Node *) member->em_expr)) &&
+			key->pk_opfamily == knn_usual_order_of(exprType((Node *) member->em_expr)) &&
 			order->descending == (order->measure.scale < 0))
 			return true;
 	}
@@ -62,7 +64,7 @@ make_distance_key(RelOptInfo *rel, Expr *distance)
 	member->em_expr = distance;
 	member->em_relids = rel->relids;
 	member->em_datatype = FLOAT8OID;
-	key->pk_opfamily = usual_order_of(FLOAT8OID);
+	key->pk_opfamily = knn_usual_order_of(FLOAT8OID);
 	key->pk_eclass = makeNode(EquivalenceClass);
 	key->pk_eclass->ec_opfamilies = list_make1_oid(key->pk_opfamily);
 	key->pk_eclass->ec_members = list_make1(member);
@@ -130,7 +132,52 @@ static bool
 suits_bare_scan(const KnnOrder *order)
 {
 	return !order->descending && !order->nulls_first && order->measure.strict &&
-		   !order->measure.finer && order->key->pk_opfamily == usual_order_of(FLOAT8OID);
+		   !order->measure.finer && !order->measure.may_fail &&
+		   order->key->pk_opfamily == knn_usual_order_of(FLOAT8OID);
+}
+
+static bool
+is_matched_by_planner(const PlannerInfo *root, const KnnOrder *order)
+{
+	const KnnColumn *column = order->measure.column;
+	const OpExpr *call = (OpExpr *) order->expression;
+
+	return list_length(root->query_pathkeys) == 1 && !order->key->pk_nulls_first &&
+		   is_opclause(call) && call->opno == column->distance->ordering &&
+		   (match_index_to_operand(linitial(call->args), column->position, column->index) ||
+			match_index_to_operand(lsecond(call->args), column->position, column->index));
+}
+
+Path *
+knn_create_distance_path(PlannerInfo *root, const KnnMeasure *measure, bool nans_first,
+						 bool nulls_first, List *outputs)
+{
+	const KnnColumn *column = measure->column;
+	KnnOrder order = {
+		.expression = knn_make_distance(measure),
+		.measure = {.column = column, .query = measure->query, .scale = 1, .strict = true},
+		.nans_first = nans_first && column->distance->has_nan,
+		.nulls_first = nulls_first && knn_column_has_nulls(root, column)};
+	Path *best = NULL;
+	ListCell *cell;
+
+	foreach (cell, paths_by_distance(root, column->index, order.expression))
+	{
+		Path *path = lfirst(cell);
+
+		if (!(column->distance->native && knn_path_is_forbidden(root, (IndexPath *) path)) &&
+			(best == NULL || path->startup_cost < best->startup_cost))
+			best = path;
+	}
+	if (best == NULL || (best->pathtype == T_IndexOnlyScan &&
+						 list_difference(outputs, best->pathtarget->exprs) != NIL))
+		return NULL;
+	best->pathtarget = copy_pathtarget(best->pathtarget);
+	add_new_columns_to_pathtarget(best->pathtarget, outputs);
+	if (column->distance->native && !order.nans_first && !order.nulls_first)
+		return best;
+	order.key = linitial(best->pathkeys);
+	return knn_create_order_path(root, (IndexPath *) best, &order);
 }
 
 bool
@@ -141,13 +188,12 @@ knn_add_ordered_paths(PlannerInfo *root, const KnnColumn *column)
 	ListCell *cell;
 
 	if (root->query_pathkeys == NIL ||
-		linitial_node(PathKey, root->query_pathkeys)->pk_eclass->ec_has_volatile ||
-		!match_key(root, column, linitial(root->query_pathkeys), &order))
+		linitial_node(PathKey, root->query_pathkeys)->pk_eclass->ec_has_volatile)
 		return false;
+	if (!match_key(root, column, linitial(root->query_pathkeys), &order))
+		return knn_rewrite && knn_add_reranked_paths(root, column);
 	place_unmeasured_rows(root, &order);
-	if (list_length(root->query_pathkeys) == 1 && !order.key->pk_nulls_first &&
-		is_opclause(order.expression) &&
-		((OpExpr *) order.expression)->opno == column->distance->ordering)
+	if (is_matched_by_planner(root, &order))
 		return true;
 	if (!knn_rewrite)
 		return false;

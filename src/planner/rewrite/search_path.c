@@ -24,6 +24,7 @@
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/wrapper.h"
 #include "planner/rewrite/bitmap_tree.h"
+#include "planner/rewrite/rerank_path.h"
 #include "planner/rewrite/search_path.h"
 
 /*
@@ -245,6 +246,12 @@ keeps_groups_whole(const PlannerInfo *root)
 	return stream != NULL && (stream->grouping.kind == KNN_STAGE_FIRST_ROWS || stream->by_key);
 }
 
+static bool
+is_reranking(const Path *path)
+{
+	return IsA(path, CustomPath) && ((CustomPath *) path)->methods == &knn_rerank_path_methods;
+}
+
 static void
 find_searches(const PlannerInfo *root, Path *path, Searches *searches)
 {
@@ -253,12 +260,14 @@ find_searches(const PlannerInfo *root, Path *path, Searches *searches)
 	Path **input;
 	ListCell *cell;
 
-	for (; (input = ordered_input(path)) != NULL; path = *input)
+	for (; !is_reranking(path) && (input = ordered_input(path)) != NULL; path = *input)
 		if (IsA(path, SubqueryScanPath))
 			root = path->parent->subroot;
 		else if (IsA(path, AggPath) || IsA(path, GroupPath))
 			searches->splits_groups |= !keeps_groups_whole(root);
-	if (IsA(path, MergeAppendPath))
+	if (is_reranking(path))
+		members = ((CustomPath *) path)->custom_paths;
+	else if (IsA(path, MergeAppendPath))
 		members = ((MergeAppendPath *) path)->subpaths;
 	else if (IsA(path, AppendPath))
 		members = ((AppendPath *) path)->subpaths;

@@ -16,6 +16,7 @@
 
 #include "compat.h"
 #include "index/settings.h"
+#include "planner/formula/direction.h"
 #include "planner/rewrite/ordering.h"
 #include "planner/rewrite/seed_path.h"
 #include "planner/rewrite/stream_scan.h"
@@ -113,19 +114,39 @@ can_order_by(PlannerInfo *root, const KnnColumn *column, PathKey *key)
 	return can;
 }
 
-/*
- * A function of an expression keeps its order if both put the nearest rows first, since the
- * measures are made of steps that each rise or fall.
- */
-static bool
-keeps_inner_order(PlannerInfo *root, const KnnStreamTable *table, List *columns)
+static Expr *
+expression_for(const PathKey *key, RelOptInfo *rel)
 {
 	ListCell *cell;
 
+	foreach (cell, knn_members_for(key->pk_eclass, rel))
+		if (bms_equal(((EquivalenceMember *) lfirst(cell))->em_relids, rel->relids))
+			return ((EquivalenceMember *) lfirst(cell))->em_expr;
+	return NULL;
+}
+
+/* That a search can serve a function does not show this: abs(d - 1) first falls and then rises. */
+static bool
+keeps_inner_order(PlannerInfo *root, const KnnStreamTable *table, List *columns)
+{
+	RelOptInfo *rel = ((KnnColumn *) linitial(columns))->index->rel;
+	Expr *outer = expression_for(table->key, rel);
+	Expr *inner = expression_for(table->inner_key, rel);
+	bool reversed = knn_pathkey_strategy(table->key) != knn_pathkey_strategy(table->inner_key);
+	ListCell *cell;
+
+	if (outer != NULL && inner != NULL && knn_follows_part(root, columns, outer, inner, reversed))
+		return true;
 	foreach (cell, columns)
+	{
+		KnnMeasure measure;
+
+		/* A measure's steps each rise or fall, so it is enough that both put near rows first. */
 		if (can_order_by(root, lfirst(cell), table->key) &&
-			!can_order_by(root, lfirst(cell), table->inner_key))
+			!(outer != NULL && knn_match_measure(root, lfirst(cell), outer, &measure) &&
+			  can_order_by(root, lfirst(cell), table->inner_key)))
 			return false;
+	}
 	return true;
 }
 

@@ -91,6 +91,14 @@ make_guarded(const Guard *guard, Expr *key)
 	return (Expr *) guarded;
 }
 
+Expr *
+knn_guard_distance(Expr *distance)
+{
+	return make_guarded(&(Guard){.first = knn_make_float8(-INFINITY),
+								 .arguments = castNode(OpExpr, distance)->args},
+						distance);
+}
+
 static List *
 members_of(Plan *plan)
 {

@@ -17,4 +17,7 @@
  */
 extern void knn_guard_merges(PlannerInfo *root, RelOptInfo *parent);
 
+/* For "value <-> query": -Infinity in place of the error for two widths. */
+extern Expr *knn_guard_distance(Expr *distance);
+
 #endif

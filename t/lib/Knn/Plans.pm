@@ -13,7 +13,7 @@ our @EXPORT = qw($ORDERED $WITHIN check ordered within planned plan_steps vector
 
 # A table named "probes" is the outer side of a join.
 our $ORDERED = '^(?!.*Seq Scan on (?!probes))(?!.*(?<!Incremental )Sort  ).*Order By';
-our $WITHIN = '^(?!.*Seq Scan on (?!probes)).*Index Cond: [^:]*<<';
+our $WITHIN = '^(?!.*Seq Scan on (?!probes)).*Index Cond: ([^:]|::)*<<';
 
 # check(QUERY, PATTERN, without => PLAN TYPES TO DISABLE, types => ..., arguments => ...)
 sub check

@@ -50,6 +50,14 @@ our %PARTS = (
 		[ '-{distance}', direction => 'DESC NULLS LAST' ],
 		[ '(2 - {distance}) / 2', direction => 'DESC' ],
 		[ 'round({distance}::numeric, 1)', direction => '' ],
+		[ '(1 - {distance})::real', direction => 'DESC' ],
+		[ 'coalesce(1 - {distance}, {float8:0})', direction => 'DESC' ],
+		[ 'CASE WHEN t.v IS NULL THEN 9 ELSE {distance} END', direction => '' ],
+		[ '1 / (1 + sqrt(greatest({distance}, 0)))', direction => 'DESC NULLS LAST' ],
+		[ '{distance} * {float8:2}', direction => '' ],
+		[ '{distance} - CASE WHEN t.grp < 3 THEN {float8:0.02} ELSE 0 END', direction => '' ],
+		[ '1 - {distance} + least(t.grp, 5) / 100.0', direction => 'DESC' ],
+		[ 'least({distance}, t.v {operator} {query2})', direction => '' ],
 	],
 	total_order => [ map { "{key} {direction}, $_" } 't.id', 't.id', 't.id DESC', 't.grp, t.id' ],
 	order => [ '{total_order}', [ '{key} {direction}', ties => 1 ] ],
@@ -75,6 +83,10 @@ our %PARTS = (
 		'{radius} {above} {distance}',
 		'1 - {distance} {above} 1 - {radius}',
 		'{distance} BETWEEN {radius} - 1 AND {radius}',
+		'round({distance}::numeric, 2) {below} {radius}',
+		'atan(-{distance}) {above} atan(-{radius})',
+		'{distance} - (t.grp = 1)::int / 100.0 {below} {radius}',
+		'least({distance}, t.v {operator} {query2}) {below} {radius}',
 	],
 	within => [ map { [ $_, short => 1 ] } ('{inside}') x 5, '({inside} OR {inside2})', '{inside} AND {inside2}' ],
 
@@ -349,6 +361,20 @@ our %KINDS = (
 	'mixed widths' => [ '{nearest}', rows => 'FROM mixed t {one_model}', needs => 'widths' ],
 	'mixed widths, radius' =>
 	  [ 'SELECT t.id FROM mixed t WHERE t.model = {int:0} AND {within}', unordered => 1, needs => 'widths' ],
+	'cast of the width' => [
+		'{nearest}',
+		rows => 'FROM mixed_wide t',
+		distance => '(t.v::{type}({width}) {operator} {query})',
+		needs => 'widths'
+	],
+	'built-in distance' => [ '{nearest}', distance => '{built_in}', needs => 'built_in' ],
+	'built-in radius' =>
+	  [ 'SELECT t.id {rows} AND {within}', distance => '{built_in}', unordered => 1, needs => 'built_in' ],
+	'boost from a join' => [
+		'SELECT {key}, t.id FROM {source} t {join} WHERE {filter} ORDER BY {order} {limit}',
+		key => '{distance} - CASE WHEN g.grp < 2 THEN 0.02 ELSE 0 END',
+		direction => ''
+	],
 	'wrong width' => [ '{nearest}', query => '{{type}:{narrow_value}}', may_fail => 1, needs => 'widths' ],
 	'negative limit' => [ '{nearest}', cut => 'LIMIT {int8:-1}', may_fail => 1 ],);
 

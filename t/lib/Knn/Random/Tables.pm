@@ -38,6 +38,13 @@ my %OPTIONS = (
 # For the methods that take filter columns, what comes before the searched column and after it.
 my @FILTER_COLUMNS = ([ 'grp,', ', id' ], [ '', ', grp, (doc % 4)' ], [ '(grp::int8), grp,', '' ]);
 
+# PostgreSQL's own spelling of a distance, by type and operator.
+my %BUILT_IN = (
+	'text <~~>' => 'levenshtein(t.v, {query})',
+	'int8 <~>' => 'bit_count((t.v # {query})::bit(64))',
+	'varbit <~>' => 'bit_count(t.v # {query})',
+	'bit <~>' => 'bit_count({query} # t.v)');
+
 my %COVERING = (gist => 'INCLUDE (id, v)', spgist => 'INCLUDE (id, grp)');
 
 sub pick
@@ -172,15 +179,18 @@ sub create_tables
 	my $shape = pick(@{ $SHAPES{ $pair->{source_type} } // [ ('mixture') x 3, @{ $pair->{shapes} } ] });
 	my $options = pick(@{ $OPTIONS{ $pair->{method} } // [''] });
 	my $source = "$pair->{source_type}_$shape";
-	my %has = (widths => $pair->{one_width} && !$pair->{registered});
+	my $built_in = $BUILT_IN{"$pair->{type} $pair->{operator}"};
+	my %has = (widths => $pair->{one_width} && !$pair->{registered}, built_in => $built_in);
 	my $index = sub {
 		my ($table, $covering) = @_;
 		my ($before, $after) = @{ $pair->{filter} && $table ne 'mixed' ? pick(@FILTER_COLUMNS) : [ '', '' ] };
+		my $predicate = $table eq 'required' ? pick('', 'WHERE v IS NOT NULL') : '';
 
-		return "CREATE INDEX ON $table USING $pair->{method} (${before}v $pair->{class}$after) " . ($covering // '') . " $options";
+		return "CREATE INDEX ON $table USING $pair->{method} (${before}v $pair->{class}$after) " . ($covering // '') . " $options $predicate";
 	};
 	my $script = qq{
 		SET client_min_messages = warning;
+		CREATE EXTENSION IF NOT EXISTS fuzzystrmatch SCHEMA public;
 		SELECT 'CREATE ROLE reader' WHERE to_regrole('reader') IS NULL \\gexec
 		SELECT \$\$CALL load('$source', '$pair->{source_type}', '$shape', $pair->{width}, $ROWS)\$\$
 		WHERE to_regclass('$source') IS NULL \\gexec
@@ -204,7 +214,8 @@ sub create_tables
 		script => $script =~ s/^\t\t//gmr,
 		has => \%has,
 		parts => {
-			(map { $_ => $pair->{$_} } qw(type operator function)),
+			(map { $_ => $pair->{$_} } qw(type operator function width)),
+			built_in => $built_in,
 
 			# To a cast, "bit" means one bit.
 			$pair->{type} eq 'bit' ? (type => "bit($pair->{width})") : (),

@@ -1,0 +1,14 @@
+/*
+ * refusal.h
+ *	  Why a sort key that is made from a distance is no order for a search.
+ */
+#ifndef KNN_EXPLAIN_REFUSAL_H
+#define KNN_EXPLAIN_REFUSAL_H
+
+#include "planner/match/column.h"
+
+/* It says what to change.  NULL if the column can serve the key. */
+extern const char *knn_refusal_of(PlannerInfo *root, const KnnColumn *column, Expr *key,
+								  bool descending, bool nulls_first);
+
+#endif
