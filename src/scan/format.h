@@ -187,7 +187,7 @@ typedef struct ScanNode
 	uint32 height; /* 0 for a leaf, whose branches are a cell's clusters of points */
 } ScanNode;
 
-/* Then its centre, as a ScanCode with the node's centre for an anchor, and then a summary. */
+/* Then its centre less the node's, as a ScanCode with no anchor, and then a summary. */
 typedef struct ScanBranch
 {
 	union
@@ -199,7 +199,7 @@ typedef struct ScanBranch
 	uint32 rows;
 	float radius; /* the root of the mean square of its rows' distances from the centre */
 	float length; /* of the centre */
-	uint32 unused;
+	float offset; /* the length of its code, as decoded */
 } ScanBranch;
 
 StaticAssertDecl(sizeof(ScanMetaHeader) == 168 && sizeof(ScanSegment) == 64 &&

@@ -9,29 +9,17 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "scan/frontier.h"
 #include "scan/passing.h"
 #include "scan/tree.h"
 
-#define FEWEST_OPENED 6
+#define FEWEST_OPENED 4
 #define OPENED_PER_USEFUL 2
-
-/* Outside this range, a sum in float4 may have underflowed or overflowed. */
-#define SMALLEST_SUM 1.0e-30f
-#define LARGEST_SUM 1.0e36f
-
-/* A centre whose code is off by more than this share of its rows' length says nothing. */
-#define COARSEST_CENTRE 0.25f
-
-/* Of two clusters whose centres are as near, the wider has farther rows. */
-#define SPREAD_WEIGHT 0.25
 
 #define KNN_HEAP_TYPE Leads
 #define KNN_HEAP_PREFIX leads
 #define KNN_HEAP_ITEM ScanLead
-#define KNN_HEAP_BEFORE(a, b) ((a).score < (b).score)
+#define KNN_HEAP_BEFORE(a, b) ((a).score.value < (b).score.value)
 #include "util/heap.h"
 
 typedef struct Tier
@@ -52,7 +40,7 @@ typedef struct Tree
 struct ScanFrontier
 {
 	ScanSearch *search;
-	float *anchor; /* and room for a decoded centre */
+	ScanSight sight;
 	Leads clusters;
 	double rows;		/* in all branches that have been read */
 	double wanted_rows; /* in those that the filter leaves */
@@ -60,23 +48,6 @@ struct ScanFrontier
 	int count;
 	Tree trees[FLEXIBLE_ARRAY_MEMBER];
 };
-
-static double
-distance_to(const ScanFrontier *frontier, const ScanCode *centre)
-{
-	const KnnPoint *query = frontier->search->query;
-	KnnSumKind kind = query->space->sum_kind;
-	float *decoded = frontier->anchor + query->dims;
-	KnnSum sum = knn_kernels->code_distance[kind](query->values,
-												  centre->step > 0 ? frontier->anchor : scan_origin,
-												  centre->code, fabsf(centre->step), query->dims);
-
-	if (sum.magnitude > SMALLEST_SUM && sum.magnitude < LARGEST_SUM)
-		return kind == KNN_SUM_L2 ? sqrtf(sum.value) : sum.value;
-	scan_row_decode(centre, frontier->anchor, query->dims, decoded);
-	return kind == KNN_SUM_DOT ? -knn_kernels->dot(query->values, decoded, query->dims)
-							   : knn_space_gap(query->space, query->values, decoded, query->dims);
-}
 
 static bool
 has_wanted_key(const KnnFilter *filter, KnnKeyRange keys)
@@ -93,34 +64,6 @@ has_wanted_key(const KnnFilter *filter, KnnKeyRange keys)
 			high = middle;
 	}
 	return low < filter->range_count && filter->ranges[low].least <= keys.most;
-}
-
-/*
- * For rows of one length, an inner product orders as a squared distance does.  Its score is that
- * one's, for rows of the branch's usual length.
- */
-static void
-score_branch(const ScanFrontier *frontier, const ScanBranch *branch, ScanLead *lead)
-{
-	const KnnPoint *query = frontier->search->query;
-	double distance = distance_to(frontier, scan_branch_centre(branch));
-	double spread = (double) branch->radius * branch->radius;
-
-	if (query->space->sum_kind == KNN_SUM_DOT)
-	{
-		double length = sqrt((double) branch->length * branch->length + spread);
-
-		lead->best_score = -query->norm * length;
-		lead->score =
-			distance - (spread > 0 ? (1 - SPREAD_WEIGHT) / 2 * query->norm * spread / length : 0);
-	}
-	else
-		lead->score = distance * distance + SPREAD_WEIGHT * spread;
-
-	/* A branch that cannot be measured is always taken. */
-	if (!isfinite(lead->score) ||
-		!(scan_branch_centre(branch)->error <= COARSEST_CENTRE * (branch->radius + branch->length)))
-		lead->score = -INFINITY;
 }
 
 static void
@@ -141,8 +84,9 @@ open_node(ScanFrontier *frontier, Tree *tree, uint32 line, int height)
 	const ScanBranch *branch;
 	ScanOpenNode node;
 
-	if (!scan_node_open(&node, tree->directory, line, height, frontier->anchor))
+	if (!scan_node_open(&node, tree->directory, line, height, frontier->sight.centre))
 		return 0;
+	scan_sight_aim(&frontier->sight);
 	lead.parent_rank = ++tree->tiers[node.height].opened;
 	if (lead.parent_rank > tree->directory->segment->clusters)
 		scan_directory_damaged(tree->directory, node.place, "The centre tree has too many nodes.");
@@ -155,7 +99,7 @@ open_node(ScanFrontier *frontier, Tree *tree, uint32 line, int height)
 								&lead.tests)))
 			continue;
 		frontier->wanted_rows += branch->rows;
-		score_branch(frontier, branch, &lead);
+		lead.score = scan_sight_score(&frontier->sight, branch);
 		lead.place = node.height > 0 ? branch->line : node.place;
 		if (node.height > 0)
 			add_node(&tree->tiers[node.height - 1], lead);
@@ -173,7 +117,7 @@ scan_frontier_create(ScanSearch *search)
 		palloc0(offsetof(ScanFrontier, trees) + sizeof(Tree) * search->directory_count);
 
 	frontier->search = search;
-	frontier->anchor = palloc(sizeof(float) * 2 * search->query->dims);
+	frontier->sight = scan_sight_create(search->query);
 	frontier->clusters = leads_create(256);
 	for (uint32 i = 0; i < search->directory_count; i++)
 	{

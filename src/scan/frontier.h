@@ -6,16 +6,12 @@
 #define KNN_SCAN_FRONTIER_H
 
 #include "scan/search.h"
+#include "scan/sight.h"
 
 /* A branch that has been measured. */
 typedef struct ScanLead
 {
-	/*
-	 * Lower for a branch that is likelier to have near rows.  It is a squared distance or a negated
-	 * inner product, and would be `best_score` at best.
-	 */
-	double score;
-	double best_score;
+	ScanScore score;
 	uint64 place;		/* of a cluster's branch; or a node's line */
 	uint32 parent_rank; /* its parent was the so-manieth of its height to be opened */
 	uint16 tree;

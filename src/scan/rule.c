@@ -85,6 +85,6 @@ scan_rule_is_content(const ScanRule *rule, const ScanProgress *progress, const S
 
 	if (progress->query->space->sum_kind != KNN_SUM_DOT)
 		reach = reach > 0 ? reach * reach : 0;
-	return next->score - next->best_score > rule->slack * (reach - next->best_score) &&
+	return next->score.value - next->score.best > rule->slack * (reach - next->score.best) &&
 		   has_dried_up(rule, progress);
 }

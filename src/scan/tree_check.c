@@ -14,8 +14,8 @@
 
 #include "scan/tree.h"
 
-/* Of a radius; far above float4's rounding. */
-#define TOLERANCE 0.01
+/* Of a centre's size; far above float4's rounding. */
+#define TOLERANCE 0.001
 
 typedef struct Tally
 {
@@ -78,7 +78,9 @@ check_node(const ScanDirectory *directory, uint32 line, int height, const Claim 
 	{
 		Claim child = {*branch, centre, scan_branch_centre(branch)->error, summary};
 
-		scan_row_decode(scan_branch_centre(branch), anchor, dims, centre);
+		scan_row_decode(scan_branch_centre(branch), scan_origin, dims, centre);
+		for (int i = 0; i < dims; i++)
+			centre[i] += anchor[i];
 		memcpy(summary, scan_branch_summary(branch, dims), layout->summary_bytes);
 		knn_reader_unlock(directory->reader);
 		rows += child.branch.rows;
@@ -97,7 +99,8 @@ check_node(const ScanDirectory *directory, uint32 line, int height, const Claim 
 	if (claim != NULL)
 		sound &= rows == claim->branch.rows &&
 				 !(knn_space_gap(space, anchor, claim->centre, dims) >
-				   claim->error + TOLERANCE * ((double) claim->error + claim->branch.radius));
+				   claim->error + TOLERANCE * ((double) claim->error + claim->branch.radius +
+											   claim->branch.length));
 	if (!sound && !directory->reader->lost)
 		scan_directory_damaged(directory, scan_line_offset(line),
 							   "A node of the centre tree does not match its branches.");

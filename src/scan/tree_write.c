@@ -96,13 +96,35 @@ describe_parent(const ScanJob *job, const ScanTwig *twigs, int count, ScanTwig *
 	pfree(sum);
 }
 
+/* `work` has room for two points. */
+static void
+code_centre(const ScanJob *job, const float *centre, const float *parent, float *work,
+			ScanBranch *branch)
+{
+	ScanCode *code = unconstify(ScanCode *, scan_branch_centre(branch));
+	float *decoded = work + job->dims;
+	ScanRow row = {0};
+
+	for (int i = 0; i < job->dims; i++)
+		work[i] = centre[i] - parent[i];
+	if (!isfinite(knn_kernels->max_difference(centre, parent, job->dims)))
+	{
+		memset(work, 0, sizeof(float) * job->dims);
+		row.error = INFINITY;
+	}
+	scan_row_encode(job->space, &row, work, (ScanAnchor){(float *) scan_origin, false}, job->dims,
+					decoded, code);
+	branch->length = (float) sqrt(knn_kernels->dot(centre, centre, job->dims));
+	branch->offset = (float) sqrt(knn_kernels->dot(decoded, decoded, job->dims));
+}
+
 /* Returns the node's twig, in the current memory context. */
 static ScanTwig
 write_node(const ScanTreeWriter *tree, const ScanTwig *twigs, int count, int height)
 {
 	const ScanJob *job = tree->job;
 	size_t bytes = scan_branch_bytes(job->layout, job->dims);
-	ScanBranch *branch = palloc0(bytes + sizeof(float) * job->dims);
+	ScanBranch *branch = palloc0(bytes + sizeof(float) * 2 * job->dims);
 	ScanNode node = {count, height};
 	ScanTwig parent = scan_twig_create(job);
 
@@ -115,10 +137,7 @@ write_node(const ScanTreeWriter *tree, const ScanTwig *twigs, int count, int hei
 	for (const ScanTwig *twig = twigs; twig < twigs + count; twig++)
 	{
 		*branch = twig->branch;
-		branch->length = (float) sqrt(knn_kernels->dot(twig->centre, twig->centre, job->dims));
-		scan_row_encode(job->space, &(ScanRow){0}, twig->centre, (ScanAnchor){parent.centre, false},
-						job->dims, (float *) ((char *) branch + bytes),
-						(ScanCode *) scan_branch_centre(branch));
+		code_centre(job, twig->centre, parent.centre, (float *) ((char *) branch + bytes), branch);
 		memcpy((char *) scan_branch_summary(branch, job->dims), twig->summary,
 			   job->layout->summary_bytes);
 		knn_run_write(tree->run, branch, bytes);
