@@ -12,6 +12,7 @@
 const double scan_calibrated_misses[SCAN_CALIBRATED] = {0.15, 0.05, 0.01};
 
 #define PATIENCE 2
+#define FEWEST_MISSES 0.0001
 
 /* At the usual share of misses, and what each e-th of that adds. */
 #define USUAL_MISSES 0.05
@@ -27,6 +28,7 @@ const double scan_calibrated_misses[SCAN_CALIBRATED] = {0.15, 0.05, 0.01};
 ScanRule
 scan_rule_for(double misses)
 {
+	misses = Max(misses, FEWEST_MISSES);
 	return (ScanRule){misses, 0, PATIENCE, USUAL_SLACK + SLACK_STEP * log(USUAL_MISSES / misses)};
 }
 
@@ -50,6 +52,12 @@ scan_rule_width(KnnProbing probing, double misses, uint64 rows)
 	return width * pow(Max(1, (double) rows / probing.rows), GROWTH_POWER);
 }
 
+double
+scan_rule_widen(double width, double rows, double passing)
+{
+	return width * pow(Max(1, rows / KNN_NEIGHBOURS) / Min(passing, 1), WANTED_POWER);
+}
+
 static double
 rows_sought(const ScanProgress *progress)
 {
@@ -59,11 +67,10 @@ rows_sought(const ScanProgress *progress)
 double
 scan_rule_least_visits(const ScanRule *rule, const ScanProgress *progress)
 {
-	double rows = Max(1, rows_sought(progress) / KNN_NEIGHBOURS);
+	double passing = progress->count > 0 ? progress->passing / progress->rows : 1;
 
-	if (progress->count > 0)
-		rows *= progress->rows / progress->passing;
-	return Max(1, rule->width * pow(rows, WANTED_POWER) * pow(progress->share, TENANT_POWER));
+	return Max(1, scan_rule_widen(rule->width, rows_sought(progress), passing) *
+					  pow(progress->share, TENANT_POWER));
 }
 
 /* The misses that lie ahead are about as many as the rows found in the last half of the visits. */

@@ -26,6 +26,9 @@ extern ScanRule scan_rule_for(double misses);
 /* The width for an index that has `rows` now, and has been calibrated. */
 extern double scan_rule_width(KnnProbing probing, double misses, uint64 rows);
 
+/* That width, for so many rows among a share that pass the filter. */
+extern double scan_rule_widen(double width, double rows, double passing);
+
 /* One visit in which some row passed the filter. */
 typedef struct ScanYield
 {
@@ -49,7 +52,7 @@ typedef struct ScanProgress
 	double found;
 } ScanProgress;
 
-/* The rule's width, for the rows that are wanted and the share that pass. */
+/* The rule's width, widened by what the walk has met. */
 extern double scan_rule_least_visits(const ScanRule *rule, const ScanProgress *progress);
 
 /* Whether, the width apart, there is no reason to go on to the next cluster. */

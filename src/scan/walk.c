@@ -30,8 +30,6 @@
 /* With no more misses allowed than this, a walk has the higher caution. */
 #define FEW_MISSES 0.02
 
-#define FEWEST_MISSES 0.0001
-
 /* A walk for the limit alone: its width, and the most of the clusters that it takes. */
 #define LIMIT_WIDTH 16
 #define LIMIT_SHARE 0.03
@@ -216,7 +214,7 @@ static bool
 walk_once(const Walker *walker, int64 count, KnnBatch *batch)
 {
 	const KnnRequest *request = walker->request;
-	ScanRule rule = scan_rule_for(Max(FEWEST_MISSES, 1 - request->effort.recall));
+	ScanRule rule = scan_rule_for(1 - request->effort.recall);
 	ScanFrontier *frontier = NULL;
 	ScanSearch search;
 
