@@ -13,6 +13,7 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
+#include "scan/background.h"
 #include "scan/calibrate.h"
 #include "scan/meta.h"
 #include "scan/scan.h"
@@ -178,6 +179,7 @@ try_segment(Calibrator *calibrator, ScanDirectory *directory, double stretch, do
 			MemoryContextReset(calibrator->trial_context);
 			knn_reader_unlock(directory->reader);
 			knn_vacuum_delay_point();
+			scan_background_yield_point();
 		}
 		if (cluster.filtered)
 			*ahead = Max(0, *ahead - cluster.rows);
