@@ -139,6 +139,64 @@ run_steps(
 		'CREATE VIEW guarded WITH (security_barrier) AS SELECT * FROM items WHERE category > 0',
 		unused("SELECT id FROM guarded ORDER BY v <-> $Q LIMIT 5", 'security_barrier')));
 
+# Formulas, groups, ranks and seeds.  On a tiny table, those that could be searched have two costs.
+my $D = "(v <-> $Q)";
+my $COSTS = 'could serve .* costs \d{1,3}\.\d\d without it, and \d{1,3}\.\d\d with';
+my $PLACE = "row_number() OVER (ORDER BY $D)";
+my $BEST = "SELECT DISTINCT ON (id / 5) id, $D AS d FROM items ORDER BY id / 5, d";
+
+sub served
+{
+	my ($query) = @_;
+
+	return (used($query, $ORDERED), unused($query =~ s/items/tiny/gr, $COSTS, 'tiny_l2'),
+		undone('SET LOCAL knn.rewrite = off', unused($query, '^knn\.rewrite is off')));
+}
+
+run_steps(
+	$node, $NO_PAIR,
+	served(top("round(${D}::numeric, 2), id")),
+	served(top("$D + 0.01 * least(greatest(stars, 0), 5)")),
+	served(top("least($D, v <-> '[1,1,1]')")),
+	served("SELECT id / 5, min($D) FROM items GROUP BY 1 ORDER BY 2 LIMIT 3"),
+	served("SELECT * FROM ($BEST) s ORDER BY d LIMIT 3"),
+	served("SELECT * FROM (SELECT id, $PLACE AS place FROM items) s WHERE place <= 3"),
+	served('SELECT i.id FROM items i, (SELECT avg(v) AS v FROM probes) seed ORDER BY i.v <-> seed.v LIMIT 3'),
+	unused(top("$D - 0.01 * stars"), 'boost from column stars has no known range.* least\(\) and greatest\(\).* CHECK'),
+	unused("SELECT id FROM parts ORDER BY $D - 0.01 * stars LIMIT 5", 'boost from column stars', 'part_2_v_idx'),
+	undone('ALTER TABLE items ADD CHECK (stars BETWEEN 0 AND 6)', used(top("$D - 0.01 * stars"), $ORDERED)),
+	undone(
+		'ALTER TABLE items ADD CHECK (category BETWEEN 0 AND 9)',
+		unused(top("0.01 * category - $D DESC"), 'column category may be NULL.* NULLS LAST')),
+	unused(top("0.01 * greatest(-abs(stars), -1) - $D DESC"), 'may be NaN'),
+	unused(top("tan($D)"), 'inside function tan'),
+	unused(top("ln(1 - $D) DESC"), 'error for a far row'),
+	unused(top("sqrt($D) DESC"), 'far rows may come first'),
+	undone(
+		'CREATE INDEX tiny_w ON tiny USING knn_scan (w)',
+		unused("SELECT id FROM tiny ORDER BY least($D, w <-> $Q) LIMIT 3", $COSTS, 'tiny_w')),
+	unused("SELECT id / 5, min($D) FROM items GROUP BY 1 ORDER BY 2", 'no LIMIT'),
+	unused("SELECT id / 5, min(v <=> $Q) FROM items GROUP BY 1 ORDER BY 2 LIMIT 3", 'knn_cosine_ops'),
+	unused("SELECT id / 5, max($D) FROM items GROUP BY 1 ORDER BY 2 DESC LIMIT 3", 'descending'),
+	unused("SELECT id / 5, avg($D) FROM items GROUP BY 1 ORDER BY 2 LIMIT 3", 'aggregate needs all'),
+	unused("SELECT id / 5, min($D), count(*) FROM items GROUP BY 1 ORDER BY 2 LIMIT 3", 'aggregate needs all'),
+	unused("SELECT id / 5, 1 - min(1 - $D) FROM items GROUP BY 1 ORDER BY 2 LIMIT 3", 'not sorted by their nearest rows'),
+	undone(
+		'UPDATE items SET v = NULL WHERE id % 100 = 0; ANALYZE items',
+		unused("SELECT id / 5, max(1 - $D) FROM items GROUP BY 1 ORDER BY 2 DESC LIMIT 3", 'Add NULLS LAST'),
+		used("SELECT id / 5, max(1 - $D) FROM items GROUP BY 1 ORDER BY 2 DESC NULLS LAST LIMIT 3", $ORDERED)),
+	unused("$BEST LIMIT 3", 'best rows of all the groups'),
+	unused("SELECT * FROM (SELECT rank() OVER (PARTITION BY category ORDER BY $D) FROM items) s WHERE rank = 1",
+		'best rows of all the groups'),
+	unused("SELECT id, $PLACE FROM items", 'Every row is ranked'),
+	unused("SELECT id, $PLACE FROM items ORDER BY id LIMIT 3", 'Every row is ranked'),
+	unused("SELECT $PLACE, rank() OVER (ORDER BY stars) FROM items ORDER BY 1 LIMIT 3", 'only one'),
+	undone(
+		'DROP INDEX items_l2; CREATE INDEX items_l2 ON items USING knn_scan (v) WITH (target_recall = 0.9)',
+		used("SELECT * FROM ($BEST) s ORDER BY d LIMIT 3", '^An approximate search ordered'),
+		'SET LOCAL knn.exact = on',
+		used($NEAREST, $ORDERED)));
+
 # What the index is.
 run_steps(
 	$node, $NO_PAIR,

@@ -7,6 +7,7 @@
 #include "commands/defrem.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/appendinfo.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "utils/builtins.h"
@@ -44,7 +45,25 @@ knn_begin_inquiry(PlannerInfo *root, const KnnColumn *column, List *classes)
 								  "serves ORDER BY %s with a LIMIT, or a bound on that in WHERE.",
 								  search_of(column));
 
-	return (KnnInquiry){root, column, classes, {KNN_OBSTACLE_NO_DISTANCE, reason}};
+	return (KnnInquiry){root, column, classes, {KNN_OBSTACLE_NO_DISTANCE, reason}, NIL};
+}
+
+/* The query's expressions name the parent of a partition, or the UNION ALL of a table. */
+static Node *
+for_table(PlannerInfo *root, Index table, Node *expression)
+{
+	AppendRelInfo *link = root->append_rel_array != NULL ? root->append_rel_array[table] : NULL;
+
+	check_stack_depth();
+	if (link == NULL)
+		return expression;
+	return adjust_appendrel_attrs(root, for_table(root, link->parent_relid, expression), 1, &link);
+}
+
+Node *
+knn_in_table_terms(const KnnInquiry *inquiry, Node *expression)
+{
+	return for_table(inquiry->root, inquiry->column->index->rel->relid, expression);
 }
 
 static const char *

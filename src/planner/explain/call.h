@@ -15,6 +15,7 @@ typedef struct KnnInquiry
 	const KnnColumn *column;
 	List *classes;
 	KnnObstacle obstacle; /* the farthest so far */
+	List *partners;		  /* see knn_find_obstacle() */
 } KnnInquiry;
 
 /* Its first obstacle is that the statement has no distance. */
@@ -26,6 +27,9 @@ knn_note_obstacle(KnnInquiry *inquiry, KnnObstacleKind kind, const char *reason)
 	if (kind > inquiry->obstacle.kind)
 		inquiry->obstacle = (KnnObstacle){kind, reason};
 }
+
+/* An expression of the query's, as the column's own partition sees it. */
+extern Node *knn_in_table_terms(const KnnInquiry *inquiry, Node *expression);
 
 /* Whether the column could serve some call.  Notes what is wrong with the others on its table. */
 extern bool knn_judge_calls(KnnInquiry *inquiry, Node *expression);

@@ -1,9 +1,6 @@
 /*
  * obstacle.c
  *	  Finds the distances in a query, and says of each why it is no search of an index's column.
- *
- * The words are shown only where a forced plan has failed to search the index, so they decide
- * nothing.
  */
 #include "postgres.h"
 
@@ -11,133 +8,17 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/appendinfo.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/paths.h"
-#include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
-#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/ruleutils.h"
 
 #include "planner/cost/cost.h"
-#include "planner/explain/call.h"
-#include "planner/explain/obstacle.h"
-#include "planner/explain/refusal.h"
-#include "planner/formula/score.h"
+#include "planner/explain/order.h"
 #include "planner/formula/threshold.h"
 #include "planner/match/radius.h"
-
-/* The query's expressions name the parent of a partition, or the UNION ALL of a table. */
-static Node *
-for_table(PlannerInfo *root, Index table, Node *expression)
-{
-	AppendRelInfo *link = root->append_rel_array != NULL ? root->append_rel_array[table] : NULL;
-
-	check_stack_depth();
-	if (link == NULL)
-		return expression;
-	return adjust_appendrel_attrs(root, for_table(root, link->parent_relid, expression), 1, &link);
-}
-
-static Node *
-in_table_terms(const KnnInquiry *inquiry, Node *expression)
-{
-	return for_table(inquiry->root, inquiry->column->index->rel->relid, expression);
-}
-
-static bool
-leads(List *keys, Node *expression)
-{
-	return keys != NIL && find_ec_member_matching_expr(linitial_node(PathKey, keys)->pk_eclass,
-													   (Expr *) expression, NULL) != NULL;
-}
-
-static bool
-takes_query_from_join(const KnnInquiry *inquiry, const KnnMeasure *measure)
-{
-	return !bms_is_subset(pull_varnos(inquiry->root, (Node *) measure->query),
-						  inquiry->column->index->rel->lateral_relids);
-}
-
-/* For a sort key that wants the nearest rows first. */
-static void
-judge_order(KnnInquiry *inquiry, Node *key, bool is_first, const KnnMeasure *measure)
-{
-	PlannerInfo *root = inquiry->root;
-
-	if (takes_query_from_join(inquiry, measure))
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_STATEMENT,
-						  "The query value comes from a join, which may give several. Make it a "
-						  "scalar subquery, or search in a LATERAL subquery with its own LIMIT.");
-	else if (!is_first && !leads(root->sort_pathkeys, key))
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_STATEMENT,
-						  "Another sort key comes before the distance. Put the distance first, or "
-						  "search once for each value of that key, in a LATERAL subquery.");
-	else if (!leads(root->query_pathkeys, key))
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_STATEMENT,
-						  "A GROUP BY, a DISTINCT or a window needs all the rows before they are "
-						  "sorted by distance. Take the nearest rows in a subquery with a LIMIT.");
-	else if (root->tuple_fraction <= 0)
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_LIMIT,
-						  "The ORDER BY has no LIMIT, so all the rows are wanted, and sorting them "
-						  "is quicker. Add a LIMIT, or a radius.");
-	else
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_UNKNOWN,
-						  "The index has the order, but the rest of the statement needs all the "
-						  "rows. Take the nearest rows in a subquery with a LIMIT.");
-}
-
-static void
-judge_formula(KnnInquiry *inquiry, Node *key, bool is_first, bool descending, bool nulls_first)
-{
-	Expr *expression = (Expr *) in_table_terms(inquiry, key);
-	KnnScore *score =
-		knn_score_of(inquiry->root, list_make1((void *) inquiry->column), expression, true);
-	const KnnMeasure *measure =
-		score != NULL ? &((KnnSource *) linitial(score->sources))->measure : NULL;
-	const char *reason =
-		knn_refusal_of(inquiry->root, inquiry->column, expression, descending, nulls_first);
-
-	if (measure != NULL && (reason == NULL || takes_query_from_join(inquiry, measure)))
-		judge_order(inquiry, key, is_first, measure);
-	else
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION, reason);
-}
-
-static void
-judge_sort_key(KnnInquiry *inquiry, SortGroupClause *clause, bool is_first)
-{
-	Node *key = get_sortgroupclause_expr(clause, inquiry->root->parse->targetList);
-	Node *expression = in_table_terms(inquiry, key);
-	bool descending = false;
-	KnnMeasure measure;
-
-	get_equality_op_for_ordering_op(clause->sortop, &descending);
-	if (!knn_judge_calls(inquiry, expression))
-		return;
-	if (!knn_match_measure(inquiry->root, inquiry->column, (Expr *) expression, &measure))
-		judge_formula(inquiry, key, is_first, descending, clause->nulls_first);
-	else if (descending != (measure.scale < 0))
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION,
-						  descending ? "The descending order wants the farthest rows first, and an "
-									   "index finds the nearest. Drop the DESC."
-									 : "An ascending similarity wants the farthest rows first, and "
-									   "an index finds the nearest. Add DESC.");
-	else
-		judge_order(inquiry, key, is_first, &measure);
-}
-
-static void
-judge_sort_keys(KnnInquiry *inquiry, List *clauses, bool come_first)
-{
-	ListCell *cell;
-
-	foreach (cell, clauses)
-		judge_sort_key(inquiry, lfirst(cell), come_first && foreach_current_index(cell) == 0);
-}
 
 static void
 judge_condition(KnnInquiry *inquiry, Node *condition, bool is_alternative)
@@ -222,8 +103,8 @@ judge_the_rest(KnnInquiry *inquiry)
 	const Query *query = inquiry->root->parse;
 	KnnInquiry elsewhere = *inquiry;
 	bool computed =
-		knn_judge_calls(&elsewhere, in_table_terms(inquiry, (Node *) query->targetList)) ||
-		knn_judge_calls(&elsewhere, in_table_terms(inquiry, query->havingQual)) ||
+		knn_judge_calls(&elsewhere, knn_in_table_terms(inquiry, (Node *) query->targetList)) ||
+		knn_judge_calls(&elsewhere, knn_in_table_terms(inquiry, query->havingQual)) ||
 		elsewhere.obstacle.kind > KNN_OBSTACLE_NO_DISTANCE;
 
 	if (inquiry->root->parent_root != NULL && (computed || is_measured_outside(inquiry)))
@@ -270,17 +151,14 @@ table_obstacle(PlannerInfo *root, const KnnColumn *column, KnnObstacleKind kind)
 }
 
 static KnnObstacle
-judge_column(PlannerInfo *root, const KnnColumn *column, List *classes)
+judge_column(PlannerInfo *root, const KnnColumn *column, List *classes, List **partners)
 {
 	const RelOptInfo *rel = column->index->rel;
 	KnnInquiry inquiry = knn_begin_inquiry(root, column, classes);
 	const char *reason;
-	ListCell *cell;
 
-	judge_sort_keys(&inquiry, root->parse->sortClause, true);
-	foreach (cell, root->parse->windowClause)
-		judge_sort_keys(&inquiry, lfirst_node(WindowClause, cell)->orderClause,
-						lfirst_node(WindowClause, cell)->partitionClause == NIL);
+	knn_judge_orders(&inquiry);
+	*partners = list_concat(*partners, inquiry.partners);
 	judge_conditions(&inquiry, rel->baserestrictinfo);
 	judge_conditions(&inquiry, rel->joininfo);
 	if (inquiry.obstacle.kind == KNN_OBSTACLE_NO_DISTANCE)
@@ -292,14 +170,15 @@ judge_column(PlannerInfo *root, const KnnColumn *column, List *classes)
 }
 
 KnnObstacle
-knn_find_obstacle(PlannerInfo *root, IndexOptInfo *index, List *classes)
+knn_find_obstacle(PlannerInfo *root, IndexOptInfo *index, List *classes, List **partners)
 {
 	KnnObstacle farthest = {0};
 
 	for (int i = 0; i < index->nkeycolumns; i++)
 	{
 		const KnnColumn *column = knn_column_of(index, i);
-		KnnObstacle obstacle = column != NULL ? judge_column(root, column, classes) : farthest;
+		KnnObstacle obstacle =
+			column != NULL ? judge_column(root, column, classes, partners) : farthest;
 
 		if (farthest.reason == NULL || obstacle.kind > farthest.kind)
 			farthest = obstacle;

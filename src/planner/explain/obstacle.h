@@ -28,7 +28,12 @@ typedef struct KnnObstacle
 	const char *reason;
 } KnnObstacle;
 
-/* For set_rel_pathlist_hook, after ours has run.  `classes` are from knn_list_classes(). */
-extern KnnObstacle knn_find_obstacle(PlannerInfo *root, IndexOptInfo *index, List *classes);
+/*
+ * For set_rel_pathlist_hook; some obstacles show only after ours has run.  `classes` are from
+ * knn_list_classes().  Adds to `partners` the OIDs of the indexes that a sort key with several
+ * distances needs.
+ */
+extern KnnObstacle knn_find_obstacle(PlannerInfo *root, IndexOptInfo *index, List *classes,
+									 List **partners);
 
 #endif

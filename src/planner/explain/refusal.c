@@ -29,13 +29,11 @@ name_of(PlannerInfo *root, Expr *part)
 }
 
 const char *
-knn_refusal_of(PlannerInfo *root, const KnnColumn *column, Expr *key, bool descending,
-			   bool nulls_first)
+knn_refusal_of(PlannerInfo *root, List *columns, Expr *key, bool descending, bool nulls_first)
 {
 	Expr *culprit;
 
-	switch (
-		knn_judge_order(root, list_make1((void *) column), key, descending, nulls_first, &culprit))
+	switch (knn_judge_order(root, columns, key, descending, nulls_first, &culprit))
 	{
 		case KNN_REFUSAL_NONE:
 			return NULL;

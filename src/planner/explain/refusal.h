@@ -7,8 +7,8 @@
 
 #include "planner/match/column.h"
 
-/* It says what to change.  NULL if the column can serve the key. */
-extern const char *knn_refusal_of(PlannerInfo *root, const KnnColumn *column, Expr *key,
-								  bool descending, bool nulls_first);
+/* It says what to change.  NULL if the columns can serve the key. */
+extern const char *knn_refusal_of(PlannerInfo *root, List *columns, Expr *key, bool descending,
+								  bool nulls_first);
 
 #endif

@@ -21,6 +21,7 @@
 #include "planner/match/column.h"
 #include "planner/match/radius.h"
 #include "planner/rewrite/bitmap_tree.h"
+#include "planner/rewrite/stream_scan.h"
 
 typedef struct Trial
 {
@@ -58,7 +59,7 @@ top_index_of(Oid index)
 }
 
 static KnnSite
-site_of(const Trial *trial, PlannerInfo *root, IndexOptInfo *index)
+site_of(const Trial *trial, PlannerInfo *root, IndexOptInfo *index, List **partners)
 {
 	const RelOptInfo *rel = index->rel;
 
@@ -67,7 +68,8 @@ site_of(const Trial *trial, PlannerInfo *root, IndexOptInfo *index)
 					 .level = root->query_level,
 					 .table = IS_OTHER_REL(rel) ? bms_singleton_member(rel->top_parent_relids)
 												: (int) rel->relid,
-					 .obstacle = knn_find_obstacle(root, index, trial->statement->classes)};
+					 .obstacle =
+						 knn_find_obstacle(root, index, trial->statement->classes, partners)};
 }
 
 static void
@@ -82,7 +84,7 @@ note_sites(Trial *trial, PlannerInfo *root, RelOptInfo *rel)
 
 		if (!is_ours(lfirst(cell)))
 			continue;
-		site = site_of(trial, root, lfirst(cell));
+		site = site_of(trial, root, lfirst(cell), &(List *){NIL});
 		before = MemoryContextSwitchTo(trial->context);
 		site.obstacle.reason = pstrdup(site.obstacle.reason);
 		trial->sites = lappend(trial->sites, memcpy(palloc(sizeof(site)), &site, sizeof(site)));
@@ -91,7 +93,7 @@ note_sites(Trial *trial, PlannerInfo *root, RelOptInfo *rel)
 }
 
 static IndexOptInfo *
-find_forced_index(const Trial *trial, PlannerInfo *root, RelOptInfo *rel)
+find_forced_index(const Trial *trial, PlannerInfo *root, RelOptInfo *rel, List **partners)
 {
 	ListCell *cell;
 
@@ -102,7 +104,8 @@ find_forced_index(const Trial *trial, PlannerInfo *root, RelOptInfo *rel)
 
 		if (!is_ours(index) || top_index_of(index->indexoid) != trial->forced->top_index)
 			continue;
-		site = site_of(trial, root, index);
+		knn_plan_stream(root);
+		site = site_of(trial, root, index, partners);
 		if (knn_sites_go_together(&site, trial->forced))
 			return index;
 	}
@@ -158,7 +161,8 @@ estimate_too_much(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 
 /* add_path() has dropped the searches that cost more than another path, so they are made again. */
 static void
-force(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry, IndexOptInfo *forced)
+force(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry, IndexOptInfo *forced,
+	  List *partners)
 {
 	bool could_scan = enable_seqscan;
 	ListCell *cell;
@@ -167,9 +171,11 @@ force(PlannerInfo *root, RelOptInfo *rel, RangeTblEntry *entry, IndexOptInfo *fo
 	{
 		IndexOptInfo *index = lfirst(cell);
 
-		if (index != forced && (index->amcanorderbyop || index->hypothetical))
+		if (index == forced || list_member_oid(partners, index->indexoid))
+			continue;
+		if (index->amcanorderbyop || index->hypothetical)
 			rel->indexlist = foreach_delete_current(rel->indexlist, cell);
-		else if (index != forced)
+		else
 			index->amcostestimate = estimate_too_much;
 	}
 	rel->pathlist = NIL;
@@ -194,14 +200,15 @@ watch_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry *e
 	ParamListInfo parameters = root->glob->boundParams;
 	Trial *trial = NULL;
 	IndexOptInfo *forced = NULL;
+	List *partners = NIL;
 
 	if (parameters != NULL && parameters->paramFetch == fetch_no_parameter && !entry->inh &&
 		!IS_DUMMY_REL(rel))
 		trial = parameters->paramFetchArg;
 	if (trial != NULL && trial->forced != NULL && entry->tablesample == NULL)
-		forced = find_forced_index(trial, root, rel);
+		forced = find_forced_index(trial, root, rel, &partners);
 	if (forced != NULL)
-		force(root, rel, entry, forced);
+		force(root, rel, entry, forced, partners);
 	else
 		previous_hook(root, rel, position, entry);
 	if (trial != NULL && trial->forced == NULL)

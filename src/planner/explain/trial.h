@@ -36,11 +36,13 @@ typedef struct KnnOutcome
 /* With `forced`, the plan searches that site's index, on each partition, if any plan can. */
 extern KnnOutcome knn_try_planning(const KnnStatement *statement, const KnnSite *forced);
 
+/* Two subqueries may number a table alike.  One that only fetches the query value is left free. */
 static inline bool
 knn_sites_go_together(const KnnSite *a, const KnnSite *b)
 {
 	return a->top_index == b->top_index && a->level == b->level && a->table == b->table &&
-		   a->obstacle.kind == b->obstacle.kind;
+		   (a->obstacle.kind == KNN_OBSTACLE_NO_DISTANCE) ==
+			   (b->obstacle.kind == KNN_OBSTACLE_NO_DISTANCE);
 }
 
 #endif

@@ -143,11 +143,15 @@ why_passed_over(Judge *judge, Oid table, const KnnSite *site)
 			return ((const Setting *) lfirst(cell))->reason;
 		forced = next;
 	}
-
-	/* The order of an aggregate's input is one that an index can give, but of all the rows. */
-	if (site->obstacle.kind == KNN_OBSTACLE_LIMIT || site->obstacle.kind == KNN_OBSTACLE_PLACE)
-		return site->obstacle.reason;
 	return compare_costs(judge, table, forced);
+}
+
+/* A forced plan may search the index in spite of these, but only by reading all of it. */
+static bool
+needs_all_rows(KnnObstacleKind kind)
+{
+	return kind == KNN_OBSTACLE_PLACE || kind == KNN_OBSTACLE_EXPRESSION ||
+		   kind == KNN_OBSTACLE_STATEMENT || kind == KNN_OBSTACLE_LIMIT;
 }
 
 static bool
@@ -180,7 +184,7 @@ why_not_searched(Judge *judge, Relation index)
 			continue;
 		if (farthest == NULL || site->obstacle.kind > farthest->obstacle.kind)
 			farthest = site;
-		forced = force(judge, site, 0);
+		forced = needs_all_rows(site->obstacle.kind) ? NULL : force(judge, site, 0);
 		if (forced != NULL && (cheapest == NULL || forced->cost < force(judge, cheapest, 0)->cost))
 			cheapest = site;
 	}

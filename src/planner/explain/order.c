@@ -1,0 +1,220 @@
+/*
+ * order.c
+ *	  Judges a sort key's expression, and then its place in the query.
+ */
+#include "postgres.h"
+
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+
+#include "planner/explain/order.h"
+#include "planner/explain/refusal.h"
+#include "planner/formula/score.h"
+#include "planner/match/stream.h"
+
+typedef enum Role
+{
+	ROLE_STREAM, /* the order that the query's groups, ranks or seed want of the scan */
+	ROLE_FIRST_KEY,
+	ROLE_LATER_KEY,
+	ROLE_RANK,			/* the first key of a window without partitions */
+	ROLE_BEST_OF_GROUP, /* the order within a window's partitions, or within DISTINCT ON */
+} Role;
+
+static const KnnObstacle no_limit = {
+	KNN_OBSTACLE_LIMIT,
+	"The ORDER BY has no LIMIT, so all the rows are wanted, and sorting them is quicker. Add a "
+	"LIMIT, or a radius."};
+
+static const KnnObstacle no_obstacle = {
+	KNN_OBSTACLE_UNKNOWN,
+	"The index has the order, but the rest of the statement needs all the rows. Take the nearest "
+	"rows in a subquery with a LIMIT."};
+
+static bool
+leads(List *keys, const KnnSortKey *key)
+{
+	return keys != NIL && find_ec_member_matching_expr(linitial_node(PathKey, keys)->pk_eclass,
+													   key->expression, NULL) != NULL;
+}
+
+static bool
+takes_query_from_join(const KnnInquiry *inquiry, const KnnMeasure *measure)
+{
+	return !bms_is_subset(pull_varnos(inquiry->root, (Node *) measure->query),
+						  inquiry->column->index->rel->lateral_relids);
+}
+
+static KnnObstacle
+judge_stream(const KnnStream *stream)
+{
+	if (stream->is_refused)
+		return (KnnObstacle){KNN_OBSTACLE_EXPRESSION,
+							 "The groups are not sorted by their nearest rows. Use min() of a "
+							 "distance or max() of a similarity, and sort by that."};
+	if (stream->meets_nulls && knn_stream_has_stages(stream))
+		return (KnnObstacle){KNN_OBSTACLE_EXPRESSION,
+							 "Some rows have no distance, and a group of only such rows would come "
+							 "first. Add NULLS LAST, or leave the NULLs out in WHERE."};
+	return no_obstacle;
+}
+
+static KnnObstacle
+judge_rank(const PlannerInfo *root, const KnnSortKey *key)
+{
+	if (list_length(root->parse->windowClause) > 1)
+		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
+							 "A rank can stop a search only if its window is the query's only one. "
+							 "Give each window a subquery of its own."};
+	if (root->tuple_fraction <= 0 ||
+		(root->sort_pathkeys != NIL && !leads(root->sort_pathkeys, key)))
+		return (KnnObstacle){
+			KNN_OBSTACLE_LIMIT,
+			"Every row is ranked. Add a bound on the rank, or an ORDER BY the rank "
+			"with a LIMIT; in a CTE that is materialized, the latter."};
+	return no_obstacle;
+}
+
+/* For a key that wants the nearest rows first. */
+static KnnObstacle
+judge_place(const KnnInquiry *inquiry, const KnnSortKey *key, Role role, const KnnMeasure *measure)
+{
+	const PlannerInfo *root = inquiry->root;
+
+	if (role == ROLE_BEST_OF_GROUP && !leads(root->query_pathkeys, key))
+		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
+							 "The best rows of all the groups are wanted. For the nearest groups, "
+							 "sort by the distance in an outer query, with a LIMIT. For some rows "
+							 "of each, search in a LATERAL subquery."};
+	if (role == ROLE_LATER_KEY && !leads(root->sort_pathkeys, key) &&
+		!leads(root->query_pathkeys, key))
+		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
+							 "Another sort key comes before the distance. Put the distance first, "
+							 "or search once for each value of that key, in a LATERAL subquery."};
+	if (role == ROLE_RANK)
+		return judge_rank(root, key);
+	if (role != ROLE_STREAM && root->tuple_fraction <= 0)
+		return no_limit;
+
+	/* Only the forced plan shows whether one row is expected. */
+	if (takes_query_from_join(inquiry, measure))
+		return (KnnObstacle){KNN_OBSTACLE_UNKNOWN,
+							 "The query value comes from a join that may give several. Join by a "
+							 "key, make it a scalar subquery, or search in a LATERAL subquery."};
+	if (role == ROLE_STREAM)
+		return judge_stream(knn_stream_of(root));
+	if (!leads(root->query_pathkeys, key))
+		return (KnnObstacle){
+			KNN_OBSTACLE_STATEMENT,
+			"A GROUP BY, a DISTINCT or a window needs all the rows before they are "
+			"sorted by distance. Take the nearest rows in a subquery with a LIMIT."};
+	return no_obstacle;
+}
+
+/* The column, and those of the table's other indexes that search by something else. */
+static List *
+columns_beside(const KnnColumn *own)
+{
+	List *columns = list_make1(unconstify(KnnColumn *, own));
+	ListCell *cell;
+
+	foreach (cell, knn_columns_of(own->index->rel))
+	{
+		KnnColumn *column = lfirst(cell);
+
+		if (column->distance->ordering != own->distance->ordering || !equal(column->key, own->key))
+			columns = lappend(columns, column);
+	}
+	return columns;
+}
+
+static KnnObstacle
+judge_formula(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expression)
+{
+	List *columns = columns_beside(inquiry->column);
+	KnnScore *score = knn_score_of(inquiry->root, columns, expression, true);
+	const KnnMeasure *measure =
+		score != NULL ? &((KnnSource *) linitial(score->sources))->measure : NULL;
+	const char *reason = knn_refusal_of(inquiry->root, columns, expression,
+										knn_sort_key_descends(key), key->nulls_first);
+	ListCell *cell;
+
+	if (reason != NULL && (measure == NULL || !takes_query_from_join(inquiry, measure)))
+		return (KnnObstacle){KNN_OBSTACLE_EXPRESSION, reason};
+	if (measure == NULL)
+		return no_obstacle;
+	foreach (cell, score->sources)
+		inquiry->partners = lappend_oid(
+			inquiry->partners, ((KnnSource *) lfirst(cell))->measure.column->index->indexoid);
+	return judge_place(inquiry, key, role, measure);
+}
+
+static KnnObstacle
+judge_expression(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expression)
+{
+	bool descending = knn_sort_key_descends(key);
+	KnnMeasure measure;
+
+	if (contain_agg_clause((Node *) expression) && inquiry->root->tuple_fraction <= 0)
+		return no_limit;
+	if (contain_agg_clause((Node *) expression))
+		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
+							 "An aggregate needs all of a group's rows. Find the groups in a "
+							 "subquery whose only aggregate is min() of the distance, or max() of "
+							 "a similarity, and join it to the table."};
+	if (!knn_match_measure(inquiry->root, inquiry->column, expression, &measure))
+		return judge_formula(inquiry, key, role, expression);
+	if (descending == (measure.scale < 0))
+		return judge_place(inquiry, key, role, &measure);
+	return (KnnObstacle){KNN_OBSTACLE_EXPRESSION,
+						 descending ? "The descending order wants the farthest rows first, and an "
+									  "index finds the nearest. Drop the DESC."
+									: "An ascending similarity wants the farthest rows first, and "
+									  "an index finds the nearest. Add DESC."};
+}
+
+/* Returns whether the key has the column's distance. */
+static bool
+judge_key(KnnInquiry *inquiry, const KnnSortKey *key, Role role)
+{
+	Node *expression = knn_in_table_terms(inquiry, (Node *) key->expression);
+	KnnObstacle obstacle;
+
+	if (!knn_judge_calls(inquiry, expression))
+		return false;
+	obstacle = judge_expression(inquiry, key, role, (Expr *) expression);
+	if (obstacle.kind > inquiry->obstacle.kind)
+		inquiry->obstacle = obstacle;
+	return true;
+}
+
+static void
+judge_keys(KnnInquiry *inquiry, List *clauses, Role first, Role later)
+{
+	ListCell *cell;
+
+	foreach (cell, knn_sort_keys_of(inquiry->root, clauses))
+		judge_key(inquiry, lfirst(cell), foreach_current_index(cell) == 0 ? first : later);
+}
+
+void
+knn_judge_orders(KnnInquiry *inquiry)
+{
+	const Query *query = inquiry->root->parse;
+	const KnnStream *stream = knn_stream_of(inquiry->root);
+	ListCell *cell;
+
+	if (stream != NULL && judge_key(inquiry, &stream->scan, ROLE_STREAM))
+		return;
+	judge_keys(inquiry, query->sortClause, ROLE_FIRST_KEY,
+			   query->hasDistinctOn ? ROLE_BEST_OF_GROUP : ROLE_LATER_KEY);
+	foreach (cell, query->windowClause)
+	{
+		const WindowClause *window = lfirst(cell);
+
+		judge_keys(inquiry, window->orderClause,
+				   window->partitionClause != NIL ? ROLE_BEST_OF_GROUP : ROLE_RANK, ROLE_LATER_KEY);
+	}
+}
