@@ -27,9 +27,6 @@
 /* The most that a query's height, against the typical one, multiplies or divides its slack by. */
 #define MOST_HARDNESS 2.0
 
-/* In foretelling its work, a walk counts this many more nodes as having passed. */
-#define BENEFIT_OF_DOUBT 2
-
 GraphWalk *
 graph_walk_create(Graph *graph)
 {
@@ -124,7 +121,7 @@ is_hidden(const GraphWalk *walk, const GraphSlot *slot)
 static inline size_t
 prefetched_bytes(const Graph *graph)
 {
-	return Min(sizeof(GraphSlot) + graph->links_offset, MOST_PREFETCHED_BYTES);
+	return Min(sizeof(GraphSlot) + graph->meta.part_bytes, MOST_PREFETCHED_BYTES);
 }
 
 static inline bool
@@ -146,81 +143,10 @@ is_choosy(const GraphWalk *walk)
 	return is_filtered(walk) || unlikely(walk->graph->is_tenant_view);
 }
 
-static inline uint32
-passing_steps(const GraphWalk *walk)
-{
-	return walk->steps - walk->first_step - walk->failing_steps;
-}
-
-double
-graph_walk_passing_share(const GraphWalk *walk)
-{
-	return (passing_steps(walk) + 1.0) / (walk->steps - walk->first_step + 1.0);
-}
-
-/* Each node that has been measured is in one of these, or was until a step. */
-static double
-work_so_far(const GraphWalk *walk)
-{
-	return (double) (walk->reserve.count + walk->frontier.count + walk->steps + walk->twins_read);
-}
-
-/* Until the beam's nodes have been reached, the work is foretold from how many of them have. */
-static bool
-is_hopeless(const GraphWalk *walk)
-{
-	double reached = (double) (passing_steps(walk) + BENEFIT_OF_DOUBT) / (double) walk->width;
-
-	return work_so_far(walk) > walk->budget * Min(reached, 1) ||
-		   graph_walk_memory(walk) > (size_t) work_mem * 1024;
-}
-
-static inline bool
-row_passes(const GraphWalk *walk, const GraphSlot *slot)
-{
-	return !graph_is_dead(slot) &&
-		   knn_filter_passes(walk->filter, graph_attributes(walk->graph, slot));
-}
-
-/* Whether a node's row or one of its twins passes.  It may overwrite graph->copy. */
-static pg_noinline bool
-node_passes(GraphWalk *walk, const GraphSlot *slot)
-{
-	Graph *graph = walk->graph;
-
-	if (slot == NULL ||
-		!(graph->is_tenant_view ? graph_may_link(graph, slot, 0) : graph_is_walkable(slot, 0)))
-		return false;
-	if (walk->filter == NULL || row_passes(walk, slot))
-		return true;
-
-	/* In a tenant view a twin may stand for its node, and for the other twins. */
-	if (slot->role == GRAPH_TWIN)
-	{
-		slot = graph_glance(graph, graph_links(graph, slot)->other);
-		if (slot == NULL || !graph_is_walkable(slot, 0))
-			return false;
-		if (row_passes(walk, slot))
-			return true;
-	}
-	for (GraphId twin = graph_links(graph, slot)->other; twin != 0; walk->twins_read++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		walk->has_given_up |= work_so_far(walk) > walk->budget;
-		if (walk->has_given_up || (slot = graph_glance(graph, twin)) == NULL ||
-			slot->role != GRAPH_TWIN)
-			break;
-		if (row_passes(walk, slot))
-			return true;
-		twin = graph_links(graph, slot)->next;
-	}
-	return false;
-}
-
 static void
 enter_filtered(GraphWalk *walk, GraphEntry entry, const GraphSlot *slot)
 {
-	entry.fails = !node_passes(walk, slot);
+	entry.fails = !graph_node_passes(walk, slot);
 	graph_heap_push(&walk->frontier, entry);
 	if (!entry.fails)
 		enter_beam(walk, entry);
@@ -383,9 +309,9 @@ converge(GraphWalk *walk)
 	{
 		GraphEntry entry = walk->frontier.items[0];
 
-		if (entry.rank > walk->beam_bound && passing_steps(walk) >= walk->slack.most_steps)
+		if (entry.rank > walk->beam_bound && graph_passing_steps(walk) >= walk->slack.most_steps)
 			break;
-		if (is_filtered(walk) && (walk->has_given_up |= is_hopeless(walk)))
+		if (is_filtered(walk) && (walk->has_given_up |= graph_walk_is_hopeless(walk)))
 			break;
 		CHECK_FOR_INTERRUPTS();
 		prefetch_links(walk->graph, entry.id);

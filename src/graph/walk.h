@@ -86,12 +86,26 @@ extern void graph_walk_widen(GraphWalk *walk, int width);
 /* The greatest measure in the beam, or NaN if that is not full. */
 extern double graph_walk_last_measure(const GraphWalk *walk);
 
-/* The share of the nodes whose edges it has followed that pass the filter. */
-extern double graph_walk_passing_share(const GraphWalk *walk);
-
 extern size_t graph_walk_memory(const GraphWalk *walk);
 
 /* Starts to bring slots' objects into the processor's cache. */
 extern void graph_prefetch_objects(const Graph *graph, const GraphId *ids, int count);
+
+static inline uint32
+graph_passing_steps(const GraphWalk *walk)
+{
+	return walk->steps - walk->first_step - walk->failing_steps;
+}
+
+/* The rest is in walk_filter.c. */
+
+/* The share of the nodes whose edges it has followed that pass the filter. */
+extern double graph_walk_passing_share(const GraphWalk *walk);
+
+/* Whether it is unlikely to keep to its budget. */
+extern bool graph_walk_is_hopeless(const GraphWalk *walk);
+
+/* Whether a node's row or one of its twins passes.  It may overwrite graph->copy. */
+extern bool graph_node_passes(GraphWalk *walk, const GraphSlot *slot);
 
 #endif
