@@ -67,8 +67,8 @@ run_steps(
 	[ 'the build: knn_check', "whole('big_index')" ],
 	'DROP INDEX big_index',
 
-	"CREATE INDEX big_index ON big USING knn_graph (v knn_l2_ops, grade, tenant, (id::int8), (id::text)) $CHEAP",
-	works('scattered values are in few sheets', 'big', 'grade = 7', 'recall = 1 AND pages < 75'),
+	"CREATE INDEX big_index ON big USING knn_graph (v knn_l2_ops, side, skewed, (id::text)) $CHEAP",
+	works('scattered values are in few sheets', 'big', 'side = 7 AND skewed < 5', 'recall = 1 AND pages < 75'),
 	[ 'tiles: knn_check', "whole('big_index')" ],
 	'DROP INDEX big_index',
 

@@ -31,6 +31,7 @@ run_steps(
 	$node, $pair,
 	"CALL load('pool', 'knn_vector', 'uniform', 8, 18000, 12)",
 	'CREATE TABLE probes AS TABLE pool_probes',
+	'CREATE TABLE one_probe AS TABLE probes LIMIT 1',
 	"CREATE TABLE items AS SELECT id, v, id % 10 AS grade,
 		CASE WHEN id % 7 = 0 THEN NULL WHEN id % 70 = 1 THEN id::text ELSE chr(96 + id % 7) END AS tenant
 		FROM pool WHERE id <= 14000",
@@ -45,7 +46,7 @@ run_steps(
 	walks('built', 'tenant IS NULL'),
 	walks('built', "tenant = 'b' AND grade < 9"),
 	walks('built', "tenant IN ('b', 'e', '71')", 900),
-	[ 'any LIMIT is filled', "searches('items', 'probes', filter => 'tenant = ''c''')" ],
+	[ 'any LIMIT is filled', "searches('items', 'one_probe', filter => 'tenant = ''c''')" ],
 	is_whole('built'));
 
 run_steps(
@@ -54,7 +55,7 @@ run_steps(
 	'CREATE VIEW around AS SELECT c * 100 + n AS id, (SELECT array_agg(at[d] + hashint4(c * 10000 + n * 32 + d) / 1e10)
 		FROM generate_series(1, 32) d)::real[]::knn_vector AS v FROM centres, generate_series(0, 70) n',
 	'CREATE UNLOGGED TABLE clusters AS SELECT id, v, 0 AS tenant FROM around WHERE id % 100 BETWEEN 1 AND 30',
-	'CREATE INDEX ON clusters USING knn_graph (tenant, v knn_l2_ops)',
+	'CREATE INDEX ON clusters USING knn_graph (tenant, v knn_l2_ops) WITH (build_width = 20)',
 	'INSERT INTO clusters SELECT id, v, 1 FROM around WHERE id % 100 > 30 ORDER BY id',
 	'CREATE TEMPORARY TABLE probes AS SELECT v FROM around WHERE id % 100 = 0',
 	[
