@@ -139,6 +139,14 @@ $cluster->run(
 
 $stage = 'exact';
 check_searches();
+check("the score $_", "SELECT id FROM items ORDER BY $_, id LIMIT 10", sent => 10, plan => qr/knn rerank/)
+  for "round(($NEAR)::numeric, 2)", "($NEAR) - CASE WHEN category = 3 THEN 0.02 ELSE 0 END",
+  "least($NEAR, embedding <-> '[1,1,1,1,0,0,0,0]')";
+check('a bound on a score', "SELECT id FROM items WHERE 1 / (1 + ($NEAR)) > 0.72 ORDER BY -id", sent => 30);
+check(
+	'a query from a joined row',
+	'SELECT id FROM items, categories c WHERE c.category = 2 ORDER BY embedding <-> centre LIMIT 10',
+	sent => 10, plan => qr/knn seed/);
 check('sum and avg', 'SELECT category, round((avg(embedding) <-> sum(embedding))::numeric) FROM items GROUP BY 1 ORDER BY 1');
 ok(!grep({ $_->{sent} != 7 } $cluster->tasks_of('SELECT category, avg(embedding), sum(embedding) FROM items GROUP BY 1')),
 	'which the shards compute');
@@ -158,9 +166,18 @@ $cluster->run(
 	VACUUM ANALYZE events});
 check('partitions', "SELECT id FROM events ORDER BY $NEAR LIMIT 10", sent => 10, tasks => 2, plan => qr/Merge Append/);
 check('one tenant', "SELECT id FROM events WHERE category = 3 ORDER BY $NEAR LIMIT 10", sent => 10, tasks => 1);
-check(
-	'the best rows of groups', "SELECT category, min($NEAR) FROM events GROUP BY 1 ORDER BY 2 LIMIT 2",
-	sent => 2, tasks => 2, plan => qr/knn groups/);
+
+$cluster->run(
+	q{
+	CREATE TABLE whole.chunks AS SELECT id, id / 4 AS doc, embedding FROM whole.items;
+	CREATE TABLE chunks (LIKE whole.chunks);
+	SELECT create_distributed_table('chunks', 'doc', shard_count => 2);
+	INSERT INTO chunks TABLE whole.chunks;
+	CREATE INDEX chunks_search ON chunks USING knn_scan (embedding);
+	VACUUM ANALYZE chunks});
+check('the best rows of groups', $_, sent => 10, tasks => 2, plan => qr/knn groups/)
+  for "SELECT doc, min($NEAR) FROM chunks GROUP BY 1 ORDER BY 2 LIMIT 10",
+  "SELECT * FROM (SELECT DISTINCT ON (doc) id, $NEAR AS d FROM chunks ORDER BY doc, d) best ORDER BY d LIMIT 10";
 check('groups that span shards', "SELECT category, min($NEAR) FROM items GROUP BY 1 ORDER BY 2 LIMIT 2");
 check('ranks over all shards', "SELECT id, rank() OVER (ORDER BY $NEAR) FROM items ORDER BY 2 LIMIT 5");
 
@@ -246,6 +263,15 @@ is_deeply(
 	'two shards have moved');
 $stage = 'moved';
 check_searches();
+
+my $exact_plans = join '', map { $_->{plan} } $cluster->tasks_of("SELECT id FROM items ORDER BY $NEAR LIMIT 10");
+
+unlike($exact_plans, qr/Ways: .*walk/, 'knn_scan is exact by default');
+$cluster->run('ALTER INDEX items_search SET (target_recall = 0.9); VACUUM items');
+is( scalar(grep { $_->{plan} =~ /Ways: .*walk/ && $_->{sent} == 10 }
+		$cluster->tasks_of("SELECT id FROM items ORDER BY $NEAR LIMIT 10")),
+	$SHARDS,
+	'and approximate on every shard by its option');
 
 # This wide, the graph misses nothing on so few dimensions.
 $cluster->run(
