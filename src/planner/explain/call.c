@@ -66,6 +66,22 @@ knn_in_table_terms(const KnnInquiry *inquiry, Node *expression)
 	return for_table(inquiry->root, inquiry->column->index->rel->relid, expression);
 }
 
+List *
+knn_columns_beside(const KnnColumn *own)
+{
+	List *columns = list_make1(unconstify(KnnColumn *, own));
+	ListCell *cell;
+
+	foreach (cell, knn_columns_of(own->index->rel))
+	{
+		KnnColumn *column = lfirst(cell);
+
+		if (column->distance->ordering != own->distance->ordering || !equal(column->key, own->key))
+			columns = lappend(columns, column);
+	}
+	return columns;
+}
+
 static const char *
 other_distance(const KnnInquiry *inquiry, Node *call)
 {

@@ -31,6 +31,9 @@ knn_note_obstacle(KnnInquiry *inquiry, KnnObstacleKind kind, const char *reason)
 /* An expression of the query's, as the column's own partition sees it. */
 extern Node *knn_in_table_terms(const KnnInquiry *inquiry, Node *expression);
 
+/* The column, and those of the table's other indexes that search by something else. */
+extern List *knn_columns_beside(const KnnColumn *own);
+
 /* Whether the column could serve some call.  Notes what is wrong with the others on its table. */
 extern bool knn_judge_calls(KnnInquiry *inquiry, Node *expression);
 

@@ -20,10 +20,24 @@
 #include "planner/formula/threshold.h"
 #include "planner/match/radius.h"
 
+/* Whether the rows that pass lie in one of several balls, as for least(d1, d2) < r. */
+static bool
+has_several_radii(KnnInquiry *inquiry, Node *condition)
+{
+	List *radii = knn_match_thresholds(inquiry->root, knn_columns_beside(inquiry->column),
+									   (Expr *) condition);
+	ListCell *cell;
+
+	foreach (cell, radii)
+		inquiry->partners = lappend_oid(
+			inquiry->partners, ((KnnRadius *) lfirst(cell))->measure.column->index->indexoid);
+	return list_length(radii) > 1;
+}
+
 static void
 judge_condition(KnnInquiry *inquiry, Node *condition, bool is_alternative)
 {
-	KnnRadius radius;
+	KnnRadius radius = {0};
 	ListCell *cell;
 
 	check_stack_depth();
@@ -35,10 +49,12 @@ judge_condition(KnnInquiry *inquiry, Node *condition, bool is_alternative)
 	else if (!knn_judge_calls(inquiry, condition))
 		return;
 	else if (!knn_match_radius(inquiry->root, inquiry->column, (Expr *) condition, &radius) &&
-			 !knn_match_threshold(inquiry->root, inquiry->column, (Expr *) condition, &radius))
-		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION,
-						  "The condition on the distance is no radius. Compare the distance, by < "
-						  "or <=, with a value that is the same for every row.");
+			 !knn_match_threshold(inquiry->root, inquiry->column, (Expr *) condition, &radius) &&
+			 !has_several_radii(inquiry, condition))
+		knn_note_obstacle(
+			inquiry, KNN_OBSTACLE_EXPRESSION,
+			"The condition is no radius: far rows may pass it. Compare the distance, by < or <=, "
+			"with a value that is the same for every row.");
 	else if (radius.outside)
 		knn_note_obstacle(inquiry, KNN_OBSTACLE_EXPRESSION,
 						  "The condition keeps the far rows, and an index finds the near ones. "
@@ -158,9 +174,9 @@ judge_column(PlannerInfo *root, const KnnColumn *column, List *classes, List **p
 	const char *reason;
 
 	knn_judge_orders(&inquiry);
-	*partners = list_concat(*partners, inquiry.partners);
 	judge_conditions(&inquiry, rel->baserestrictinfo);
 	judge_conditions(&inquiry, rel->joininfo);
+	*partners = list_concat(*partners, inquiry.partners);
 	if (inquiry.obstacle.kind == KNN_OBSTACLE_NO_DISTANCE)
 		judge_the_rest(&inquiry);
 	if (inquiry.obstacle.kind > KNN_OBSTACLE_TABLE &&

@@ -30,7 +30,7 @@ typedef struct KnnObstacle
 
 /*
  * For set_rel_pathlist_hook; some obstacles show only after ours has run.  `classes` are from
- * knn_list_classes().  Adds to `partners` the OIDs of the indexes that a sort key with several
+ * knn_list_classes().  Adds to `partners` the OIDs of the indexes that an expression with several
  * distances needs.
  */
 extern KnnObstacle knn_find_obstacle(PlannerInfo *root, IndexOptInfo *index, List *classes,

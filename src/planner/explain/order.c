@@ -113,35 +113,53 @@ judge_place(const KnnInquiry *inquiry, const KnnSortKey *key, Role role, const K
 	return no_obstacle;
 }
 
-/* The column, and those of the table's other indexes that search by something else. */
-static List *
-columns_beside(const KnnColumn *own)
+/* A formula is judged as if its query were a parameter, as a seed makes it. */
+static Expr *
+without_joined_queries(const KnnInquiry *inquiry, const KnnScore *score, Expr *expression)
 {
-	List *columns = list_make1(unconstify(KnnColumn *, own));
 	ListCell *cell;
 
-	foreach (cell, knn_columns_of(own->index->rel))
+	foreach (cell, score != NULL ? score->sources : NIL)
 	{
-		KnnColumn *column = lfirst(cell);
+		const KnnMeasure *measure = &((KnnSource *) lfirst(cell))->measure;
+		Param *unknown = makeNode(Param);
 
-		if (column->distance->ordering != own->distance->ordering || !equal(column->key, own->key))
-			columns = lappend(columns, column);
+		unknown->paramkind = PARAM_EXEC;
+		unknown->paramtype = measure->column->distance->type;
+		unknown->paramtypmod = -1;
+		if (takes_query_from_join(inquiry, measure))
+			expression = knn_replace_part(
+				expression, strip_implicit_coercions((Node *) measure->query), unknown);
 	}
-	return columns;
+	return expression;
+}
+
+static bool
+has_other_distance(const KnnInquiry *inquiry, Expr *expression)
+{
+	KnnInquiry fresh = knn_begin_inquiry(inquiry->root, inquiry->column, inquiry->classes);
+
+	knn_judge_calls(&fresh, (Node *) expression);
+	return fresh.obstacle.kind == KNN_OBSTACLE_COLUMN ||
+		   fresh.obstacle.kind == KNN_OBSTACLE_DISTANCE;
 }
 
 static KnnObstacle
 judge_formula(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expression)
 {
-	List *columns = columns_beside(inquiry->column);
+	List *columns = knn_columns_beside(inquiry->column);
 	KnnScore *score = knn_score_of(inquiry->root, columns, expression, true);
 	const KnnMeasure *measure =
 		score != NULL ? &((KnnSource *) linitial(score->sources))->measure : NULL;
-	const char *reason = knn_refusal_of(inquiry->root, columns, expression,
-										knn_sort_key_descends(key), key->nulls_first);
+	const char *reason =
+		knn_refusal_of(inquiry->root, columns, without_joined_queries(inquiry, score, expression),
+					   knn_sort_key_descends(key), key->nulls_first);
 	ListCell *cell;
 
-	if (reason != NULL && (measure == NULL || !takes_query_from_join(inquiry, measure)))
+	if (reason != NULL && has_other_distance(inquiry, expression))
+		reason =
+			psprintf("%s The key has a further distance, which may need an index too.", reason);
+	if (reason != NULL)
 		return (KnnObstacle){KNN_OBSTACLE_EXPRESSION, reason};
 	if (measure == NULL)
 		return no_obstacle;
@@ -151,12 +169,29 @@ judge_formula(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expre
 	return judge_place(inquiry, key, role, measure);
 }
 
+static bool
+gives_seed(const KnnInquiry *inquiry, const KnnSortKey *key)
+{
+	RelOptInfo *rel = inquiry->column->index->rel;
+
+	if (IS_OTHER_REL(rel))
+		rel = inquiry->root->simple_rel_array[bms_singleton_member(rel->top_parent_relids)];
+	return rel->rows <= 1 && NumRelids(inquiry->root, (Node *) key->expression) > 1;
+}
+
 static KnnObstacle
 judge_expression(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expression)
 {
 	bool descending = knn_sort_key_descends(key);
 	KnnMeasure measure;
 
+	if (gives_seed(inquiry, key))
+		return (KnnObstacle){KNN_OBSTACLE_PLACE,
+							 "The table only gives the query value: one row of it is expected."};
+	if (contain_volatile_functions((Node *) expression))
+		return (KnnObstacle){
+			KNN_OBSTACLE_EXPRESSION,
+			"The sort key is volatile. Take the nearest rows in a subquery, and rank those."};
 	if (contain_agg_clause((Node *) expression) && inquiry->root->tuple_fraction <= 0)
 		return no_limit;
 	if (contain_agg_clause((Node *) expression))
