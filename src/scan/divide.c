@@ -48,6 +48,7 @@ typedef struct Tables
 typedef struct Batch
 {
 	const ScanBasis *basis;
+	size_t dims;
 	int axes;
 	int capacity;
 	int count;
@@ -124,16 +125,15 @@ create_batch(const ScanJob *job, const ScanBasis *basis)
 	size_t row_bytes = sizeof(float) * (2 * job->dims + axes) + job->layout->bytes + 32;
 	int capacity = (int) Max(FEWEST_IN_BATCH, Min(BATCH_BYTES, job->memory / 16) / row_bytes);
 
-	return (Batch){basis, axes, capacity, 0, palloc(sizeof(float) * job->dims * capacity)};
+	return (Batch){basis, job->dims, axes, capacity, 0, palloc(sizeof(float) * job->dims * capacity)};
 }
 
 /* False if the point is too large, and then the mean stands in for it. */
 static bool
 centre_next(const Batch *batch, const float *values)
 {
-	float *centred = batch->centred + (size_t) batch->basis->head.dims * batch->count;
-
-	return !isinf(scan_basis_centre(batch->basis, KNN_SUM_L2, values, centred));
+	return !isinf(scan_basis_centre(batch->basis, KNN_SUM_L2, values,
+									batch->centred + batch->dims * batch->count));
 }
 
 /* Empties the batch, and returns how many rows it had. */

@@ -6,6 +6,7 @@
 
 #include "index/catch.h"
 #include "scan/background.h"
+#include "scan/calibrate.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
 #include "scan/scan.h"
@@ -21,6 +22,7 @@ typedef struct Inserter
 {
 	Relation index;
 	uint64 rows;
+	bool is_bulk;
 	bool may_hand_over; /* to a background worker */
 } Inserter;
 
@@ -78,6 +80,8 @@ tidy(void *argument)
 			return;
 	}
 	scan_merge_for_insert(index, inserter->rows);
+	if (inserter->is_bulk)
+		scan_calibrate_if_stale(index);
 	knn_unlock(index, SCAN_LOCK_MERGE);
 }
 
@@ -107,8 +111,8 @@ insert(const KnnIndex *index, const KnnRow *row, void *state)
 		return;
 	quick_rows = scan_quick_rows((int) meta.head.dims);
 	inserter->index = relation;
-	inserter->may_hand_over =
-		inserter->rows < BULK_SHARE * quick_rows && scan_background_is_possible(relation);
+	inserter->is_bulk = inserter->rows >= BULK_SHARE * quick_rows;
+	inserter->may_hand_over = !inserter->is_bulk && scan_background_is_possible(relation);
 	if (!inserter->may_hand_over || !hand_seal_over(relation, &meta.head, quick_rows))
 		knn_try_upkeep(relation, tidy, inserter);
 }

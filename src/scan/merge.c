@@ -11,6 +11,7 @@
 
 #include "compat.h"
 #include "scan/background.h"
+#include "scan/calibrate.h"
 #include "scan/cursor.h"
 #include "scan/job.h"
 #include "scan/merge.h"
@@ -305,7 +306,7 @@ merge(Relation index, const ScanSegment *segments, int count, uint64 most_rows)
 	inputs.source.rows = rows_of_first(segments, count);
 	job = scan_job_begin(index, SCAN_JOB_MERGE, inputs.source.rows);
 	if (inputs.source.rows > most_rows)
-		job->piece_rows = inputs.source.rows / (inputs.source.rows / most_rows + 1) + 1;
+		job->piece_rows = inputs.source.rows / (inputs.source.rows / Max(1, most_rows) + 1) + 1;
 	rewrite(job, &inputs);
 }
 
@@ -380,6 +381,8 @@ scan_merge_in_background(Relation index)
 
 	choose_merge(index, BACKGROUND_MERGE_BYTES, 0, &choice);
 	merge(index, choice.meta.segments, choice.count, choice.most_rows);
+	if (choice.count == 0)
+		scan_calibrate_if_stale(index);
 	return choice.count > 0;
 }
 

@@ -26,7 +26,10 @@ extern bool scan_merge_is_slow(Relation index);
 extern void scan_merge_for_insert(Relation index, uint64 statement_rows);
 extern void scan_merge_for_vacuum(Relation index);
 
-/* Each needs its lock, does one job if that is due, and returns whether it did. */
+/*
+ * Each needs its lock, does one job if that is due, and returns whether it did.  With no merge
+ * left, the second calibrates the index if that is due.
+ */
 extern bool scan_seal_in_background(Relation index);
 extern bool scan_merge_in_background(Relation index);
 
