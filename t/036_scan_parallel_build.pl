@@ -54,6 +54,7 @@ run_steps(
 	sound($pair, 'two processes', 'items'),
 	has_segments('two processes', 4),
 	[ 'all rows are counted', "expect(every(reltuples = 18000), array_agg(reltuples)) FROM pg_class WHERE relname IN ('items', 'items_index')" ],
+	[ 'it is calibrated', "expect(c->'rows' = '18000' AND (c->'clusters'->'0.95')::int > 0, c) FROM (SELECT $INFO->'calibration') s (c)" ],
 	[ 'no page is wasted', "expect(n = '0', n) FROM (SELECT $INFO->'pages'->'free') s (n)" ]);
 
 # Each process needs a megabyte, so there are three.

@@ -90,6 +90,7 @@ run_steps($node, $pair, fresh(64),
 await_workers();
 cmp_ok(workers_so_far(), '>', 0, 'workers ran');
 run_steps($node, $pair, [ 'they merged', 'expect(largest() > 2048 AND segments() < 14, (largest(), segments()))' ],
+	[ 'and calibrated', "expect(i ? 'calibration', i) FROM knn_index_info('items_index') i" ],
 	sound($pair, 'after merges', 'items'));
 
 run_steps($node, $pair, fresh(512), 'SELECT add_rows(5000)');
@@ -171,6 +172,7 @@ gives_way('postgres', 'TRUNCATE items');
 gives_way('other', 'DROP DATABASE other',
 	"EXISTS (SELECT FROM pg_locks WHERE classid = 'pg_database'::regclass AND mode = 'AccessExclusiveLock')");
 
+is(logged(qr/WARNING|ERROR/), 0, 'no worker has complained');
 kill 'KILL', stopped_worker('postgres');
 $node->wait_for_log(qr/reinitializing/);
 $node->poll_query_until('postgres', 'SELECT true');

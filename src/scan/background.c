@@ -172,7 +172,7 @@ try_open(Oid oid)
 	return NULL;
 }
 
-/* As the index's owner, like a vacuum.  Returns whether there was a job to do. */
+/* As the index's owner, like a vacuum.  Releases the lock, and returns whether there was a job. */
 static bool
 run_job(Relation index, ScanJobKind kind)
 {
@@ -196,6 +196,7 @@ run_job(Relation index, ScanJobKind kind)
 	worked =
 		kind == SCAN_JOB_SEAL ? scan_seal_in_background(index) : scan_merge_in_background(index);
 	held_index = NULL;
+	knn_unlock(index, lock_for(kind));
 	if (ActiveSnapshotSet())
 		PopActiveSnapshot();
 	SetUserIdAndSecContext(user, security);

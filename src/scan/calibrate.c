@@ -51,12 +51,22 @@ typedef struct Trial
 	int count;
 } Trial;
 
+/* By the trials' numbers, which are the same in every process. */
+struct ScanTrials
+{
+	KnnTrial results[MOST_TRIALS][SCAN_CALIBRATED];
+	bool done[MOST_TRIALS];
+};
+
 typedef struct Calibrator
 {
 	KnnCalibrator base;
 	Relation index;
 	MemoryContext trial_context;
-	KnnTrial (*results)[SCAN_CALIBRATED];
+	ScanTrials *trials;
+	int number; /* of the trial at hand */
+	int process;
+	int processes;
 	int rule; /* whose results are asked for */
 } Calibrator;
 
@@ -93,7 +103,7 @@ record(Calibrator *calibrator, const Trial *trial)
 {
 	for (int rule = 0; rule < SCAN_CALIBRATED; rule++)
 	{
-		KnnTrial *result = &calibrator->results[calibrator->base.count][rule];
+		KnnTrial *result = &calibrator->trials->results[calibrator->number][rule];
 
 		*result = (KnnTrial){.neighbours = trial->count, .hits = trial->count};
 		for (int i = 0; i < trial->count; i++)
@@ -106,7 +116,7 @@ record(Calibrator *calibrator, const Trial *trial)
 			result->widths[place] = width;
 		}
 	}
-	calibrator->base.count++;
+	calibrator->trials->done[calibrator->number] = true;
 }
 
 /* A query with a LIMIT of ten asks for one row more, and this one meets its own row too. */
@@ -169,12 +179,14 @@ try_segment(Calibrator *calibrator, ScanDirectory *directory, double stretch, do
 	{
 		ScanCluster cluster = entry->cluster;
 
-		for (; cluster.filtered && *ahead < cluster.rows && calibrator->base.count < MOST_TRIALS;
+		for (; cluster.filtered && *ahead < cluster.rows && calibrator->number < MOST_TRIALS;
 			 *ahead += stretch)
 		{
 			MemoryContext before = MemoryContextSwitchTo(calibrator->trial_context);
 
-			try_row(calibrator, directory, &cluster, (int) *ahead);
+			if (calibrator->number % calibrator->processes == calibrator->process)
+				try_row(calibrator, directory, &cluster, (int) *ahead);
+			calibrator->number++;
 			MemoryContextSwitchTo(before);
 			MemoryContextReset(calibrator->trial_context);
 			knn_reader_unlock(directory->reader);
@@ -238,24 +250,57 @@ give_result(KnnCalibrator *base, int number, uint32 width, KnnTrial *trial)
 {
 	const Calibrator *calibrator = (const Calibrator *) base;
 
-	*trial = calibrator->results[number][calibrator->rule];
+	*trial = calibrator->trials->results[number][calibrator->rule];
+}
+
+size_t
+scan_trials_bytes(void)
+{
+	return sizeof(ScanTrials);
 }
 
 static void
-calibrate(void *index)
+run_share(void *argument)
+{
+	Calibrator *calibrator = argument;
+	ScanMeta meta;
+
+	scan_meta_read(calibrator->index, &meta);
+	run_trials(calibrator, &meta);
+}
+
+void
+scan_trials_run(Relation index, ScanTrials *trials, int process, int processes)
+{
+	Calibrator calibrator = {
+		.index = index,
+		.trial_context =
+			AllocSetContextCreate(CurrentMemoryContext, "knn trial", ALLOCSET_DEFAULT_SIZES),
+		.trials = trials,
+		.process = process,
+		.processes = processes,
+	};
+
+	knn_stats_conceal(run_share, &calibrator);
+	MemoryContextDelete(calibrator.trial_context);
+}
+
+void
+scan_trials_conclude(Relation index, ScanTrials *trials)
 {
 	Calibrator calibrator = {
 		.base = {0, 1, PG_UINT16_MAX, know_truth, give_result, 0},
 		.index = index,
-		.trial_context =
-			AllocSetContextCreate(CurrentMemoryContext, "knn trial", ALLOCSET_DEFAULT_SIZES),
-		.results = palloc(sizeof(*calibrator.results) * MOST_TRIALS),
+		.trials = trials,
 	};
 	KnnProbing probing = {0};
 	ScanMeta meta;
 
+	for (int i = 0; i < MOST_TRIALS; i++)
+		if (trials->done[i])
+			memmove(trials->results[calibrator.base.count++], trials->results[i],
+					sizeof(trials->results[i]));
 	scan_meta_read(index, &meta);
-	run_trials(&calibrator, &meta);
 	for (int i = 0; i < SCAN_CALIBRATED && calibrator.base.count >= KNN_FEWEST_TRIALS; i++)
 	{
 		calibrator.rule = i;
@@ -267,8 +312,17 @@ calibrate(void *index)
 	knn_tuning_reset_probing(index, knn_scan_method.format, probing);
 }
 
-static bool
-is_stale(Relation index)
+static void
+calibrate(void *index)
+{
+	ScanTrials *trials = palloc0(sizeof(ScanTrials));
+
+	scan_trials_run(index, trials, 0, 1);
+	scan_trials_conclude(index, trials);
+}
+
+bool
+scan_calibration_is_stale(Relation index)
 {
 	KnnTuning tuning = knn_tuning_read(index, knn_scan_method.format);
 	double before = tuning.probing.rows;
@@ -289,7 +343,7 @@ scan_calibrate_if_stale(Relation index)
 	MemoryContext context;
 	MemoryContext before;
 
-	if (!is_stale(index))
+	if (!scan_calibration_is_stale(index))
 		return;
 	context =
 		AllocSetContextCreate(CurrentMemoryContext, "knn calibration", ALLOCSET_DEFAULT_SIZES);

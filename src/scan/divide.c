@@ -125,7 +125,8 @@ create_batch(const ScanJob *job, const ScanBasis *basis)
 	size_t row_bytes = sizeof(float) * (2 * job->dims + axes) + job->layout->bytes + 32;
 	int capacity = (int) Max(FEWEST_IN_BATCH, Min(BATCH_BYTES, job->memory / 16) / row_bytes);
 
-	return (Batch){basis, job->dims, axes, capacity, 0, palloc(sizeof(float) * job->dims * capacity)};
+	return (Batch){basis,	 job->dims, axes,
+				   capacity, 0,			palloc(sizeof(float) * job->dims * capacity)};
 }
 
 /* False if the point is too large, and then the mean stands in for it. */

@@ -139,6 +139,12 @@ scan_job_commit(ScanJob *job, const ScanSegment *replaced, int count)
 	scan_meta_finish_update(job->index, buffer, meta);
 
 	free_dropped(job->index, before, meta);
+	scan_job_free(job);
+}
+
+void
+scan_job_free(ScanJob *job)
+{
 	MemoryContextSwitchTo(job->caller_context);
 	MemoryContextDelete(job->context);
 }

@@ -53,6 +53,7 @@ extern ScanJob *scan_job_begin(Relation index, ScanJobKind kind, uint64 rows);
 
 /* The same without a claim, a number, a width or a basis: for a worker's copy. */
 extern ScanJob *scan_job_create(Relation index, ScanJobKind kind);
+extern void scan_job_free(ScanJob *job);
 
 /* The owner number for the job's next run. */
 extern uint64 scan_job_next_run(ScanJob *job);

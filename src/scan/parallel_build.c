@@ -3,9 +3,10 @@
  *	  A build by several processes.
  *
  * Each spools its share of the table.  The leader finds the basis and the first division from a
- * sample of all spools.  Each deals its own spool out into parts.  Last, adjacent parts make up a
- * piece, and each process takes pieces and writes them as segments.  Rows travel in shared files,
- * so the shared memory is under a megabyte, and 36 kB for each process.
+ * sample of all spools.  Each deals its own spool out into parts.  Adjacent parts then make up a
+ * piece, and each process takes pieces and writes them as segments.  Last, each runs its share of
+ *the calibration.  Rows travel in shared files, so the shared memory is under a megabyte, and 36 kB
+ *for each process.
  */
 #include "postgres.h"
 
@@ -13,6 +14,7 @@
 
 #include "index/crew.h"
 #include "scan/build.h"
+#include "scan/calibrate.h"
 #include "scan/organize.h"
 
 /* Every search pays for each segment, and each process writes at least one. */
@@ -21,7 +23,7 @@
 /* Of maintenance_work_mem for each process, even if the table's parallel_workers asks for more. */
 #define LEAST_MEMORY ((size_t) 1024 * 1024)
 
-/* Then SCAN_MAX_PARTS piles for each process, and the divider. */
+/* Then SCAN_MAX_PARTS piles for each process, the trials, and the divider. */
 typedef struct Shared
 {
 	int planned; /* processes */
@@ -41,6 +43,7 @@ typedef struct Shared
 	pg_atomic_uint32 pieces_taken;
 	pg_atomic_uint32 made_count;
 	ScanSegment made[SCAN_MAX_SEGMENTS];
+	bool needs_trials;
 } Shared;
 
 typedef struct Member
@@ -59,10 +62,16 @@ piles_of(Shared *shared, int member)
 	return (ScanPile *) (shared + 1) + (size_t) SCAN_MAX_PARTS * member;
 }
 
+static ScanTrials *
+trials_of(Shared *shared)
+{
+	return (ScanTrials *) piles_of(shared, shared->planned);
+}
+
 static ScanDivider *
 divider_of(Shared *shared)
 {
-	return (ScanDivider *) piles_of(shared, shared->planned);
+	return (ScanDivider *) ((char *) trials_of(shared) + MAXALIGN(scan_trials_bytes()));
 }
 
 static char *
@@ -148,6 +157,8 @@ plan(void *argument)
 	}
 	scan_piles_close(source);
 	close_files(member->crew, files);
+	if (divider == NULL)
+		scan_build_commit(job);
 }
 
 /* A worker's. */
@@ -246,17 +257,28 @@ write_pieces(Member *member)
 
 /* The leader's. */
 static void
-collect_segments(void *argument)
+commit(void *argument)
 {
 	const Member *member = argument;
 	ScanJob *job = member->organizer.job;
 
 	job->made_count = (int) pg_atomic_read_u32(&member->shared->made_count);
 	memcpy(job->made, member->shared->made, sizeof(ScanSegment) * job->made_count);
+	scan_job_commit(job, NULL, 0);
+	member->shared->needs_trials = scan_calibration_is_stale(member->index);
 }
 
-/* What every process does.  Returns its job, or NULL if it had none. */
-static ScanJob *
+/* The leader's. */
+static void
+conclude_trials(void *argument)
+{
+	const Member *member = argument;
+
+	scan_trials_conclude(member->index, trials_of(member->shared));
+}
+
+/* What every process does. */
+static void
 take_part(KnnCrew *crew)
 {
 	KnnBuild *build = crew->build;
@@ -281,10 +303,16 @@ take_part(KnnCrew *crew)
 	{
 		knn_crew_meet(crew, cut_pieces, &member);
 		write_pieces(&member);
-		knn_crew_meet(crew, collect_segments, &member);
+		if (crew->member > 0)
+			scan_job_free(member.organizer.job);
+		knn_crew_meet(crew, commit, &member);
 		FileSetDelete(crew->files, file_name("parts", crew->member), true);
 	}
-	return member.organizer.job;
+	if (shared->needs_trials)
+	{
+		scan_trials_run(member.index, trials_of(shared), crew->member, crew->size);
+		knn_crew_meet(crew, conclude_trials, &member);
+	}
 }
 
 void
@@ -300,7 +328,6 @@ bool
 scan_build_in_parallel(KnnBuild *build)
 {
 	int planned = knn_crew_plan(build) + 1;
-	ScanJob *job = NULL;
 	KnnCrew *crew;
 	Shared *shared;
 	bool launched;
@@ -311,6 +338,7 @@ scan_build_in_parallel(KnnBuild *build)
 		return false;
 	crew = knn_crew_create(build, planned - 1, "knn_scan_build_worker",
 						   sizeof(Shared) + sizeof(ScanPile) * SCAN_MAX_PARTS * planned +
+							   MAXALIGN(scan_trials_bytes()) +
 							   scan_divider_most_bytes(build->index.layout));
 	shared = crew->shared;
 	shared->planned = planned;
@@ -320,9 +348,7 @@ scan_build_in_parallel(KnnBuild *build)
 	pg_atomic_init_u32(&shared->made_count, 0);
 	launched = knn_crew_launch(crew);
 	if (launched)
-		job = take_part(crew);
+		take_part(crew);
 	knn_crew_end(crew);
-	if (job != NULL)
-		scan_build_commit(job);
 	return launched;
 }
