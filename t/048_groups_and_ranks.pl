@@ -94,6 +94,7 @@ sub groups
 		"SELECT * FROM ($numbered) r WHERE n = 1 ORDER BY d, id",
 		"SELECT * FROM ($numbered) r WHERE n <= 2 ORDER BY 1 - d DESC, id",
 		"SELECT * FROM ($numbered) r WHERE 4 > n AND n <> 2 AND d < 0.05 ORDER BY d, id",
+		"SELECT doc, (array_agg(id ORDER BY $d, id DESC))[1], min$d FROM $t GROUP BY doc ORDER BY 3, 1",
 		"SELECT * FROM (SELECT id, $d AS d, rank() OVER w AS r, dense_rank() OVER w FROM $t
 			WINDOW w AS (PARTITION BY tenant, name ORDER BY $d)) r WHERE r < 4 ORDER BY d, id");
 }
@@ -210,6 +211,9 @@ plan_steps(
 		"SELECT doc, -min(-$d) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, 1 - max(1 - $d) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, min$d FILTER (WHERE id % 2 = 0) FROM odd GROUP BY doc ORDER BY 2, 1",
+		"SELECT doc, min$d, count(*) FROM odd GROUP BY doc ORDER BY 2, 1",
+		"SELECT doc, min$d, (array_agg(id ORDER BY $d, id))[2] FROM odd GROUP BY doc ORDER BY 2, 1",
+		"SELECT doc, min$d, (array_agg(id ORDER BY id))[1] FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, min$d FROM odd GROUP BY ROLLUP (doc) ORDER BY 2, 1",
 		"SELECT * FROM (SELECT DISTINCT ON (doc) id, $d AS d FROM odd ORDER BY doc, id) b ORDER BY d, id",
 		"SELECT * FROM (SELECT DISTINCT ON (doc) id, $d AS d FROM odd ORDER BY doc, d NULLS FIRST, id) b ORDER BY d, id",

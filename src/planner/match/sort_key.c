@@ -17,7 +17,7 @@
 #include "planner/match/sort_key.h"
 
 List *
-knn_sort_keys_of(const PlannerInfo *root, List *clauses)
+knn_sort_keys_of(List *clauses, List *entries)
 {
 	List *keys = NIL;
 	ListCell *cell;
@@ -27,8 +27,8 @@ knn_sort_keys_of(const PlannerInfo *root, List *clauses)
 		SortGroupClause *clause = lfirst(cell);
 		KnnSortKey *key = palloc(sizeof(KnnSortKey));
 
-		*key = (KnnSortKey){(Expr *) get_sortgroupclause_expr(clause, root->processed_tlist),
-							clause->sortop, clause->nulls_first};
+		*key = (KnnSortKey){(Expr *) get_sortgroupclause_expr(clause, entries), clause->sortop,
+							clause->nulls_first};
 		keys = lappend(keys, key);
 	}
 	return keys;
@@ -49,6 +49,13 @@ KnnSortKey
 knn_sort_key_with(const KnnSortKey *key, void *expression)
 {
 	return (KnnSortKey){expression, key->sort_operator, key->nulls_first};
+}
+
+bool
+knn_same_sort_key(const KnnSortKey *a, const KnnSortKey *b)
+{
+	return equal(a->expression, b->expression) && a->sort_operator == b->sort_operator &&
+		   a->nulls_first == b->nulls_first;
 }
 
 bool

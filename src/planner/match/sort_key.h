@@ -14,14 +14,15 @@ typedef struct KnnSortKey
 	bool nulls_first;
 } KnnSortKey;
 
-/* The KnnSortKeys of a list of the query's SortGroupClauses. */
-extern List *knn_sort_keys_of(const PlannerInfo *root, List *clauses);
+/* The KnnSortKeys of SortGroupClauses that refer to a list of TargetEntries. */
+extern List *knn_sort_keys_of(List *clauses, List *entries);
 
 extern List *knn_expressions_of(List *keys);
 
 /* The same order of another expression of the same type. */
 extern KnnSortKey knn_sort_key_with(const KnnSortKey *key, void *expression);
 
+extern bool knn_same_sort_key(const KnnSortKey *a, const KnnSortKey *b);
 extern bool knn_sort_key_descends(const KnnSortKey *key);
 
 /* NULL if the query's conditions leave the expression just one value. */

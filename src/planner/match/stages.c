@@ -14,6 +14,7 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
 #include "parser/parsetree.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -126,8 +127,9 @@ knn_match_distinct(PlannerInfo *root, KnnStream *stream, List *conditions)
 		.kind = KNN_STAGE_FIRST_ROWS,
 		.input = stream->scan,
 		.output = stream->scan,
-		.groups = knn_sort_keys_of(root, query->distinctClause),
-		.best = knn_sort_keys_of(root, list_difference(query->sortClause, query->distinctClause))};
+		.groups = knn_sort_keys_of(query->distinctClause, root->processed_tlist),
+		.best = knn_sort_keys_of(list_difference(query->sortClause, query->distinctClause),
+								 root->processed_tlist)};
 	if (!list_member(knn_expressions_of(stage->groups), stream->scan.expression))
 		return match_best_rows(root, stream, stage, conditions);
 
@@ -144,10 +146,11 @@ knn_match_window(PlannerInfo *root, KnnStream *stream, const KnnWindow *window, 
 
 	if (window->clause->orderClause == NIL)
 		return false;
-	*stage = (KnnStage){.input = stream->scan,
-						.output = stream->scan,
-						.groups = knn_sort_keys_of(root, window->clause->partitionClause),
-						.best = knn_sort_keys_of(root, window->clause->orderClause)};
+	*stage = (KnnStage){
+		.input = stream->scan,
+		.output = stream->scan,
+		.groups = knn_sort_keys_of(window->clause->partitionClause, root->processed_tlist),
+		.best = knn_sort_keys_of(window->clause->orderClause, root->processed_tlist)};
 	if (stage->groups != NIL)
 	{
 		/* The node's ranks can stand in for the window's only as a subquery's columns. */
@@ -161,9 +164,7 @@ knn_match_window(PlannerInfo *root, KnnStream *stream, const KnnWindow *window, 
 	stage->kind = KNN_STAGE_RANKS;
 	stage->input = stream->scan = *first;
 	return stage->output.expression == NULL || knn_follows_rank(&stage->output) ||
-		   (equal(stage->output.expression, first->expression) &&
-			stage->output.sort_operator == first->sort_operator &&
-			stage->output.nulls_first == first->nulls_first);
+		   knn_same_sort_key(&stage->output, first);
 }
 
 /* For min() and max(), the order in which the first row that is not NULL decides; else NULL. */
@@ -202,13 +203,54 @@ aggregates_in(void *expression)
 	return aggregates;
 }
 
-/* Whether one row of each group gives the same results as all, if it decides `extreme`. */
-static bool
-needs_only_best_row(PlannerInfo *root, Aggref *extreme, List *groups)
+/* For "(array_agg(x ORDER BY keys))[1]", the keys; else NIL. */
+static List *
+order_of_first_element(const Node *node)
 {
+	const SubscriptingRef *element = (const SubscriptingRef *) node;
+	const Aggref *array;
+	double subscript;
+
+	if (!IsA(node, SubscriptingRef) || element->reflowerindexpr != NIL ||
+		list_length(element->refupperindexpr) != 1 ||
+		!knn_constant_number(linitial(element->refupperindexpr), &subscript) || subscript != 1)
+		return NIL;
+	array = (Aggref *) element->refexpr;
+	if (!IsA(array, Aggref) || array->aggfnoid != F_ARRAY_AGG_ANYNONARRAY ||
+		array->aggfilter != NULL || array->aggdistinct != NIL)
+		return NIL;
+	return knn_sort_keys_of(array->aggorder, array->args);
+}
+
+/* Drops the first elements that the stage's best row gives, and lengthens its order to theirs. */
+static Node *
+drop_first_elements(Node *node, void *context)
+{
+	KnnStage *stage = context;
+	List *order = node != NULL ? order_of_first_element(node) : NIL;
+	ListCell *own;
+	ListCell *best;
+
+	if (order == NIL)
+		return expression_tree_mutator(node, drop_first_elements, stage);
+	forboth (own, order, best, stage->best)
+	{
+		if (!knn_same_sort_key(lfirst(own), lfirst(best)))
+			return node;
+	}
+	if (list_length(order) > list_length(stage->best))
+		stage->best = order;
+	return NULL;
+}
+
+/* Whether the best row of each group gives the same results as all, if it decides `extreme`. */
+static bool
+needs_only_best_row(PlannerInfo *root, KnnStage *stage, Aggref *extreme, List *groups)
+{
+	List *results = list_make2(root->processed_tlist, root->parse->havingQual);
 	ListCell *cell;
 
-	foreach (cell, aggregates_in(list_make2(root->processed_tlist, root->parse->havingQual)))
+	foreach (cell, aggregates_in(drop_first_elements((Node *) results, stage)))
 	{
 		const KnnSortKey *other = order_of_extreme(lfirst(cell));
 
@@ -233,8 +275,9 @@ knn_match_grouping(PlannerInfo *root, KnnStream *stream)
 	if (clauses == NIL || !grouping_is_sortable(clauses) || list_length(aggregates) > 1 ||
 		(extreme != NULL && best == NULL))
 		return false;
-	*stage = (KnnStage){
-		.input = stream->scan, .output = stream->scan, .groups = knn_sort_keys_of(root, clauses)};
+	*stage = (KnnStage){.input = stream->scan,
+						.output = stream->scan,
+						.groups = knn_sort_keys_of(clauses, root->processed_tlist)};
 	if (extreme != NULL)
 		stage->input.expression =
 			knn_replace_part(stream->scan.expression, extreme, best->expression);
@@ -242,7 +285,7 @@ knn_match_grouping(PlannerInfo *root, KnnStream *stream)
 		return false;
 
 	/* The planner may have dropped columns that are constant or follow from others. */
-	groups = knn_sort_keys_of(root, root->parse->groupClause);
+	groups = knn_sort_keys_of(root->parse->groupClause, root->processed_tlist);
 	if (is_same_in_group(root, best != NULL ? best->expression : stage->input.expression, groups))
 	{
 		stage->kind = KNN_STAGE_WHOLE_GROUPS;
@@ -252,11 +295,12 @@ knn_match_grouping(PlannerInfo *root, KnnStream *stream)
 			stream->by_key &= is_grouped_by_key(root, lfirst(cell), groups);
 		return is_same_in_group(root, stage->input.expression, groups);
 	}
-	if (extreme == NULL || !needs_only_best_row(root, extreme, groups))
+	if (extreme == NULL)
 		return false;
 	stage->kind = KNN_STAGE_FIRST_ROWS;
 	stage->best = list_make1(best);
-	return is_same_in_group(root, without(stream->scan.expression, (Expr *) extreme), groups) &&
+	return needs_only_best_row(root, stage, extreme, groups) &&
+		   is_same_in_group(root, without(stream->scan.expression, (Expr *) extreme), groups) &&
 		   match_best_rows(
 			   root, stream, stage,
 			   (List *) knn_replace_part(root->parse->havingQual, extreme, best->expression));

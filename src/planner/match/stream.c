@@ -132,8 +132,8 @@ take_own_order(PlannerInfo *root, KnnStream *stream)
 		limited = limited->parent_root;
 	if (root->parse->sortClause == NIL || limited == NULL || !has_limit(limited->parse))
 		return false;
-	*stream = (KnnStream){
-		.scan = *(KnnSortKey *) linitial(knn_sort_keys_of(root, root->parse->sortClause))};
+	*stream = (KnnStream){.scan = *(KnnSortKey *) linitial(
+							  knn_sort_keys_of(root->parse->sortClause, root->processed_tlist))};
 	set_limit(limited, stream, limited->parse->limitOffset, limited->parse->limitCount);
 	return true;
 }

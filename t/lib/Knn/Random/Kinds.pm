@@ -260,6 +260,10 @@ our %KINDS = (
 	],
 	'best of each group' =>
 	  [ 'SELECT {best}, {grouping} {rows} GROUP BY {grouping} {having} ORDER BY 1 {best_direction}, {grouping} {limit}', exact_only => 1 ],
+	'best row by an array' => [
+		'SELECT min({distance}), (array_agg(t.id ORDER BY {distance}, t.id))[1] {rows} GROUP BY {grouping} ORDER BY 1, 2 {limit}',
+		exact_only => 1
+	],
 	'best groups alone' => [
 		'SELECT t.doc {rows} GROUP BY t.doc ORDER BY {best} {best_direction}, t.doc {limit}', unsorted => 1 ],
 	'pages of groups' => [
