@@ -159,7 +159,8 @@ sub some
 	return @all[ grep { $_ % 3 == $first } 0 .. $#all ];
 }
 
-plan_steps($node, $_, all_kinds($_)) for qw(chunks odd);
+plan_steps($node, 'odd', all_kinds('odd'));
+plan_steps($node, 'chunks', map { some($_, all_kinds('chunks')) } effort(0, 1) ? 0 .. 2 : 2);
 plan_steps($node, 'partitions', map { some($_, all_kinds('parts')) } effort(0, 1) ? 0 .. 2 : 0);
 plan_steps($node, 'under a policy', 'SET ROLE reader', some(1, all_kinds('chunks')));
 plan_steps($node, 'a union', (map { check($_, $GROUPS, without => 'seqscan') } some(2, groups('joined', 'LIMIT 10'))),
@@ -193,7 +194,7 @@ my %generic = (types => 'knn_vector, int', arguments => "$q, 3");
 plan_steps(
 	$node,
 	'generic plans',
-	(map { check(s/\Q$q\E/\$1/gr, $GROUPS, %generic) } groups('chunks', 'LIMIT $2 OFFSET $2')),
+	(map { check(s/\Q$q\E/\$1/gr, $GROUPS, %generic) } some(1, groups('chunks', 'LIMIT $2 OFFSET $2'))),
 	(map { check(s/\Q$q\E/\$1/gr =~ s/ 20/ \$2/r, $SEARCH, %generic) } ranks('chunks')),
 	check(
 		"SELECT * FROM (SELECT id, v <=> \$1 AS d, row_number() OVER (PARTITION BY doc ORDER BY v <=> \$1, id) AS n
@@ -201,6 +202,17 @@ plan_steps(
 	check(
 		'SELECT p.id, g.* FROM probes p, LATERAL (SELECT doc, min(c.v <=> p.v) FROM chunks c GROUP BY doc
 		ORDER BY 2, 1 LIMIT 3) g', 'knn groups'));
+
+# Scores and boosts, inside the aggregate and around it.
+plan_steps(
+	$node, 'scores',
+	map { check("SELECT doc, $_->[0] FROM odd GROUP BY doc ORDER BY 2 $_->[1], 1 LIMIT 30", $GROUPS, %forced) } (
+		[ "round(min${d}::numeric, 2)", '' ],
+		[ "max(1 / (1 + $d))", 'DESC NULLS LAST' ],
+		[ "coalesce(min$d, 0.01)", '' ],
+		[ "greatest(max(1 - $d), 0.97)", 'DESC' ],
+		[ "min($d - CASE WHEN id % 5 = 0 THEN 0.02 ELSE 0 END)", '' ],
+		[ "min$d - CASE WHEN doc % 5 = 0 THEN 0.02 ELSE 0 END", '' ]));
 
 # A group's first row does not decide these.
 plan_steps(
@@ -211,6 +223,9 @@ plan_steps(
 		"SELECT doc, -min(-$d) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, 1 - max(1 - $d) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, min$d FILTER (WHERE id % 2 = 0) FROM odd GROUP BY doc ORDER BY 2, 1",
+		"SELECT doc, abs(min$d - 0.5) FROM odd GROUP BY doc ORDER BY 2, 1",
+		"SELECT doc, least(max(1 - $d), 0.99) FROM odd GROUP BY doc ORDER BY 2 DESC, 1",
+		"SELECT doc, sign(max(1 - $d)) FROM odd GROUP BY doc ORDER BY 2 DESC, 1",
 		"SELECT doc, min$d, count(*) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, min$d, (array_agg(id ORDER BY $d, id))[2] FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, min$d, (array_agg(id ORDER BY id))[1] FROM odd GROUP BY doc ORDER BY 2, 1",

@@ -230,7 +230,7 @@ judge_keys(KnnInquiry *inquiry, List *clauses, Role first, Role later)
 {
 	ListCell *cell;
 
-	foreach (cell, knn_sort_keys_of(inquiry->root, clauses))
+	foreach (cell, knn_sort_keys_of(clauses, inquiry->root->processed_tlist))
 		judge_key(inquiry, lfirst(cell), foreach_current_index(cell) == 0 ? first : later);
 }
 

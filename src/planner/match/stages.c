@@ -70,7 +70,8 @@ is_same_in_group(PlannerInfo *root, Expr *expression, List *groups)
 static bool
 may_lower_nan(Node *node, void *unused)
 {
-	return node != NULL && (IsA(node, CaseExpr) ||
+	return node != NULL && (IsA(node, CaseExpr) || IsA(node, NullIfExpr) ||
+							(IsA(node, FuncExpr) && ((FuncExpr *) node)->funcid == F_SIGN_FLOAT8) ||
 							(IsA(node, MinMaxExpr) && ((MinMaxExpr *) node)->op == IS_LEAST) ||
 							expression_tree_walker(node, may_lower_nan, NULL));
 }
