@@ -6,10 +6,17 @@
 
 #include "commands/vacuum.h"
 #include "miscadmin.h"
+#include "portability/instr_time.h"
 
 #include "compat.h"
 #include "graph/store.h"
 #include "stats.h"
+
+/* A read from the kernel's cache takes a few microseconds, and one from any disk more than this. */
+#define SLOW_READ_MICROSECONDS 40
+
+/* After a slow read, so many batches are read ahead before another is timed. */
+#define TRUSTED_BATCHES 16
 
 static bool
 has_block(Graph *graph, BlockNumber block)
@@ -200,7 +207,35 @@ seems_in_memory(const Graph *graph, BlockNumber block)
 			knn_unpinned_holds(knn_unpinned_page(buffer), &graph->buffer_tag, block));
 }
 
-/* The ids may come from a glance.  A vacuum reads nothing ahead, since that would use its ring. */
+/*
+ * Blocks that the kernel has are read sooner one by one than through I/O workers or after advice.
+ * Only the clock can tell, so this may read one block.  No result depends on it.
+ */
+static bool
+disk_is_slow(Graph *graph, BlockNumber block)
+{
+	static int trusted_batches;
+	instr_time start;
+	instr_time taken;
+
+	if (trusted_batches > 0)
+	{
+		trusted_batches--;
+		return true;
+	}
+	INSTR_TIME_SET_CURRENT(start);
+	ReleaseBuffer(ReadBuffer(graph->index, block));
+	INSTR_TIME_SET_CURRENT(taken);
+	INSTR_TIME_SUBTRACT(taken, start);
+	if (INSTR_TIME_GET_MICROSEC(taken) >= SLOW_READ_MICROSECONDS)
+		trusted_batches = TRUSTED_BATCHES;
+	return trusted_batches > 0;
+}
+
+/*
+ * The ids may come from a glance.  A vacuum reads nothing ahead, since that would use its ring. Nor
+ * does a build, which has just written its pages.
+ */
 int
 graph_start_reads(Graph *graph, const GraphId *ids, int count)
 {
@@ -209,14 +244,14 @@ graph_start_reads(Graph *graph, const GraphId *ids, int count)
 
 	count = Min(count, GRAPH_MOST_READ_AHEAD);
 	graph->misses = knn_misses();
-	for (int i = 0; i < count && graph->hints.ring == NULL; i++)
+	for (int i = 0; i < count && graph->hints.ring == NULL && !graph->building; i++)
 	{
 		BlockNumber block = graph_block(graph, ids[i]);
 
 		if (block < graph->length && !seems_in_memory(graph, block))
 			blocks[missing++] = block;
 	}
-	if (missing > 1)
+	if (missing > 1 && disk_is_slow(graph, blocks[0]))
 		knn_read_ahead(graph->index, blocks, missing);
 	return count;
 }
