@@ -264,26 +264,37 @@ for my $query (@each_kind)
 like($node->safe_psql('postgres', "SELECT work_of(\$\$SELECT FROM chunks GROUP BY doc HAVING min$d < 0 ORDER BY min$d LIMIT 5\$\$)"),
 	qr/: 1 rows$/, 'a bound in HAVING ends the search');
 
-$node->safe_psql('postgres', 'UPDATE walked SET v = NULL WHERE id IN (2500, 2510, 2511, 2512)');
+# So narrow a search finds many rows late.
+$node->safe_psql(
+	'postgres', q{
+	SELECT setseed(0.5);
+	CREATE TABLE rough (id int PRIMARY KEY, doc int, v knn_vector(16));
+	INSERT INTO rough
+	SELECT n, n / 2, CASE WHEN n NOT IN (2500, 2510, 2511)
+		THEN ARRAY(SELECT random() - 0.5 FROM generate_series(1, 16) WHERE n >= 0) END
+	FROM generate_series(0, 2999) n;
+	CREATE INDEX ON rough USING knn_simtree (v knn_l2_ops);
+	ANALYZE rough;});
+$d = "(v <-> '[" . join(',', map { $_ % 3 - 1 } 1 .. 16) . "]')";
 
-# So poor a graph finds many rows late.
-my $narrow = 'SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET knn.search_width = 4;';
-my $few = 'walked WHERE id % 10 < 3';
+my $narrow = 'SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET knn.search_width = 1;';
+my $few = 'rough WHERE id % 10 < 2';
 
 for my $pages (
 	"SELECT doc, coalesce(min$d, 9) FROM $few GROUP BY doc ORDER BY min$d",
 	"SELECT doc, coalesce(d, 9) FROM (SELECT DISTINCT ON (doc) doc, $d AS d FROM $few ORDER BY doc, d) b ORDER BY d",
 	"SELECT doc, coalesce(2 * min$d, 9) FROM $few GROUP BY doc ORDER BY 2 * min$d",
-	"SELECT id, $d FROM $few AND id < 1000 GROUP BY id ORDER BY 2",
-	"SELECT * FROM (SELECT id, row_number() OVER (ORDER BY $d) AS n FROM $few AND id < 1000) r ORDER BY n")
+	"SELECT id, $d FROM $few AND id < 1500 GROUP BY id ORDER BY 2",
+	"SELECT * FROM (SELECT id, row_number() OVER (ORDER BY $d) AS n FROM $few AND id < 1500) r ORDER BY n",
+	"SELECT * FROM (SELECT id, row_number() OVER (ORDER BY $d) AS n FROM rough) r WHERE id % 10 = 3 ORDER BY n")
 {
 	my @pages = map { [ map { [ split /\|/ ] } /^.*\|.*$/mg ] } split /^page$/m,
 	  $node->safe_psql('postgres',
-		$narrow . join("SELECT 'page';", map { "$pages LIMIT 40 OFFSET 40 * $_;" } 0 .. 8));
+		$narrow . join("SELECT 'page';", map { "$pages LIMIT 23 OFFSET 23 * $_;" } 0 .. 14));
 	my @keys = map { $_->[0] } map { @$_ } @pages;
 	my %seen = map { $_ => 1 } @keys;
 
-	like($node->safe_psql('postgres', "$narrow EXPLAIN $pages LIMIT 40"), qr/Search: approximate/, "$pages: walks");
+	like($node->safe_psql('postgres', "$narrow EXPLAIN $pages LIMIT 23"), qr/Search: approximate/, "$pages: walks");
 	is(scalar @keys, 300, "$pages: the pages have every row");
 	is(scalar keys %seen, 300, "$pages: none twice");
 	is_deeply([ map { [ map { $_->[1] } @$_ ] } @pages ],
