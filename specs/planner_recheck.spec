@@ -1,6 +1,7 @@
 # A locking search by falling similarity keeps the rows that another transaction changes under it.
 # GiST finds the NULL, the zero vector and the others by three scans, and rechecks by one.
 # A subquery that runs again during a recheck still needs all three.
+# With a search for each of two queries, a row is rechecked by the first, whichever found it.
 
 setup
 {
@@ -19,6 +20,10 @@ session reader
 setup { SET enable_seqscan = off; SET enable_sort = off; }
 step plan { EXPLAIN (COSTS OFF) SELECT id, note FROM items ORDER BY 1 - (v <=> '[1,0]') DESC LIMIT 4 FOR UPDATE; }
 step lock { SELECT id, note FROM items ORDER BY 1 - (v <=> '[1,0]') DESC LIMIT 4 FOR UPDATE; }
+step several
+{
+	SELECT id, note FROM items ORDER BY least(v <=> '[1,0]', v <=> '[0.1,1]') LIMIT 3 FOR UPDATE;
+}
 step update
 {
 	UPDATE items outside
@@ -28,3 +33,4 @@ step update
 
 permutation plan change lock commit
 permutation update change update commit
+permutation change several commit
