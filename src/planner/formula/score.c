@@ -4,115 +4,20 @@
  */
 #include "postgres.h"
 
-#include "access/transam.h"
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "planner/formula/score.h"
 #include "planner/formula/term.h"
-#include "planner/match/number.h"
+#include "planner/formula/translation.h"
 #include "planner/match/spelling.h"
 #include "planner/match/volatile.h"
 
 /* For a parameter that has no value yet: a weight, and a number of decimals or edits. */
 #define USUAL_FRACTION 0.5
 #define USUAL_INTEGER 2
-
-typedef struct Translation
-{
-	PlannerInfo *root;
-	List *columns;
-	bool of_join;
-	Expr *part; /* or NULL */
-	KnnScore *score;
-	int room;		  /* for steps */
-	bool conditional; /* the part at hand may not be computed */
-	bool guarded;	  /* and a test of the distance decides that */
-} Translation;
-
-/* What is known of a part that has been translated. */
-typedef struct Part
-{
-	bool has_distance;
-	bool unbounded; /* it has a term, or a distance with no greatest value */
-	int decimals;
-} Part;
-
-/* PostgreSQL's own operators and functions, where all their arguments are numbers. */
-typedef struct Known
-{
-	const char *name;
-	int arguments;
-	KnnOperation operation;
-} Known;
-
-static const Known known[] = {
-	{"+", 2, KNN_OP_ADD},		{"-", 2, KNN_OP_SUBTRACT},	 {"*", 2, KNN_OP_MULTIPLY},
-	{"/", 2, KNN_OP_DIVIDE},	{"%", 2, KNN_OP_MODULO},	 {"mod", 2, KNN_OP_MODULO},
-	{"^", 2, KNN_OP_POWER},		{"power", 2, KNN_OP_POWER},	 {"pow", 2, KNN_OP_POWER},
-	{"round", 2, KNN_OP_ROUND}, {"round", 1, KNN_OP_ROUND},	 {"trunc", 2, KNN_OP_TRUNC},
-	{"trunc", 1, KNN_OP_TRUNC}, {"ceil", 1, KNN_OP_CEIL},	 {"ceiling", 1, KNN_OP_CEIL},
-	{"floor", 1, KNN_OP_FLOOR}, {"-", 1, KNN_OP_NEGATE},	 {"+", 1, KNN_OP_CAST},
-	{"@", 1, KNN_OP_ABS},		{"abs", 1, KNN_OP_ABS},		 {"sign", 1, KNN_OP_SIGN},
-	{"|/", 1, KNN_OP_SQRT},		{"sqrt", 1, KNN_OP_SQRT},	 {"||/", 1, KNN_OP_CBRT},
-	{"cbrt", 1, KNN_OP_CBRT},	{"exp", 1, KNN_OP_EXP},		 {"ln", 1, KNN_OP_LN},
-	{"log", 1, KNN_OP_LOG10},	{"log10", 1, KNN_OP_LOG10},	 {"tanh", 1, KNN_OP_TANH},
-	{"atan", 1, KNN_OP_ATAN},	{"asin", 1, KNN_OP_ASIN},	 {"acos", 1, KNN_OP_ACOS},
-	{"sin", 1, KNN_OP_WAVE},	{"cos", 1, KNN_OP_WAVE},	 {"int2", 1, KNN_OP_CAST},
-	{"int4", 1, KNN_OP_CAST},	{"int8", 1, KNN_OP_CAST},	 {"float4", 1, KNN_OP_CAST},
-	{"float8", 1, KNN_OP_CAST}, {"numeric", 1, KNN_OP_CAST},
-};
-
-static Part translate(Translation *translation, Expr *expression);
-
-static KnnNumberKind
-kind_of(const void *expression)
-{
-	return knn_kind_of(exprType(expression));
-}
-
-static KnnStep *
-add_step(Translation *translation, KnnOperation operation, KnnNumberKind kind)
-{
-	KnnFormula *formula = &translation->score->formula;
-
-	if (formula->count == translation->room)
-		formula->steps = repalloc(formula->steps, sizeof(KnnStep) * (translation->room *= 2));
-	formula->steps[formula->count] = (KnnStep){.operation = operation, .kind = kind};
-	return &formula->steps[formula->count++];
-}
-
-static Part
-add_range(Translation *translation, KnnRange range, int decimals)
-{
-	add_step(translation, KNN_OP_RANGE, KNN_FLOAT8)->range = range;
-	return (Part){.decimals = decimals};
-}
-
-static Part
-both(Part a, Part b)
-{
-	return (Part){a.has_distance || b.has_distance, a.unbounded || b.unbounded,
-				  Max(a.decimals, b.decimals)};
-}
-
-/* README.md has the rule for errors.  `critical` is the operand that may be outside the domain. */
-static KnnStep *
-add_watched(Translation *translation, KnnOperation operation, KnnNumberKind kind, Part all,
-			Part critical)
-{
-	KnnStep *step = add_step(translation, operation, kind);
-
-	if (!translation->guarded)
-		step->watched = (critical.has_distance ? KNN_WATCH_DOMAIN : 0) |
-						(all.has_distance && !all.unbounded ? KNN_WATCH_OVERFLOW : 0);
-	return step;
-}
 
 static KnnRange
 range_of_source(PlannerInfo *root, const KnnMeasure *measure)
@@ -173,7 +78,7 @@ add_distance(Translation *translation, const KnnColumn *column, Expr *expression
 		add_step(translation, KNN_OP_LOOSEN, KNN_FLOAT8);
 	if (cap != NULL)
 	{
-		translate(translation, cap);
+		knn_translate(translation, cap);
 		add_step(translation, KNN_OP_CAPPED, KNN_INT4);
 	}
 	return true;
@@ -187,7 +92,7 @@ translate_conditional(Translation *translation, Expr *expression, bool guarded)
 
 	translation->conditional = true;
 	translation->guarded |= guarded;
-	part = translate(translation, expression);
+	part = knn_translate(translation, expression);
 	translation->conditional = before.conditional;
 	translation->guarded = before.guarded;
 	return part;
@@ -197,7 +102,7 @@ translate_conditional(Translation *translation, Expr *expression, bool guarded)
 static Part
 add_chain(Translation *translation, KnnOperation operation, List *operands, bool lazy)
 {
-	Part part = translate(translation, linitial(operands));
+	Part part = knn_translate(translation, linitial(operands));
 	bool tests = operation == KNN_OP_AND || operation == KNN_OP_OR;
 
 	for (int i = 1; i < list_length(operands); i++)
@@ -206,7 +111,7 @@ add_chain(Translation *translation, KnnOperation operation, List *operands, bool
 
 		part =
 			both(part, lazy ? translate_conditional(translation, next, tests && part.has_distance)
-							: translate(translation, next));
+							: knn_translate(translation, next));
 		add_step(translation, operation, kind_of(next));
 	}
 	return part;
@@ -228,7 +133,7 @@ add_case(Translation *translation, const CaseExpr *choice)
 		if (choice->arg != NULL)
 			add_range(translation, knn_range(0, 1), 0);
 		else if (foreach_current_index(cell) == 0)
-			test = translate(translation, branch->expr);
+			test = knn_translate(translation, branch->expr);
 		else
 			test = translate_conditional(translation, branch->expr, guarded);
 		guarded |= test.has_distance;
@@ -249,7 +154,7 @@ add_null_test(Translation *translation, const NullTest *test, Part *part)
 		return false;
 	if (kind_of(test->arg) != KNN_NO_NUMBER)
 	{
-		*part = translate(translation, test->arg);
+		*part = knn_translate(translation, test->arg);
 		add_step(translation, KNN_OP_IS_NULL, KNN_BOOL);
 	}
 	else
@@ -265,151 +170,6 @@ add_null_test(Translation *translation, const NullTest *test, Part *part)
 	return true;
 }
 
-static int
-decimals_after(KnnOperation operation, Part a, Part b, List *arguments)
-{
-	double wanted = 0;
-
-	switch (operation)
-	{
-		case KNN_OP_ROUND:
-		case KNN_OP_TRUNC:
-			if (list_length(arguments) > 1 && !knn_constant_number(lsecond(arguments), &wanted))
-				return KNN_MANY_DECIMALS;
-			return (int) Max(0, Min(wanted, KNN_MANY_DECIMALS));
-		case KNN_OP_CEIL:
-		case KNN_OP_FLOOR:
-			return 0;
-		case KNN_OP_MULTIPLY:
-			return Min(a.decimals + b.decimals, KNN_MANY_DECIMALS);
-		case KNN_OP_ADD:
-		case KNN_OP_SUBTRACT:
-		case KNN_OP_NEGATE:
-		case KNN_OP_ABS:
-		case KNN_OP_CAST:
-			return Max(a.decimals, b.decimals);
-		default:
-			return KNN_MANY_DECIMALS;
-	}
-}
-
-static Part
-add_operation(Translation *translation, KnnOperation operation, KnnNumberKind kind, List *arguments)
-{
-	Part a = translate(translation, linitial(arguments));
-	Part b = {0};
-	Part part;
-
-	if (list_length(arguments) > 1)
-		b = translate(translation, lsecond(arguments));
-	else if (knn_operand_count(operation) > 1)
-		add_range(translation, knn_range(0, 0), 0);
-	part = both(a, b);
-	add_watched(translation, operation, kind, part,
-				operation == KNN_OP_DIVIDE || operation == KNN_OP_MODULO ? b : part)
-		->argument = kind_of(linitial(arguments));
-	part.decimals = decimals_after(operation, a, b, arguments);
-	return part;
-}
-
-/* x / (x + c), for a positive constant. */
-static bool
-add_saturation(Translation *translation, List *arguments, Part *part)
-{
-	OpExpr *sum = lsecond(arguments);
-	double half;
-
-	if (!IsA(sum, OpExpr) || get_opcode(sum->opno) != F_FLOAT8PL)
-		return false;
-	for (int side = 0; side < 2; side++)
-	{
-		if (!equal(list_nth(sum->args, side), linitial(arguments)) ||
-			!knn_constant_number(list_nth(sum->args, 1 - side), &half) || !(half > 0) ||
-			isinf(half))
-			continue;
-		*part = translate(translation, linitial(arguments));
-		add_watched(translation, KNN_OP_SATURATE, KNN_FLOAT8, *part, *part)->range.low = half;
-		return true;
-	}
-	return false;
-}
-
-/* The functions that are several steps. */
-static bool
-add_composite(Translation *translation, Oid function, List *arguments, Part *part)
-{
-	double number;
-	int scale;
-
-	if (function == F_FLOAT8DIV)
-		return add_saturation(translation, arguments, part);
-	if (function == F_DEGREES || function == F_RADIANS)
-	{
-		number = function == F_DEGREES ? 180 / M_PI : M_PI / 180;
-		*part = translate(translation, linitial(arguments));
-		add_range(translation, knn_range(number * (1 - 1.0e-15), number * (1 + 1.0e-15)), 0);
-		add_step(translation, KNN_OP_MULTIPLY, KNN_FLOAT8);
-	}
-	else if (function == F_LOG_NUMERIC_NUMERIC)
-	{
-		Part base;
-
-		*part = add_operation(translation, KNN_OP_LN, KNN_NUMERIC, list_make1(lsecond(arguments)));
-		base = add_operation(translation, KNN_OP_LN, KNN_NUMERIC, list_make1(linitial(arguments)));
-		*part = both(*part, base);
-		add_watched(translation, KNN_OP_DIVIDE, KNN_NUMERIC, *part, base);
-	}
-	else if (function == F_NUMERIC_NUMERIC_INT4 &&
-			 knn_constant_number(lsecond(arguments), &number) && number >= VARHDRSZ)
-	{
-		number = knn_numeric_limit((int32) number, &scale);
-		*part = translate(translation, linitial(arguments));
-		add_range(translation, knn_range(scale, scale), 0);
-		add_step(translation, KNN_OP_ROUND, KNN_NUMERIC);
-
-		/* The limit itself overflows, and is a whole step above the last value that fits. */
-		number -= pow(10, -scale) / 2;
-		add_watched(translation, KNN_OP_CONFINE, KNN_NUMERIC, *part, *part)->range =
-			knn_range(-number, number);
-		part->decimals = Max(0, Min(scale, KNN_MANY_DECIMALS));
-	}
-	else
-		return false;
-	return true;
-}
-
-/* `named` is the operator, if the call is written as one. */
-static bool
-add_call(Translation *translation, Expr *call, Oid function, Oid named, List *arguments, Part *part)
-{
-	const char *name;
-	ListCell *cell;
-
-	if (function >= FirstGenbkiObjectId || named >= FirstGenbkiObjectId)
-		return false;
-	foreach (cell, arguments)
-		if (kind_of(lfirst(cell)) == KNN_NO_NUMBER)
-			return false;
-	if (OidIsValid(named) && knn_outcomes_of(named) != 0)
-	{
-		*part = add_chain(translation, KNN_OP_COMPARE, arguments, false);
-		translation->score->formula.steps[translation->score->formula.count - 1].argument =
-			knn_outcomes_of(named);
-		return true;
-	}
-	if (add_composite(translation, function, arguments, part))
-		return true;
-	name = OidIsValid(named) ? get_opname(named) : get_func_name(function);
-	for (const Known *entry = known; entry < known + lengthof(known); entry++)
-	{
-		if (entry->arguments != list_length(arguments) || strcmp(entry->name, name) != 0)
-			continue;
-		*part = add_operation(translation, entry->operation, kind_of(call), arguments);
-		return true;
-	}
-	return false;
-}
-
 static bool
 add_known(Translation *translation, Expr *expression, Part *part)
 {
@@ -420,17 +180,17 @@ add_known(Translation *translation, Expr *expression, Part *part)
 	switch (nodeTag(expression))
 	{
 		case T_FuncExpr:
-			return add_call(translation, expression, ((FuncExpr *) expression)->funcid, InvalidOid,
-							((FuncExpr *) expression)->args, part);
+			return knn_translate_call(translation, expression, ((FuncExpr *) expression)->funcid,
+									  InvalidOid, ((FuncExpr *) expression)->args, part);
 		case T_OpExpr:
-			return add_call(translation, expression, get_opcode(operation->opno), operation->opno,
-							operation->args, part);
+			return knn_translate_call(translation, expression, get_opcode(operation->opno),
+									  operation->opno, operation->args, part);
 		case T_NullTest:
 			return add_null_test(translation, (NullTest *) expression, part);
 		case T_RelabelType:
 			if (kind_of(((RelabelType *) expression)->arg) != kind_of(expression))
 				return false;
-			*part = translate(translation, ((RelabelType *) expression)->arg);
+			*part = knn_translate(translation, ((RelabelType *) expression)->arg);
 			return true;
 		case T_NullIfExpr:
 			if (knn_outcomes_of(operation->opno) != KNN_EQUAL ||
@@ -493,8 +253,8 @@ add_unknown(Translation *translation, Expr *expression)
 	return (Part){false, true, KNN_MANY_DECIMALS};
 }
 
-static Part
-translate(Translation *translation, Expr *expression)
+Part
+knn_translate(Translation *translation, Expr *expression)
 {
 	KnnNumberKind kind = kind_of(expression);
 	Const *constant = (Const *) expression;
@@ -558,7 +318,7 @@ score_of(Translation translation, Expr *expression)
 	score = translation.score = palloc0(sizeof(KnnScore));
 	translation.room = 16;
 	score->formula.steps = palloc(sizeof(KnnStep) * translation.room);
-	score->decimals = translate(&translation, expression).decimals;
+	score->decimals = knn_translate(&translation, expression).decimals;
 	if (score->sources == NIL || score->formula.count > KNN_MOST_STEPS)
 		return NULL;
 	resolve_null_tests(root, score);
