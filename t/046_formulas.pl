@@ -278,6 +278,18 @@ plan_steps(
 		[ '(v) WHERE v IS NOT NULL', 'v', 'loose WHERE v IS NOT NULL' ]));
 
 plan_steps(
+	$node, 'a join picks the width',
+	'CREATE TABLE mixed (id int, shelf int, v knn_vector) PARTITION BY LIST (shelf)',
+	'CREATE TABLE wide PARTITION OF mixed FOR VALUES IN (0)',
+	'CREATE TABLE narrow PARTITION OF mixed FOR VALUES IN (1)',
+	'INSERT INTO mixed SELECT id, id % 2, knn_subvector(v, 1, 4 - id % 2) FROM loose WHERE id < 600',
+	'CREATE INDEX ON mixed USING knn_scan (v)',
+	'ANALYZE mixed',
+	same(
+		map { "SELECT id FROM mixed JOIN shelves USING (shelf) WHERE weight = 1 ORDER BY $_ LIMIT 10" }
+		  "v::knn_vector(4) <-> $q", "sqrt(v <-> $q)"));
+
+plan_steps(
 	$node, 'knn.rewrite',
 	'PREPARE rewritten AS ' . top("sqrt($d)"),
 	planned('EXECUTE rewritten', 'knn rerank'),

@@ -148,6 +148,14 @@ is_matched_by_planner(const PlannerInfo *root, const KnnOrder *order)
 			match_index_to_operand(lsecond(call->args), column->position, column->index));
 }
 
+/* A join may pick the partitions that have the query's width, so the others' keys must not fail. */
+static bool
+may_be_dropped_for_width(const PlannerInfo *root, const KnnColumn *column)
+{
+	return column->distance->has_width && IS_OTHER_REL(column->index->rel) &&
+		   bms_membership(root->all_baserels) == BMS_MULTIPLE;
+}
+
 Path *
 knn_create_distance_path(PlannerInfo *root, const KnnMeasure *measure, bool nans_first,
 						 bool nulls_first, List *outputs)
@@ -195,7 +203,7 @@ knn_add_ordered_paths(PlannerInfo *root, const KnnColumn *column)
 	place_unmeasured_rows(root, &order);
 	if (is_matched_by_planner(root, &order))
 		return true;
-	if (!knn_rewrite)
+	if (!knn_rewrite || (order.measure.may_fail && may_be_dropped_for_width(root, column)))
 		return false;
 
 	foreach (cell, paths_by_distance(root, column->index, knn_make_distance(&order.measure)))

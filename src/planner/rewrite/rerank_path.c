@@ -76,8 +76,8 @@ may_meet_other_width(PlannerInfo *root, const KnnMeasure *measure)
 	int parent;
 
 	if (!bms_get_singleton_member(column->index->rel->top_parent_relids, &parent) ||
-		bms_membership(root->all_baserels) != BMS_MULTIPLE ||
-		knn_column_takes_width_of(column, measure->query))
+		bms_membership(root->all_baserels) != BMS_MULTIPLE || !column->distance->has_width ||
+		(!measure->may_fail && knn_column_takes_width_of(column, measure->query)))
 		return false;
 	return planner_rt_fetch(parent, root)->rtekind != RTE_RELATION ||
 		   column->index->indexkeys[column->position] == 0 || exprTypmod((Node *) column->key) < 0;
