@@ -6,17 +6,10 @@
 
 #include "commands/vacuum.h"
 #include "miscadmin.h"
-#include "portability/instr_time.h"
 
 #include "compat.h"
 #include "graph/store.h"
 #include "stats.h"
-
-/* A read from the kernel's cache takes a few microseconds, and one from any disk more than this. */
-#define SLOW_READ_MICROSECONDS 40
-
-/* After a slow read, so many batches are read ahead before another is timed. */
-#define TRUSTED_BATCHES 16
 
 static bool
 has_block(Graph *graph, BlockNumber block)
@@ -208,31 +201,6 @@ seems_in_memory(const Graph *graph, BlockNumber block)
 }
 
 /*
- * Blocks that the kernel has are read sooner one by one than through I/O workers or after advice.
- * Only the clock can tell, so this may read one block.  No result depends on it.
- */
-static bool
-disk_is_slow(Graph *graph, BlockNumber block)
-{
-	static int trusted_batches;
-	instr_time start;
-	instr_time taken;
-
-	if (trusted_batches > 0)
-	{
-		trusted_batches--;
-		return true;
-	}
-	INSTR_TIME_SET_CURRENT(start);
-	ReleaseBuffer(ReadBuffer(graph->index, block));
-	INSTR_TIME_SET_CURRENT(taken);
-	INSTR_TIME_SUBTRACT(taken, start);
-	if (INSTR_TIME_GET_MICROSEC(taken) >= SLOW_READ_MICROSECONDS)
-		trusted_batches = TRUSTED_BATCHES;
-	return trusted_batches > 0;
-}
-
-/*
  * The ids may come from a glance.  A vacuum reads nothing ahead, since that would use its ring. Nor
  * does a build, which has just written its pages.
  */
@@ -251,8 +219,7 @@ graph_start_reads(Graph *graph, const GraphId *ids, int count)
 		if (block < graph->length && !seems_in_memory(graph, block))
 			blocks[missing++] = block;
 	}
-	if (missing > 1 && disk_is_slow(graph, blocks[0]))
-		knn_read_ahead(graph->index, blocks, missing);
+	knn_read_ahead(graph->index, blocks, missing);
 	return count;
 }
 

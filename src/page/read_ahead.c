@@ -6,12 +6,19 @@
 
 #include "lib/qunique.h"
 #include "miscadmin.h"
+#include "portability/instr_time.h"
 #include "storage/bufmgr.h"
 
 #define KNN_NEEDS_READ_STREAM
 #include "compat.h"
 #include "page/read_ahead.h"
 #include "page/ring.h"
+
+/* A read from the kernel's cache takes a few microseconds, and one from any disk more than this. */
+#define SLOW_READ_MICROSECONDS 20
+
+/* After a slow read, so many batches are read ahead before another is timed. */
+#define TRUSTED_BATCHES 16
 
 static int
 compare_blocks(const void *left, const void *right)
@@ -63,12 +70,43 @@ start_reads(Relation relation, const BlockNumber *blocks, int count)
 
 #endif
 
+/* Reads blocks until one misses, and says whether that was slow.  Moves past those. */
+static bool
+first_miss_is_slow(Relation relation, const BlockNumber *blocks, int count, int *done)
+{
+	int64 misses = knn_misses();
+	instr_time start;
+	instr_time taken;
+
+	do
+	{
+		INSTR_TIME_SET_CURRENT(start);
+		ReleaseBuffer(knn_read_buffer(relation, blocks[(*done)++]));
+	} while (*done < count && knn_misses() == misses);
+	INSTR_TIME_SET_CURRENT(taken);
+	INSTR_TIME_SUBTRACT(taken, start);
+	return knn_misses() != misses && INSTR_TIME_GET_MICROSEC(taken) >= SLOW_READ_MICROSECONDS;
+}
+
+/*
+ * Blocks that the kernel has are read sooner one by one than through I/O workers or after advice.
+ * Only the clock can tell.  No result depends on it.
+ */
 void
 knn_read_ahead(Relation relation, BlockNumber *blocks, int count)
 {
+	static int trusted_batches;
+	int done = 0;
+
 	CHECK_FOR_INTERRUPTS();
 	qsort(blocks, count, sizeof(BlockNumber), compare_blocks);
 	count = (int) qunique(blocks, count, sizeof(BlockNumber), compare_blocks);
-	if (count > 1)
-		start_reads(relation, blocks, count);
+	if (count < 2)
+		return;
+	if (trusted_batches == 0 && first_miss_is_slow(relation, blocks, count, &done))
+		trusted_batches = TRUSTED_BATCHES;
+	if (trusted_batches == 0)
+		return;
+	trusted_batches--;
+	start_reads(relation, blocks + done, count - done);
 }
