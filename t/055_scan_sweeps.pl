@@ -52,6 +52,12 @@ run_steps(
 	[ 'those rows too', "searches('items', filter => \$\$$FILTER\$\$)" ],
 	[ 'and some tenants', "searches('items', filter => \$\$$TENANTS\$\$)" ],
 	[ 'and a bitmap', "searches('items', filter => 'id < 3000')" ],
+
+	# So short a sweep could be over before a worker has started.
+	'SET parallel_leader_participation = off',
+	[ 'the rows of workers alone', "searches('items')" ],
+	[ 'with filter columns', "searches('items', filter => \$\$$FILTER AND $TENANTS\$\$)" ],
+	[ 'and with a bitmap', "searches('items', filter => 'id < 3000')" ],
 	"CREATE TABLE copied AS $NEAREST; INSERT INTO copied $NEAREST",
 	[ 'in a statement that writes', 'expect(count(*) = 20 AND count(DISTINCT id) = 10, count(*)) FROM copied' ],
 	'SET max_parallel_workers = 0',
@@ -59,5 +65,48 @@ run_steps(
 	[ 'and the leader does all', "searches('items')" ],
 	'RESET max_parallel_workers; SET max_parallel_workers_per_gather = 0',
 	workers('none is allowed', '= 0'));
+
+# A label that is added under a cursor must not make workers number the directory's entries otherwise.
+my $reader = $node->background_psql('postgres');
+my $ALL = q{SELECT id, 0::float8 FROM items WHERE size >= 'small' AND v <-> (SELECT v FROM items_probes) < 1e9};
+
+$node->safe_psql(
+	'postgres', q{
+	DROP INDEX items_index;
+	SET maintenance_work_mem = '1MB';
+	CREATE INDEX items_index ON items USING knn_scan (size, v);
+	DELETE FROM items WHERE id % 5 = 0});
+$reader->query_safe(
+	"SET parallel_setup_cost = 0; SET work_mem = 64;
+	BEGIN ISOLATION LEVEL REPEATABLE READ;
+	SELECT force_plan('index'), require_plan(\$\$$ALL\$\$, 'index');
+	DECLARE held CURSOR FOR $ALL;
+	SELECT drain('held', 1) AS head \\gset");
+$node->safe_psql(
+	'postgres', q{
+	ALTER TYPE size ADD VALUE 'huge';
+	INSERT INTO items (id, v, size) SELECT -id, v, 'huge' FROM items WHERE id <= 1500;
+	SET maintenance_work_mem = '1MB';
+	VACUUM (TRUNCATE off) items});
+is( $reader->query_safe(
+		"SELECT expect(ids = truth, (cardinality(ids), cardinality(truth)))
+		FROM (SELECT ARRAY(SELECT unnest((joined(:'head', drain('held'))).ids) ORDER BY 1) AS ids,
+			ARRAY(SELECT unnest((answer(\$\$$ALL\$\$, 'seq')).ids) ORDER BY 1) AS truth OFFSET 0) both_ways"),
+	'ok',
+	'a cursor outlasts a new label');
+$reader->quit;
+
+SKIP:
+{
+	skip 'from 18 on, the extension itself is found by that path', 1 if $node->pg_version >= 18;
+	$node->append_conf('postgresql.conf', "dynamic_library_path = '/nowhere'");
+	$node->restart;
+	run_steps(
+		$node,
+		{ name => 'without $libdir in the path', operator => '<->', recall => 1 },
+		'SET enable_seqscan = off; SET parallel_setup_cost = 0',
+		workers('a search has workers', '>= 1'),
+		'ALTER TABLE items SET (parallel_workers = 1); REINDEX INDEX items_index');
+}
 
 done_testing();

@@ -1,6 +1,8 @@
 /*
  * transfer.c
- *	  A count, and then each key on a filter column, followed by its argument.
+ *	  A header, the ranges, and then each key on a filter column, followed by its argument.
+ *
+ * The ranges are not worked out again, since an enum may have gained a label meanwhile.
  */
 #include "postgres.h"
 
@@ -8,6 +10,12 @@
 #include "utils/lsyscache.h"
 
 #include "filter/transfer.h"
+
+typedef struct Header
+{
+	int ranges;
+	int keys;
+} Header;
 
 typedef struct Argument
 {
@@ -32,10 +40,16 @@ is_filter_key(const KnnFilter *filter, const ScanKeyData *key)
 	return key->sk_attno - 1 != filter->layout->leading;
 }
 
+static size_t
+range_bytes(const KnnFilter *filter)
+{
+	return filter != NULL ? sizeof(KnnKeyRange) * filter->range_count : 0;
+}
+
 size_t
 knn_filter_transfer_bytes(const KnnFilter *filter)
 {
-	size_t bytes = sizeof(int);
+	size_t bytes = sizeof(Header) + range_bytes(filter);
 
 	for (int i = 0; filter != NULL && i < filter->key_count; i++)
 	{
@@ -54,10 +68,14 @@ knn_filter_transfer_bytes(const KnnFilter *filter)
 void
 knn_filter_transfer(const KnnFilter *filter, char *place)
 {
-	char *next = place + sizeof(int);
-	int count = 0;
+	Header *header = memset(place, 0, sizeof(Header));
+	char *next = place + sizeof(Header) + range_bytes(filter);
 
-	for (int i = 0; filter != NULL && i < filter->key_count; i++)
+	if (filter == NULL)
+		return;
+	header->ranges = filter->range_count;
+	memcpy(header + 1, filter->ranges, range_bytes(filter));
+	for (int i = 0; i < filter->key_count; i++)
 	{
 		const ScanKeyData *key = &filter->keys[i];
 		Argument form;
@@ -68,28 +86,31 @@ knn_filter_transfer(const KnnFilter *filter, char *place)
 		memcpy(next, key, sizeof(ScanKeyData));
 		next += sizeof(ScanKeyData);
 		datumSerialize(key->sk_argument, form.isnull, form.by_value, form.length, &next);
-		count++;
+		header->keys++;
 	}
-	memcpy(place, &count, sizeof(count));
 }
 
 /* Of a key's function, a filter reads only the OID. */
 KnnFilter *
 knn_filter_restore(const KnnLayout *layout, char *place)
 {
-	ScanKeyData *keys;
+	const Header *header = (const Header *) place;
+	KnnKeyRange *ranges = (KnnKeyRange *) (place + sizeof(Header));
+	ScanKeyData *keys = palloc(sizeof(ScanKeyData) * header->keys);
+	KnnFilter *filter;
 	bool isnull;
-	int count;
 
-	memcpy(&count, place, sizeof(count));
-	place += sizeof(count);
-	keys = palloc(sizeof(ScanKeyData) * count);
-	for (ScanKeyData *key = keys; key < keys + count; key++)
+	place = (char *) (ranges + header->ranges);
+	for (ScanKeyData *key = keys; key < keys + header->keys; key++)
 	{
 		memcpy(key, place, sizeof(ScanKeyData));
 		place += sizeof(ScanKeyData);
 		key->sk_func = (FmgrInfo){.fn_oid = key->sk_func.fn_oid};
 		key->sk_argument = datumRestore(&place, &isnull);
 	}
-	return knn_filter_create(layout, keys, count);
+	if ((filter = knn_filter_create(layout, keys, header->keys)) == NULL)
+		return NULL;
+	filter->ranges = ranges;
+	filter->range_count = header->ranges;
+	return filter;
 }

@@ -23,6 +23,7 @@
 #include "graph/workers.h"
 #include "graph/link.h"
 #include "graph/tenant.h"
+#include "library.h"
 
 #define KEY_ORDERS UINT64CONST(0x4B4E4E4700000001)
 #define KEY_ARENA UINT64CONST(0x4B4E4E4700000002)
@@ -220,7 +221,7 @@ share_memory(GraphWorkers *workers, size_t bytes)
 	ParallelContext *context;
 
 	EnterParallelMode();
-	context = CreateParallelContext("knn", "knn_graph_build_worker", workers->count);
+	context = CreateParallelContext(KNN_LIBRARY, "knn_graph_build_worker", workers->count);
 	shm_toc_estimate_chunk(&context->estimator, sizeof(Orders));
 	shm_toc_estimate_chunk(&context->estimator, bytes);
 	shm_toc_estimate_keys(&context->estimator, 2);

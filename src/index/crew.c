@@ -23,6 +23,7 @@
 #include "utils/snapmgr.h"
 
 #include "index/crew.h"
+#include "library.h"
 
 #define KEY_STATE UINT64CONST(0x4B4E4E4300000001)
 #define KEY_SCAN UINT64CONST(0x4B4E4E4300000002)
@@ -117,7 +118,7 @@ knn_crew_create(KnnBuild *build, int workers, const char *function, size_t share
 
 	EnterParallelMode();
 	crew->build = build;
-	crew->context = context = CreateParallelContext("knn", function, workers);
+	crew->context = context = CreateParallelContext(KNN_LIBRARY, function, workers);
 
 	/* As table_index_build_scan() would choose. */
 	crew->snapshot = build->concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;

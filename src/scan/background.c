@@ -22,6 +22,7 @@
 #include "utils/timestamp.h"
 
 #include "index/settings.h"
+#include "library.h"
 #include "scan/background.h"
 #include "scan/merge.h"
 #include "scan/meta.h"
@@ -72,7 +73,7 @@ scan_background_start(Relation index)
 		.bgw_flags = BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
 		.bgw_start_time = BgWorkerStart_RecoveryFinished,
 		.bgw_restart_time = BGW_NEVER_RESTART,
-		.bgw_library_name = "knn",
+		.bgw_library_name = KNN_LIBRARY,
 		.bgw_function_name = "knn_scan_merge_worker",
 	};
 

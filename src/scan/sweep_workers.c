@@ -18,12 +18,14 @@
 #include "miscadmin.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
 #include "storage/proc.h"
 #include "storage/shm_mq.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "filter/transfer.h"
+#include "library.h"
 #include "scan/meta.h"
 #include "scan/sweep.h"
 #include "stats.h"
@@ -158,7 +160,7 @@ launch(const ScanSweep *sweep, int workers, shm_mq_handle **queues)
 	const ScanSearch *search = sweep->search;
 	size_t query_bytes = sizeof(float) * search->query->dims;
 	size_t filter_bytes = knn_filter_transfer_bytes(search->batch->filter);
-	ParallelContext *context = CreateParallelContext("knn", "knn_scan_sweep_worker", workers);
+	ParallelContext *context = CreateParallelContext(KNN_LIBRARY, "knn_scan_sweep_worker", workers);
 	Shared *shared;
 	Post *posts;
 
@@ -192,6 +194,12 @@ launch(const ScanSweep *sweep, int workers, shm_mq_handle **queues)
 	return context;
 }
 
+static inline void
+publish_limit(Shared *shared, const KnnBatch *batch)
+{
+	pg_atomic_write_u64(&shared->limit, ((Bits){batch->limit}).word);
+}
+
 /* Offers the rows that have come; with `to_end`, all that the worker will send. */
 static void
 receive_rows(shm_mq_handle *queue, Shared *shared, KnnBatch *batch, bool to_end)
@@ -206,8 +214,9 @@ receive_rows(shm_mq_handle *queue, Shared *shared, KnnBatch *batch, bool to_end)
 		for (size_t i = 0; i < bytes / sizeof(KnnCandidate); i++)
 			if (knn_batch_wants(batch, rows[i].tid))
 				knn_batch_add(batch, rows[i].tid, (KnnBounds){rows[i].lower, rows[i].upper});
+		publish_limit(shared, batch);
 	}
-	pg_atomic_write_u64(&shared->limit, ((Bits){batch->limit}).word);
+	publish_limit(shared, batch);
 }
 
 static void
@@ -245,7 +254,8 @@ scan_sweep_with_workers(ScanSweep *sweep)
 	shared = shm_toc_lookup(context->toc, SHARED_KEY, false);
 	for (bool more = true; more;)
 	{
-		more = claim_and_sweep(shared, sweep);
+		more = (parallel_leader_participation || context->nworkers_launched == 0) &&
+			   claim_and_sweep(shared, sweep);
 		for (int i = 0; i < context->nworkers_launched; i++)
 			receive_rows(queues[i], shared, search->batch, !more);
 	}
