@@ -4,10 +4,9 @@
 use strict;
 use warnings;
 
-use File::Copy;
+use Knn::Damage;
 use Knn::Pairs;
 use Knn::Suite;
-use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = start_node();
@@ -15,9 +14,6 @@ my $block_size = $node->safe_psql('postgres', 'SHOW block_size');
 
 # Places in a page: see src/page/page.h.
 my ($PD_LOWER, $PD_UPPER, $TAG, $VERSION, $PAYLOAD) = (12, 14, 24, 28, 64);
-
-# What the executor says of a wrong row address or a wrong bound, which a search cannot see.
-my $UNSEEN = qr/could not (read|open) |offset out of range|tuples in wrong order/;
 
 sub overwrite
 {
@@ -62,19 +58,6 @@ my @CASES = (
 	[ 'pd_upper', sub { end_payloads_at($PD_UPPER, undef, @_) } ],
 	map { [ "random $_", \&scramble ] } 1 .. $ENV{KNN_TRIALS} // effort(30, 60));
 
-# Returns the errors of a script, each with its details.
-sub errors_of
-{
-	my ($script) = @_;
-	my (undef, undef, $errors) = $node->psql(
-		'postgres', $script,
-		on_error_stop => 0,
-		timeout => $PostgreSQL::Test::Utils::timeout_default);
-
-	BAIL_OUT("the server crashed: $errors") if $errors =~ /server closed|connection to server/;
-	return split /^(?=psql:)/m, $errors;
-}
-
 sub try_everything
 {
 	my ($pair, $table, $case) = @_;
@@ -82,6 +65,7 @@ sub try_everything
 	my $distance = "v $pair->{operator} (SELECT v FROM pool_probes LIMIT 1)";
 	my $named = qr/index "${table}_index"/i;
 	my @errors = errors_of(
+		$node,
 		qq{SELECT knn_check('${table}_index', true);
 		SELECT knn_index_info('${table}_index');
 		SET enable_seqscan = off;
@@ -97,38 +81,6 @@ sub try_everything
 	is(join('', grep { !/$named/ && !($noticed && !$expected && /$UNSEEN/) } @errors),
 		'', "$pair->{name}: $name: errors name the index");
 	like($errors[0], $expected, "$pair->{name}: $name: knn_check says why") if $expected;
-	return;
-}
-
-# Gives each of the empty tables the files of the first, which is quicker than building, and then
-# damages their indexes, for as long as there are cases.
-sub damage_copies
-{
-	my ($original, @tables) = @_;
-	my ($sources, @copies) = map { [ map { $node->data_dir . "/$_" } split /\|/ ] } split /\n/,
-	  $node->safe_psql('postgres', join '',
-		map { "SELECT pg_relation_filepath('$_'), pg_relation_filepath('${_}_index');" } $original, @tables);
-
-	stop_for_damage($node);
-	srand($ENV{KNN_SEED} // 1);
-	for my $i (0 .. $#copies)
-	{
-		for my $fork ('', '_fsm', '_vm')
-		{
-			for my $part (0, 1)
-			{
-				my ($from, $to) = map { $_->[$part] . $fork } $sources, $copies[$i];
-
-				unlink $to;
-				copy($from, $to) or die "$from: $!" if -e $from;
-			}
-		}
-		next if $i > $#CASES;
-		open my $file, '+<:raw', $copies[$i][1] or die "$copies[$i][1]: $!";
-		$CASES[$i][1]->($file, (-s $file) / $block_size);
-		close $file;
-	}
-	$node->start;
 	return;
 }
 
@@ -174,7 +126,7 @@ for my $pair (with_filters(sample_of(8, grep { $_->{checked} } pairs($node))))
 		'CREATE UNLOGGED TABLE lacking AS SELECT * FROM pool WHERE id <= 600',
 		create_index($pair, 'lacking'),
 		'INSERT INTO lacking SELECT * FROM pool WHERE id > 600');
-	damage_copies('lacking', @tables, 'spared');
+	damage_copies($node, [ map { $_->[1] } @CASES ], 'lacking', @tables, 'spared');
 	try_everything($pair, $tables[$_], $CASES[$_]) for 0 .. $#CASES;
 
 	run_steps(

@@ -27,6 +27,7 @@ typedef struct Tier
 	Leads closed;
 	uint32 opened;
 	uint32 useful;
+	uint64 branches; /* of those that are opened */
 } Tier;
 
 typedef struct Tree
@@ -88,8 +89,10 @@ open_node(ScanFrontier *frontier, Tree *tree, uint32 line, int height)
 		return 0;
 	scan_sight_aim(&frontier->sight);
 	lead.parent_rank = ++tree->tiers[node.height].opened;
-	if (lead.parent_rank > tree->directory->segment->clusters)
-		scan_directory_damaged(tree->directory, node.place, "The centre tree has too many nodes.");
+	tree->tiers[node.height].branches += node.left;
+	if (tree->tiers[node.height].branches > tree->directory->segment->clusters)
+		scan_directory_damaged(tree->directory, scan_line_offset(line),
+							   "The centre tree has too many branches.");
 	while ((branch = scan_node_next(&node)) != NULL)
 	{
 		frontier->rows += branch->rows;
