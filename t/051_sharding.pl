@@ -163,6 +163,13 @@ check_both_estimates(
 $stage = 'exact';
 like($servers->on_coordinator('EXPLAIN ' . Knn::Shards::recipe('search')),
 	qr/(Async Foreign Scan.*){2}/s, 'the shards search at the same time');
+for my $rewrite (qw(on off))
+{
+	my $plan = $servers->on_coordinator(
+		"SET knn.rewrite = $rewrite; EXPLAIN (VERBOSE) SELECT id FROM items ORDER BY $NEAR LIMIT 10");
+
+	is($plan =~ /Remote SQL: .*LIMIT/ ? 'on' : 'off', $rewrite, "a shard's LIMIT with knn.rewrite $rewrite");
+}
 
 # Bounds of every kind.
 my $few = "SELECT id FROM items WHERE id <= 30 ORDER BY $NEAR";
