@@ -2,9 +2,9 @@
  * divide.c
  *	  Trains a divider on a sample, and deals rows out by it.
  *
- * A row's key here is a word for each leading column.  A divider cuts the keys into ranges.  A
- *large tenant has a range to itself, with centres from k-means: a part for each, and one more for
- *the rows that are not points.  Any other range is one part.
+ * A row's key here is a word for each leading column.  A divider cuts the keys into ranges.
+ * A large tenant has a range to itself, with centres from k-means: a part for each, and one
+ * more for the rows that are not points.  Any other range is one part.
  */
 #include "postgres.h"
 

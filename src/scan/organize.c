@@ -2,8 +2,8 @@
  * organize.c
  *	  From any number of rows to segments, in bounded memory and linear time.
  *
- * A sample gives the basis.  Rows are then divided into parts, and those again, until a part fits
- *in memory as a cell.  The writer divides a cell into clusters.
+ * A sample gives the basis.  Rows are then divided into parts, and those again, until a part
+ * fits in memory as a cell.  The writer divides a cell into clusters.
  */
 #include "postgres.h"
 

@@ -3,10 +3,10 @@
  *	  A build by several processes.
  *
  * Each spools its share of the table.  The leader finds the basis and the first division from a
- * sample of all spools.  Each deals its own spool out into parts.  Adjacent parts then make up a
- * piece, and each process takes pieces and writes them as segments.  Last, each runs its share of
- *the calibration.  Rows travel in shared files, so the shared memory is under a megabyte, and 36 kB
- *for each process.
+ * sample of all spools.  Each deals its own spool out into parts.  Adjacent parts then make up
+ * a piece, and each process takes pieces and writes them as segments.  Last, each runs its
+ * share of the calibration.  Rows travel in shared files, so the shared memory is under a
+ * megabyte, and 36 kB for each process.
  */
 #include "postgres.h"
 
