@@ -208,6 +208,7 @@ make_visit(ScanFrontier *frontier, const ScanLead *lead, ScanVisit *visit)
 		.cluster = *cluster,
 		.stream = &directory->stream,
 		.aim = cluster->filtered ? aim : NULL,
+		.guess = lead->score.value,
 		.box_bound = -INFINITY,
 		.tests = lead->tests,
 		.passing_count = cluster->rows,

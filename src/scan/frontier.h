@@ -29,7 +29,7 @@ extern double scan_frontier_share(const ScanFrontier *frontier);
 /* The nearest cluster that is left, or NULL. */
 extern const ScanLead *scan_frontier_peek(ScanFrontier *frontier);
 
-/* Makes a visit of that.  False if there is none, or the reader fails. */
+/* Makes a visit of that; its guess is the score.  False if there is none, or the reader fails. */
 extern bool scan_frontier_take(ScanFrontier *frontier, ScanVisit *visit);
 
 /* Empties the directories of the segments that have a tree. */

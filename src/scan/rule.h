@@ -43,13 +43,13 @@ typedef struct ScanProgress
 	const KnnBatch *batch;
 	int64 wanted; /* rows, or 0 for all within the radius */
 	double share; /* of the index's rows, those under the keys that are searched */
+	double found;
 
-	/* Of the visits in which some row passed. */
+	/* Of the visits that had a score, and in which some row passed. */
 	ScanYield *yields;
 	size_t count;
 	double rows;
 	double passing;
-	double found;
 } ScanProgress;
 
 /* The rule's width, widened by what the walk has met. */

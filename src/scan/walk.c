@@ -59,6 +59,7 @@ note_row(void *context, const ScanVisit *visit, ItemPointerData tid, KnnBounds b
 		walk->on_row(walk, tid, bounds);
 }
 
+/* Clusters without a score come first wherever they lie, so they must not use up the width. */
 static void
 note_round(Round *round)
 {
@@ -68,12 +69,12 @@ note_round(Round *round)
 		progress->yields = repalloc(progress->yields, sizeof(ScanYield) * (round->room *= 2));
 	for (int i = 0; i < round->count; i++)
 	{
-		if (round->visits[i].passing_count == 0)
+		progress->found += round->yields[i].found;
+		if (round->visits[i].passing_count == 0 || round->visits[i].guess == -INFINITY)
 			continue;
 		progress->yields[progress->count++] = round->yields[i];
 		progress->rows += round->visits[i].cluster.rows;
 		progress->passing += round->visits[i].passing_count;
-		progress->found += round->yields[i].found;
 	}
 }
 
