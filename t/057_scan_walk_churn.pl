@@ -28,10 +28,12 @@ run_steps(
 	'INSERT INTO items SELECT id + 10000, v FROM more; REINDEX INDEX items_index; ANALYZE items',
 	q{CREATE FUNCTION walks(taken int) RETURNS text LANGUAGE sql
 	SET knn.target_recall = 0.8 SET enable_seqscan = off AS $$
-		SELECT expect(bool_and(count = taken AND ids = taken AND descents(distances) = 0), (min(count), min(ids)))
+		SELECT expect(bool_and(cardinality(ids) = taken AND different = taken AND descents(distances) = 0),
+			(min(cardinality(ids)), min(different), max(descents(distances))))
 		FROM more_probes p, LATERAL (
-			SELECT count(*), count(DISTINCT id) AS ids, array_agg(d) AS distances
-			FROM (SELECT id, v <-> p.v AS d FROM items ORDER BY 2 LIMIT taken) nearest) found
+			SELECT array_agg(id) AS ids, array_agg(d) AS distances
+			FROM (SELECT id, v <-> p.v AS d FROM items ORDER BY 2 LIMIT taken) nearest) found,
+			LATERAL (SELECT count(DISTINCT id) FROM unnest(ids) id) counted (different)
 	$$});
 
 my $standby = PostgreSQL::Test::Cluster->new('standby');
