@@ -123,6 +123,8 @@ typedef struct KnnReader
 /* Call this after reading the descriptors, so that all their pages are within the file. */
 extern void knn_reader_begin(KnnReader *reader, Relation index);
 extern void knn_reader_unlock(KnnReader *reader);
+
+/* Releases its pins.  It may be used again, and must then be ended again. */
 extern void knn_reader_end(KnnReader *reader);
 
 extern bool knn_run_open(KnnReader *reader, const KnnRun *run, KnnStream *stream);

@@ -83,6 +83,10 @@ visit(KnnReader *reader, KnnReaderLane *lane, BlockNumber block, KnnPageKind kin
 		CHECK_FOR_INTERRUPTS();
 		if (block >= reader->length)
 			return lose(reader, owner, block);
+
+		/* A ring lets go of a buffer that is pinned when its turn comes, and takes another. */
+		if (reader->hints.ring != NULL)
+			knn_reader_end(reader);
 		if (lane->buffer != InvalidBuffer)
 			ReleaseBuffer(lane->buffer);
 		lane->buffer = pin(reader, block);

@@ -163,6 +163,9 @@ try_row(Calibrator *calibrator, ScanDirectory *directory, const ScanCluster *clu
 		!knn_stream_read(reader, SCAN_LANE_ROWS, &directory->stream,
 						 scan_code_offset(cluster, dims, row), scan_code_bytes(dims), code))
 		return;
+
+	/* A page that stayed pinned for the trial would leave a vacuum's ring. */
+	knn_reader_end(reader);
 	scan_row_decode(code, anchor, dims, query.values);
 	query.norm = sqrt(knn_kernels->dot(query.values, query.values, dims));
 	if (isfinite(query.norm) && code->error < INFINITY)
