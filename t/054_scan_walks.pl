@@ -18,6 +18,7 @@ my $DATA = q{
 	FROM generate_series(1, 30100) id JOIN topics ON t = id % 300 ORDER BY id;
 	CREATE TABLE items AS SELECT * FROM pool WHERE id <= 30000;
 	CREATE TABLE alike AS SELECT * FROM pool WHERE id > 30000;
+	CREATE TABLE copies AS SELECT * FROM pool WHERE id <= 50;
 	CREATE TABLE unlike AS SELECT id, noise(2) AS v FROM generate_series(1, 60) id;
 	CREATE INDEX items_index ON items USING knn_scan (v);
 	ANALYZE;
@@ -110,6 +111,7 @@ steps(
 	finds('one row', 0.93, 0.8, limit => 1),
 	finds('a hundred rows', 0.93, 1.1, limit => 100),
 	finds('a radius', 0.93, 0.6, order => '', where => 'v <-> p.v < 1.25'),
+	finds('the copies of a row', 0.98, 2, probes => 'copies', order => '', where => 'v <-> p.v < 0.001'),
 	finds('a filter that the index does not know', 0.93, 2.5, where => 'id % 11 = 0'),
 	[ 'knn_recall', "expect(r BETWEEN 0.92 AND 0.999, r) FROM knn_recall('items_index', 10, 100) r" ],
 	'SET knn.target_recall = 0.995',
@@ -192,13 +194,22 @@ for my $shape (qw(duplicates huge tiny mixed_rows outliers clusters))
 		'DROP TABLE odd, odd_probes');
 }
 
+# One dimension dwarfs the others, so rows are far nearer to each other than to their levels' codes.
+run_steps(
+	$node,
+	{ name => 'a line', operator => '<+>', recall => 0.95 },
+	"CALL load('odd', 'knn_vector', 'mixed_columns', 4, 5000, 3)",
+	'CREATE INDEX odd_index ON odd USING knn_scan (v knn_l1_ops) WITH (target_recall = 0.95)',
+	[ 'searches', "searches('odd')" ],
+	'DROP TABLE odd, odd_probes');
+
 SKIP:
 {
 	skip 'the last release is not installed', 1 unless has_released();
 	$node->safe_psql('postgres',
-		'DROP EXTENSION knn CASCADE; DROP TABLE topics, pool, items, alike, unlike; DROP FUNCTION tried');
+		'DROP EXTENSION knn CASCADE; DROP TABLE topics, pool, items, alike, copies, unlike; DROP FUNCTION tried');
 	$node->safe_psql('postgres', "CREATE EXTENSION knn VERSION released; $DATA");
-	is(libraries_after($node, $NEAREST), 'knn_released', 'the release made the index');
+	is(libraries_after($node, "SELECT count(*) FROM ($NEAREST) s"), 'knn_released', 'the release made the index');
 	$node->safe_psql('postgres', $TO_TODAY);
 	steps(
 		'an index of 0.1.0',

@@ -39,14 +39,14 @@
 typedef struct Neighbour
 {
 	double distance;
-	uint32 widths[SCAN_CALIBRATED];
+	uint32 widths[SCAN_WIDTHS];
 } Neighbour;
 
 typedef struct Trial
 {
 	ScanWalk walk;
 	ItemPointerData own_row;
-	uint32 widths[SCAN_CALIBRATED]; /* that each rule needs to come this far */
+	uint32 widths[SCAN_WIDTHS]; /* that each rule needs to come this far */
 	Neighbour neighbours[KNN_NEIGHBOURS + 1];
 	int count;
 } Trial;
@@ -54,7 +54,7 @@ typedef struct Trial
 /* By the trials' numbers, which are the same in every process. */
 struct ScanTrials
 {
-	KnnTrial results[MOST_TRIALS][SCAN_CALIBRATED];
+	KnnTrial results[MOST_TRIALS][SCAN_WIDTHS];
 	bool done[MOST_TRIALS];
 };
 
@@ -80,6 +80,7 @@ note_pause(ScanWalk *walk, const ScanLead *next)
 		if (scan_rule_is_content(&rule, &walk->progress, next))
 			((Trial *) walk)->widths[i] = walk->progress.count + 1;
 	}
+	((Trial *) walk)->widths[SCAN_CALIBRATED] = walk->progress.count + 1;
 }
 
 static void
@@ -101,7 +102,7 @@ note_row(ScanWalk *walk, ItemPointerData tid, KnnBounds bounds)
 static void
 record(Calibrator *calibrator, const Trial *trial)
 {
-	for (int rule = 0; rule < SCAN_CALIBRATED; rule++)
+	for (int rule = 0; rule < SCAN_WIDTHS; rule++)
 	{
 		KnnTrial *result = &calibrator->trials->results[calibrator->number][rule];
 
@@ -304,12 +305,12 @@ scan_trials_conclude(Relation index, ScanTrials *trials)
 			memmove(trials->results[calibrator.base.count++], trials->results[i],
 					sizeof(trials->results[i]));
 	scan_meta_read(index, &meta);
-	for (int i = 0; i < SCAN_CALIBRATED && calibrator.base.count >= KNN_FEWEST_TRIALS; i++)
+	for (int i = 0; i < SCAN_WIDTHS && calibrator.base.count >= KNN_FEWEST_TRIALS; i++)
 	{
+		double misses = scan_calibrated_misses[i < SCAN_CALIBRATED ? i : SCAN_RADIUS_MISSES];
+
 		calibrator.rule = i;
-		calibrator.base.least_width =
-			knn_calibrate(&calibrator.base, 1 - scan_calibrated_misses[i] + WIDE_MISSES).width;
-		probing.widths[i] = Min(calibrator.base.least_width, PG_UINT16_MAX);
+		probing.widths[i] = knn_calibrate(&calibrator.base, 1 - misses + WIDE_MISSES).width;
 		probing.rows = (float) scan_meta_live_rows(&meta);
 	}
 	knn_tuning_reset_probing(index, knn_scan_method.format, probing);

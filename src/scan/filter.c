@@ -13,6 +13,9 @@
 #define SUM_ERROR 1.0e-4
 #define MEAN_ERROR 1.0e-10
 
+/* An inner product's limit tells nothing of closeness.  This is about a code's relative error. */
+#define SHARED_ERROR 0.15f
+
 /* Inner products are compared along the query's direction, so it is scaled but not centred. */
 static float
 direct_query(ScanAim *aim, const KnnPoint *query, float *direction)
@@ -143,13 +146,21 @@ scan_filter_prefetch(const ScanAim *aim, KnnReader *reader, const KnnStream *str
 	knn_stream_prefetch(reader, stream, start, end - start);
 }
 
-/* The cosine of a random angle shrinks as the root of the dimensions. */
+/*
+ * The cosine of a random angle shrinks as the root of the dimensions.  But a query that is close to
+ * a row shares that row's error, so a limit that is small beside the errors leaves nothing to gain.
+ */
 static inline float
-level_caution(const ScanAim *aim, int width)
+level_caution(const ScanAim *aim, const KnnProbe *probe, float limit)
 {
-	return aim->caution == 1
-			   ? 1
-			   : Min(1, aim->caution * sqrtf((float) KNN_LEVEL_MAX_WIDTH / (float) width));
+	float caution = aim->caution * sqrtf((float) KNN_LEVEL_MAX_WIDTH / (float) probe->width);
+	float error = probe->units.off * KNN_OFF_MAX;
+
+	if (aim->sum_kind == KNN_SUM_DOT)
+		caution += SHARED_ERROR;
+	else
+		caution += error / (aim->sum_kind == KNN_SUM_L2 ? sqrtf(limit) : limit);
+	return caution > 0 && caution < 1 ? caution : 1;
 }
 
 bool
@@ -175,7 +186,8 @@ scan_filter_level(const ScanAim *aim, KnnReader *reader, const KnnStream *stream
 	}
 	probe.width = width;
 	probe.units = header->units;
-	probe.units.off *= level_caution(aim, width);
+	if (aim->caution < 1)
+		probe.units.off *= level_caution(aim, &probe, limit);
 	probe.tail = aim->rest.tail[level];
 	probe.tail_error = aim->rest.tail_error[level] + header->units.tail_error;
 	probe.limit = limit + survivors->shift;

@@ -39,8 +39,9 @@ rows_walked(const KnnIndex *index, const KnnForecast *forecast)
 		return INFINITY;
 	rule = scan_rule_for(1 - effort.recall);
 	return WALK_OVERRUN * USUAL_CLUSTER_ROWS *
-		   scan_rule_widen(scan_rule_width(probing, rule.misses, (uint64) forecast->index_rows),
-						   forecast->rows, forecast->among / Max(forecast->kept_together, 1));
+		   scan_rule_widen(
+			   scan_rule_width(probing, rule.misses, (uint64) forecast->index_rows, false),
+			   forecast->rows, forecast->among / Max(forecast->kept_together, 1));
 }
 
 static KnnEstimate

@@ -34,7 +34,7 @@ scan_rule_for(double misses)
 
 /* Between two calibrated shares the width is a power of the share, and beyond them its inverse. */
 double
-scan_rule_width(KnnProbing probing, double misses, uint64 rows)
+scan_rule_width(KnnProbing probing, double misses, uint64 rows, bool has_radius)
 {
 	const double *known = scan_calibrated_misses;
 	int last = SCAN_CALIBRATED - 1;
@@ -49,6 +49,8 @@ scan_rule_width(KnnProbing probing, double misses, uint64 rows)
 	else
 		width *= pow(Max(1, probing.widths[i + 1] / width),
 					 log(known[i] / misses) / log(known[i] / known[i + 1]));
+	if (has_radius)
+		width = Max(width, probing.widths[SCAN_CALIBRATED] * known[SCAN_RADIUS_MISSES] / misses);
 	return width * pow(Max(1, (double) rows / probing.rows), GROWTH_POWER);
 }
 

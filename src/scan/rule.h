@@ -12,6 +12,13 @@
 #define SCAN_CALIBRATED 3
 extern const double scan_calibrated_misses[SCAN_CALIBRATED];
 
+/*
+ * Within a radius a walk may meet no row to go by.  So a last width is calibrated to be enough by
+ * itself, for the share of misses that has this position.
+ */
+#define SCAN_WIDTHS (SCAN_CALIBRATED + 1)
+#define SCAN_RADIUS_MISSES 1
+
 typedef struct ScanRule
 {
 	double misses;	 /* the share of the nearest rows that may be missed */
@@ -24,7 +31,7 @@ typedef struct ScanRule
 extern ScanRule scan_rule_for(double misses);
 
 /* The width for an index that has `rows` now, and has been calibrated. */
-extern double scan_rule_width(KnnProbing probing, double misses, uint64 rows);
+extern double scan_rule_width(KnnProbing probing, double misses, uint64 rows, bool has_radius);
 
 /* That width, for so many rows among a share that pass the filter. */
 extern double scan_rule_widen(double width, double rows, double passing);

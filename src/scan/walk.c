@@ -222,7 +222,8 @@ walk_once(const Walker *walker, int64 count, KnnBatch *batch)
 	if (!scan_search_begin(&search, walker->index, &request->query, KNN_VALUE_POINT, batch))
 		return false;
 	search.caution = rule.misses > FEW_MISSES ? SCAN_USUAL_CAUTION : SCAN_HIGH_CAUTION;
-	rule.width = scan_rule_width(walker->probing, rule.misses, scan_meta_live_rows(&search.meta));
+	rule.width = scan_rule_width(walker->probing, rule.misses, scan_meta_live_rows(&search.meta),
+								 batch->radius < INFINITY);
 	if (search.query != NULL)
 	{
 		ScanWalk walk = scan_walk_begin(&search, rule, request->ordered ? count : 0);

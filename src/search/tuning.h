@@ -28,8 +28,7 @@ typedef struct KnnSlack
 typedef struct KnnProbing
 {
 	float rows; /* at the calibration */
-	uint16 widths[3];
-	uint16 unused;
+	uint16 widths[4];
 } KnnProbing;
 
 typedef struct KnnTuning
