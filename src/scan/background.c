@@ -240,6 +240,9 @@ knn_scan_merge_worker(Datum argument)
 											  BGWORKER_BYPASS_ALLOWCONN);
 	SetConfigOption("search_path", "pg_catalog, pg_temp", PGC_SUSET, PGC_S_OVERRIDE);
 	SetConfigOption("default_transaction_isolation", "read committed", PGC_SUSET, PGC_S_OVERRIDE);
+	set_number("lock_timeout", 0);
+	if (GetConfigOption("transaction_timeout", true, false) != NULL)
+		set_number("transaction_timeout", 0);
 	set_number("maintenance_work_mem", orders.memory);
 	set_number("temp_file_limit", orders.temp_file_limit);
 	for (bool worked = true; worked;)

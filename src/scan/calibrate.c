@@ -36,6 +36,10 @@
 #define WIDE_PATIENCE 4
 #define WIDE_MISSES 0.003
 
+/* It ends at so many times its width.  A query that is still finding rows then goes on by itself.
+ */
+#define WIDE_OVERRUN 4
+
 typedef struct Neighbour
 {
 	double distance;
@@ -130,7 +134,6 @@ run_trial(Calibrator *calibrator, const KnnPoint *query, ItemPointerData own_row
 					  .most = SCAN_MAX_CLUSTER_ROWS};
 	Trial trial = {.own_row = own_row};
 	ScanSearch search;
-	bool walked;
 
 	knn_batch_begin(&batch);
 	if (!scan_search_begin(&search, calibrator->index, query, KNN_VALUE_POINT, &batch))
@@ -139,11 +142,12 @@ run_trial(Calibrator *calibrator, const KnnPoint *query, ItemPointerData own_row
 	trial.walk = scan_walk_begin(&search, scan_rule_for(WIDE_MISSES), KNN_NEIGHBOURS);
 	trial.walk.rule.width = WIDE_WIDTH * sqrt((double) search.clusters);
 	trial.walk.rule.patience = WIDE_PATIENCE;
+	trial.walk.most_visits = WIDE_OVERRUN * trial.walk.rule.width;
 	trial.walk.on_pause = note_pause;
 	trial.walk.on_row = note_row;
 	search.caution = SCAN_HIGH_CAUTION;
-	walked = scan_walk_run(&trial.walk) != NULL;
-	if (scan_reader_end(&search.reader) && walked)
+	scan_walk_run(&trial.walk);
+	if (scan_reader_end(&search.reader))
 		record(calibrator, &trial);
 }
 
