@@ -85,19 +85,31 @@ translate(const PlannerInfo *root, int position, Expr *expression)
 }
 
 /*
+ * The query that has this one in its FROM, or NULL.  A subquery in an expression is planned before
+ * its enclosing query has tables, or a LIMIT that can be evaluated.
+ */
+static PlannerInfo *
+reader_of(const PlannerInfo *root)
+{
+	PlannerInfo *parent = root->parent_root;
+
+	return parent != NULL && parent->simple_rel_array != NULL ? parent : NULL;
+}
+
+/*
  * Nothing tells a subquery which of the enclosing query's it is.  If this takes it for another, the
  * stream is planned and never used.
  */
 static bool
 take_enclosing_order(PlannerInfo *root, KnnStream *stream, List **conditions)
 {
-	PlannerInfo *parent = root->parent_root;
+	PlannerInfo *parent = reader_of(root);
 	const KnnStream *outer;
 	const RelOptInfo *rel;
 	int position;
 	ListCell *cell;
 
-	if (parent == NULL || parent->simple_rel_array == NULL || root->parse->limitOffset != NULL ||
+	if (parent == NULL || root->parse->limitOffset != NULL ||
 		(outer = knn_find_stream(parent)) == NULL || outer->inner != NULL ||
 		!bms_get_singleton_member(pull_varnos(parent, (Node *) outer->scan.expression), &position))
 		return false;
@@ -129,7 +141,7 @@ take_own_order(PlannerInfo *root, KnnStream *stream)
 	PlannerInfo *limited = root;
 
 	while (limited != NULL && limited->tuple_fraction > 0 && !has_limit(limited->parse))
-		limited = limited->parent_root;
+		limited = reader_of(limited);
 	if (root->parse->sortClause == NIL || limited == NULL || !has_limit(limited->parse))
 		return false;
 	*stream = (KnnStream){.scan = *(KnnSortKey *) linitial(
