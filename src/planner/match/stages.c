@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/htup_details.h"
+#include "access/nbtree.h"
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_constraint.h"
@@ -17,6 +18,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
+#include "utils/typcache.h"
 
 #include "compat.h"
 #include "planner/match/number.h"
@@ -47,20 +49,32 @@ is_grouped_by_key(PlannerInfo *root, const Var *column, List *groups)
 									 &constraints);
 }
 
-/* Values that a collation calls equal may be at different distances. */
+/* Strings that a collation or a type such as citext calls equal may be at different distances. */
+static bool
+has_one_spelling(const KnnSortKey *group)
+{
+	Oid collation = exprCollation((Node *) group->expression);
+	TypeCacheEntry *type;
+	Oid test;
+
+	if (!OidIsValid(collation))
+		return true;
+	type = lookup_type_cache(exprType((Node *) group->expression), TYPECACHE_BTREE_OPFAMILY);
+	test = get_opfamily_proc(type->btree_opf, type->btree_opintype, type->btree_opintype,
+							 BTEQUALIMAGE_PROC);
+	return OidIsValid(test) && op_in_opfamily(group->sort_operator, type->btree_opf) &&
+		   DatumGetBool(
+			   OidFunctionCall1Coll(test, collation, ObjectIdGetDatum(type->btree_opintype)));
+}
+
 static bool
 is_same_in_group(PlannerInfo *root, Expr *expression, List *groups)
 {
 	ListCell *cell;
 
 	foreach (cell, groups)
-	{
-		Expr *group = ((KnnSortKey *) lfirst(cell))->expression;
-		Oid collation = exprCollation((Node *) group);
-
-		if (!OidIsValid(collation) || get_collation_isdeterministic(collation))
-			expression = without(expression, group);
-	}
+		if (has_one_spelling(lfirst(cell)))
+			expression = without(expression, ((KnnSortKey *) lfirst(cell))->expression);
 	foreach (cell, pull_var_clause((Node *) expression, WHOLE_PARTS))
 		if (!is_grouped_by_key(root, lfirst(cell), groups))
 			return false;
