@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
 #include "access/heapam.h"
 #include "access/parallel.h"
 #include "executor/executor.h"
@@ -30,7 +29,6 @@ typedef struct FilterState
 	PlanState *ordered;
 	IndexScanState *scan;
 	PlanState *unordered; /* once it has been needed */
-	List *indexes;		  /* that it would read, open */
 
 	BlockNumber roots_block;
 	OffsetNumber roots[MaxHeapTuplesPerPage];
@@ -169,25 +167,6 @@ index_scan_in(PlanState *node)
 	return castNode(IndexScanState, node);
 }
 
-/* Or an index could be dropped under a cursor, before the child has been started. */
-static void
-open_indexes(FilterState *state, const Plan *plan)
-{
-	List *children = IsA(plan, BitmapAnd)  ? ((BitmapAnd *) plan)->bitmapplans
-					 : IsA(plan, BitmapOr) ? ((BitmapOr *) plan)->bitmapplans
-										   : NIL;
-	ListCell *cell;
-
-	check_stack_depth();
-	if (IsA(plan, BitmapIndexScan))
-		state->indexes = lappend(state->indexes,
-								 index_open(((BitmapIndexScan *) plan)->indexid, AccessShareLock));
-	if (outerPlan(plan) != NULL)
-		open_indexes(state, outerPlan(plan));
-	foreach (cell, children)
-		open_indexes(state, lfirst(cell));
-}
-
 static void
 begin(CustomScanState *node, EState *executor, int flags)
 {
@@ -218,17 +197,7 @@ begin(CustomScanState *node, EState *executor, int flags)
 		((flags & EXEC_FLAG_EXPLAIN_ONLY) && settings.forecast.bitmap_rows >= 0))
 		unordered_child(state);
 	else if (!(flags & EXEC_FLAG_EXPLAIN_ONLY))
-		open_indexes(state, lsecond(plan->custom_plans));
-}
-
-static void
-end(CustomScanState *node)
-{
-	ListCell *cell;
-
-	knn_wrapper_end(node);
-	foreach (cell, ((FilterState *) node)->indexes)
-		index_close(lfirst(cell), NoLock);
+		knn_wrapper_hold_indexes(&state->base, lsecond(plan->custom_plans));
 }
 
 static void
@@ -244,7 +213,7 @@ create_state(CustomScan *plan)
 	static const CustomExecMethods methods = {.CustomName = "knn filter",
 											  .BeginCustomScan = begin,
 											  .ExecCustomScan = execute,
-											  .EndCustomScan = end,
+											  .EndCustomScan = knn_wrapper_end,
 											  .ReScanCustomScan = rescan};
 	FilterState *state = (FilterState *) newNode(sizeof(FilterState), T_CustomScanState);
 

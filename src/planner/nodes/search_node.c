@@ -322,6 +322,8 @@ begin(CustomScanState *node, EState *executor, int flags)
 	node->custom_ps = list_make1(state->searching);
 	knn_wrapper_adopt(&state->base, state->flags & KNN_SEARCH_OF_FRAMEWORK);
 	knn_wrapper_show_address(&state->base, state->searching);
+	if (state->sort_from > 0 && !(flags & EXEC_FLAG_EXPLAIN_ONLY))
+		knn_wrapper_hold_indexes(&state->base, lsecond(plan->custom_plans));
 
 	if (state->count != NULL)
 		state->spine = knn_spine_of(state->searching, false);

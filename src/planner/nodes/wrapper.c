@@ -4,8 +4,10 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "access/relscan.h"
 #include "executor/executor.h"
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/tlist.h"
 #include "utils/rel.h"
@@ -94,6 +96,51 @@ knn_wrapper_adopt(KnnWrapper *wrapper, bool of_framework)
 		adopt_scans(wrapper, linitial(wrapper->node.custom_ps));
 }
 
+/* Those beside its outer and inner plans. */
+static List *
+further_children_of(const Plan *plan)
+{
+	switch (nodeTag(plan))
+	{
+		case T_Append:
+			return ((Append *) plan)->appendplans;
+		case T_MergeAppend:
+			return ((MergeAppend *) plan)->mergeplans;
+		case T_BitmapAnd:
+			return ((BitmapAnd *) plan)->bitmapplans;
+		case T_BitmapOr:
+			return ((BitmapOr *) plan)->bitmapplans;
+		case T_CustomScan:
+			return ((CustomScan *) plan)->custom_plans;
+		default:
+			return NIL;
+	}
+}
+
+void
+knn_wrapper_hold_indexes(KnnWrapper *wrapper, const Plan *child)
+{
+	Oid index;
+	ListCell *cell;
+
+	check_stack_depth();
+	if (child == NULL)
+		return;
+	index = IsA(child, IndexScan)		  ? ((IndexScan *) child)->indexid
+			: IsA(child, IndexOnlyScan)	  ? ((IndexOnlyScan *) child)->indexid
+			: IsA(child, BitmapIndexScan) ? ((BitmapIndexScan *) child)->indexid
+										  : InvalidOid;
+
+	/* The first child has opened every table but the partitions that are pruned. */
+	if (OidIsValid(index) &&
+		wrapper->node.ss.ps.state->es_relations[((Scan *) child)->scanrelid - 1] != NULL)
+		wrapper->indexes = lappend(wrapper->indexes, index_open(index, AccessShareLock));
+	knn_wrapper_hold_indexes(wrapper, outerPlan(child));
+	knn_wrapper_hold_indexes(wrapper, innerPlan(child));
+	foreach (cell, further_children_of(child))
+		knn_wrapper_hold_indexes(wrapper, lfirst(cell));
+}
+
 typedef struct Reading
 {
 	PlanState *child;
@@ -144,6 +191,8 @@ knn_wrapper_end(CustomScanState *node)
 
 	foreach (cell, node->custom_ps)
 		ExecEndNode(lfirst(cell));
+	foreach (cell, ((KnnWrapper *) node)->indexes)
+		index_close(lfirst(cell), NoLock);
 }
 
 /* The expressions were compiled for the node's own slot, which is virtual. */

@@ -17,6 +17,7 @@ typedef struct KnnWrapper
 {
 	CustomScanState node;
 	bool conceals; /* its children's work is kept out of knn_stats() */
+	List *indexes; /* that knn_wrapper_hold_indexes() has opened */
 } KnnWrapper;
 
 /*
@@ -24,6 +25,9 @@ typedef struct KnnWrapper
  * access methods do themselves: keeps each row's ctid, and hides work on hidden rows.
  */
 extern void knn_wrapper_adopt(KnnWrapper *wrapper, bool of_framework);
+
+/* For a child that is started late.  Or its indexes could be dropped under a cursor before then. */
+extern void knn_wrapper_hold_indexes(KnnWrapper *wrapper, const Plan *child);
 
 extern void knn_wrapper_rescan(CustomScanState *node);
 extern void knn_wrapper_end(CustomScanState *node);
