@@ -13,6 +13,7 @@
 
 #include "planner/cost/outlook.h"
 #include "planner/cost/trial.h"
+#include "planner/match/stream.h"
 
 /* Of the near rows, the last that is wanted has a term this far from the best to the worst. */
 #define USUAL_HANDICAP 0.25
@@ -25,6 +26,9 @@
 
 /* A search is seldom read beyond this share of the rows. */
 #define NEAR_SHARE 0.1
+
+/* A distance that is not 0 is above this. */
+#define LEAST_DISTANCE 1.0e-100
 
 KnnRanking
 knn_ranking_of(PlannerInfo *root, KnnScore *score, Expr *key, bool descending, bool nulls_first)
@@ -59,6 +63,31 @@ knn_ranking_advances(const KnnRanking *ranking)
 		before = best;
 	}
 	return false;
+}
+
+static bool
+may_drop_rows_of(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	const KnnStream *stream = knn_stream_of(root);
+
+	if (!bms_is_subset(root->all_baserels,
+					   IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids))
+		return true;
+	return stream != NULL &&
+		   (stream->inner != NULL || (stream->grouping.kind == KNN_STAGE_WHOLE_GROUPS &&
+									  (root->hasHavingQual || stream->reader != 0)));
+}
+
+/* 0 is tried apart from the distances above it, so that 1 / nullif(d, 0) is seen to be safe. */
+bool
+knn_ranking_fails_early(const PlannerInfo *root, const RelOptInfo *rel, const KnnRanking *ranking)
+{
+	const KnnFormula *formula = &ranking->formula;
+
+	return may_drop_rows_of(root, rel) &&
+		   (knn_formula_evaluate(formula, knn_range(-INFINITY, 0)).fails ||
+			knn_formula_evaluate(formula, (KnnRange){LEAST_DISTANCE, INFINITY, true, true, false})
+				.fails);
 }
 
 static int
@@ -275,8 +304,12 @@ knn_judge_order(PlannerInfo *root, List *columns, Expr *key, bool descending, bo
 		return KNN_REFUSAL_UNKNOWN_FUNCTION;
 	}
 	ranking = knn_ranking_of(root, score, key, descending, nulls_first);
+	ranking.formula.searched = 1;
 	if (is_served(root, score, ranking, score->terms != NIL))
-		return KNN_REFUSAL_NONE;
+		return knn_ranking_fails_early(root, ((KnnColumn *) linitial(columns))->index->rel,
+									   &ranking)
+				   ? KNN_REFUSAL_FAILS_EARLY
+				   : KNN_REFUSAL_NONE;
 
 	ranking.formula = copy_of(&score->formula);
 	foreach (cell, score->terms)
@@ -286,7 +319,6 @@ knn_judge_order(PlannerInfo *root, List *columns, Expr *key, bool descending, bo
 
 		*range = knn_range(one, one);
 	}
-	ranking.formula.searched = 1;
 	if (!is_served(root, score, ranking, false))
 		return best_from(&ranking, 1).tier == KNN_TIER_ERROR ? KNN_REFUSAL_MAY_FAIL
 															 : KNN_REFUSAL_FAR_ROWS;

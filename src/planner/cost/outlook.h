@@ -16,6 +16,13 @@ extern KnnRanking knn_ranking_of(PlannerInfo *root, KnnScore *score, Expr *key, 
 extern bool knn_ranking_advances(const KnnRanking *ranking);
 
 /*
+ * Whether the key may be an error for one of the relation's rows that a join or a grouping drops
+ * before a sequential plan would compute it.
+ */
+extern bool knn_ranking_fails_early(const PlannerInfo *root, const RelOptInfo *rel,
+									const KnnRanking *ranking);
+
+/*
  * The share of the rows that each search reads beyond the `wanted` share.  With `breaks_ties` that
  * includes the rows that tie.  Also decides whether NaNs and NULLs lead.
  */
@@ -32,6 +39,7 @@ typedef enum KnnRefusal
 	KNN_REFUSAL_NULL_TERM,		  /* the culprit may be NULL, which sorts first */
 	KNN_REFUSAL_NAN_TERM,		  /* or NaN */
 	KNN_REFUSAL_MAY_FAIL,		  /* a far row may raise an error, as in ln(1 - distance) */
+	KNN_REFUSAL_FAILS_EARLY,	  /* see knn_ranking_fails_early() */
 } KnnRefusal;
 
 /* Why the columns, all of one table, cannot serve a sort key.  Sets `culprit`, perhaps to NULL. */

@@ -58,6 +58,10 @@ knn_refusal_of(PlannerInfo *root, List *columns, Expr *key, bool descending, boo
 		case KNN_REFUSAL_MAY_FAIL:
 			return "The sort key may be an error for a far row, so all rows are read. Keep the "
 				   "function's argument in its domain, as with greatest().";
+		case KNN_REFUSAL_FAILS_EARLY:
+			return "The sort key may be an error for a row that a join or a grouping drops, and a "
+				   "search would compute it first. Keep NaN out of an integer with least(), and 0 "
+				   "out of a divisor with nullif().";
 		default:
 			return "The sort key does not keep the order of the distance, so far rows may come "
 				   "first. Check its direction, or take the nearest rows in a subquery, and rank those.";

@@ -101,11 +101,14 @@ extreme(KnnRange a, KnnRange b, bool greatest)
 }
 
 static KnnRange
-null_if(KnnRange a, KnnRange b)
+null_if(KnnRange a, KnnRange b, KnnNumberKind kind)
 {
 	a.null |= (outcomes_of(a, b) & KNN_EQUAL) != 0;
 	if (b.nan && !knn_has_numbers(b) && !b.null)
 		a.nan = false;
+	if (kind == KNN_FLOAT8 && b.low == b.high && !b.nan && !b.null && a.low == b.low &&
+		a.high == b.low)
+		return (KnnRange){INFINITY, -INFINITY, a.nan, true, a.fails};
 	return a;
 }
 
@@ -147,7 +150,7 @@ knn_range_apply(const KnnStep *step, const KnnRange *operands)
 		case KNN_OP_COALESCE:
 			return a.null ? knn_range_union(without_null(a), b) : a;
 		case KNN_OP_NULLIF:
-			result = null_if(a, b);
+			result = null_if(a, b, step->kind);
 			break;
 		case KNN_OP_LEAST:
 		case KNN_OP_GREATEST:

@@ -155,7 +155,8 @@ choose_sources(Reranking *reranking, uint64 searched)
 		if ((searched >> foreach_current_index(cell)) & 1)
 			reranking->sources = lappend(reranking->sources, lfirst(cell));
 	}
-	if (!knn_ranking_advances(&reranking->ranking))
+	if (!knn_ranking_advances(&reranking->ranking) ||
+		knn_ranking_fails_early(root, reranking->rel, &reranking->ranking))
 		return false;
 
 	reranking->wanted = Max(1, Min(rows_wanted(reranking), rows));
