@@ -210,6 +210,7 @@ plan_steps(
 		[ "round(min${d}::numeric, 2)", '' ],
 		[ "max(1 / (1 + $d))", 'DESC NULLS LAST' ],
 		[ "coalesce(min$d, 0.01)", '' ],
+		[ "min$d FILTER (WHERE id % 2 = 0)", '' ],
 		[ "greatest(max(1 - $d), 0.97)", 'DESC' ],
 		[ "min($d - CASE WHEN id % 5 = 0 THEN 0.02 ELSE 0 END)", '' ],
 		[ "min$d - CASE WHEN doc % 5 = 0 THEN 0.02 ELSE 0 END", '' ]));
@@ -222,7 +223,6 @@ plan_steps(
 		"SELECT doc, max$d FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, -min(-$d) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, 1 - max(1 - $d) FROM odd GROUP BY doc ORDER BY 2, 1",
-		"SELECT doc, min$d FILTER (WHERE id % 2 = 0) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, abs(min$d - 0.5) FROM odd GROUP BY doc ORDER BY 2, 1",
 		"SELECT doc, least(max(1 - $d), 0.99) FROM odd GROUP BY doc ORDER BY 2 DESC, 1",
 		"SELECT doc, sign(max(1 - $d)) FROM odd GROUP BY doc ORDER BY 2 DESC, 1",

@@ -81,13 +81,16 @@ is_same_in_group(PlannerInfo *root, Expr *expression, List *groups)
 	return true;
 }
 
+/* Whether an expression may be a number where its part is NaN. */
 static bool
-may_lower_nan(Node *node, void *unused)
+may_lower_nan(Node *node, void *part)
 {
-	return node != NULL && (IsA(node, CaseExpr) || IsA(node, NullIfExpr) ||
-							(IsA(node, FuncExpr) && ((FuncExpr *) node)->funcid == F_SIGN_FLOAT8) ||
-							(IsA(node, MinMaxExpr) && ((MinMaxExpr *) node)->op == IS_LEAST) ||
-							expression_tree_walker(node, may_lower_nan, NULL));
+	if (node == NULL || equal(node, part) || equal(node, without((Expr *) node, part)))
+		return false;
+	return IsA(node, CaseExpr) || IsA(node, NullIfExpr) ||
+		   (IsA(node, FuncExpr) && ((FuncExpr *) node)->funcid == F_SIGN_FLOAT8) ||
+		   (IsA(node, MinMaxExpr) && ((MinMaxExpr *) node)->op == IS_LEAST) ||
+		   expression_tree_walker(node, may_lower_nan, part);
 }
 
 /*
@@ -115,8 +118,8 @@ has_best_rows_first(PlannerInfo *root, KnnStream *stream, KnnStage *stage)
 	stream->inner = best;
 	stage->doubts_nulls = !best->nulls_first;
 	stage->doubts_nans = !knn_sort_key_descends(best);
-	return stage->doubts_nans ||
-		   (knn_sort_key_descends(key) && !may_lower_nan((Node *) wrapper, NULL));
+	return stage->doubts_nans || (knn_sort_key_descends(key) &&
+								  !may_lower_nan((Node *) key->expression, best->expression));
 }
 
 static bool
@@ -182,6 +185,28 @@ knn_match_window(PlannerInfo *root, KnnStream *stream, const KnnWindow *window, 
 		   knn_same_sort_key(&stage->output, first);
 }
 
+/* To min() and max(), a row that FILTER leaves out is a NULL. */
+static Expr *
+filtered_argument(const Aggref *aggregate)
+{
+	Expr *argument = linitial_node(TargetEntry, aggregate->args)->expr;
+	CaseExpr *choice;
+	CaseWhen *branch;
+
+	if (aggregate->aggfilter == NULL)
+		return argument;
+	branch = makeNode(CaseWhen);
+	branch->expr = aggregate->aggfilter;
+	branch->result = argument;
+	choice = makeNode(CaseExpr);
+	choice->casetype = exprType((Node *) argument);
+	choice->casecollid = exprCollation((Node *) argument);
+	choice->args = list_make1(branch);
+	choice->defresult = (Expr *) makeNullConst(choice->casetype, -1, choice->casecollid);
+	choice->location = branch->location = -1;
+	return (Expr *) choice;
+}
+
 /* For min() and max(), the order in which the first row that is not NULL decides; else NULL. */
 static KnnSortKey *
 order_of_extreme(const Aggref *aggregate)
@@ -190,13 +215,13 @@ order_of_extreme(const Aggref *aggregate)
 	KnnSortKey *key;
 
 	if (!IsA(aggregate, Aggref) || list_length(aggregate->args) != 1 ||
-		aggregate->aggfilter != NULL || aggregate->aggorder != NIL || aggregate->aggdistinct != NIL)
+		aggregate->aggorder != NIL || aggregate->aggdistinct != NIL)
 		return NULL;
 	tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate->aggfnoid));
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for aggregate %u", aggregate->aggfnoid);
 	key = palloc(sizeof(KnnSortKey));
-	*key = (KnnSortKey){linitial_node(TargetEntry, aggregate->args)->expr,
+	*key = (KnnSortKey){filtered_argument(aggregate),
 						((Form_pg_aggregate) GETSTRUCT(tuple))->aggsortop, false};
 	ReleaseSysCache(tuple);
 	return OidIsValid(key->sort_operator) &&

@@ -19,6 +19,7 @@
 #include "compat.h"
 #include "planner/cost/demand.h"
 #include "planner/cost/outlook.h"
+#include "planner/formula/direction.h"
 #include "planner/match/number.h"
 #include "planner/match/stream.h"
 #include "planner/nodes/rerank_node.h"
@@ -412,6 +413,18 @@ add_nested_loops(const Reranking *reranking, Path *search, RelOptInfo *inner, Jo
 	}
 }
 
+/* As stream_scan.c asks of a key that has one table. */
+static bool
+keeps_best_rows_first(const Reranking *reranking, List *columns)
+{
+	const KnnStream *stream = knn_active_stream(reranking->root);
+
+	return stream == NULL || stream->inner == NULL ||
+		   knn_follows_part(reranking->root, columns, reranking->expression,
+							stream->inner->expression,
+							reranking->ranking.descending != knn_sort_key_descends(stream->inner));
+}
+
 void
 knn_add_reranked_joins(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptInfo *inner,
 					   JoinType type, JoinPathExtraData *extra)
@@ -431,6 +444,7 @@ knn_add_reranked_joins(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, R
 
 		if (match_key(&reranking, list_make1(lfirst(cell))) &&
 			list_difference(columns_of_key(&reranking), join->reltarget->exprs) == NIL &&
+			keeps_best_rows_first(&reranking, list_make1(lfirst(cell))) &&
 			choose_sources(&reranking, 1) &&
 			(search = make_search(&reranking, linitial(reranking.sources))) != NULL)
 			add_nested_loops(&reranking, search, inner, type, extra);

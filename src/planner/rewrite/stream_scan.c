@@ -18,6 +18,7 @@
 #include "index/settings.h"
 #include "planner/formula/direction.h"
 #include "planner/rewrite/ordering.h"
+#include "planner/rewrite/rerank_path.h"
 #include "planner/rewrite/seed_path.h"
 #include "planner/rewrite/stream_scan.h"
 
@@ -189,7 +190,10 @@ knn_show_stream(PlannerInfo *root, RelOptInfo *rel, List *columns)
 	if (table->inner_key != NULL && !keeps_inner_order(root, table, columns))
 	{
 		hide(root, &shown);
-		stream->is_refused = true;
+		table->is_refused = true;
+
+		/* The other tables may be a boost's, with ranges that their parameters have not. */
+		stream->is_refused |= table->parameters == NIL;
 		return (KnnShownStream){0};
 	}
 	foreach (cell, stream->scan.nulls_first ? columns : NIL)
@@ -239,13 +243,20 @@ knn_join_stream(PlannerInfo *root, RelOptInfo *join, RelOptInfo *outer, RelOptIn
 	if (stream == NULL || stream->active || IS_OTHER_REL(join))
 		return;
 	if (type == JOIN_INNER && inner->reloptkind == RELOPT_BASEREL &&
-		(table = table_of(stream, inner)) != NULL && table->searches != NIL)
+		(table = table_of(stream, inner)) != NULL && table->searches != NIL && !table->is_refused)
 		knn_add_seed_path(root, join, outer, table, extra);
-	if (!knn_stream_has_stages(stream) ||
-		knn_best_sorted_path(outer->pathlist, stream->key, stream->rows) == NULL)
+	if (!knn_stream_has_stages(stream))
 		return;
-	join->consider_startup = true;
 	shown = show(root, stream, NULL, stream->key);
-	add_paths_to_joinrel(root, join, outer, inner, type, extra->sjinfo, extra->restrictlist);
+	if (bms_membership(knn_tables_in(stream->scan.expression)) == BMS_MULTIPLE)
+	{
+		join->consider_startup = true;
+		knn_add_reranked_joins(root, join, outer, inner, type, extra);
+	}
+	if (knn_best_sorted_path(outer->pathlist, stream->key, stream->rows) != NULL)
+	{
+		join->consider_startup = true;
+		add_paths_to_joinrel(root, join, outer, inner, type, extra->sjinfo, extra->restrictlist);
+	}
 	hide(root, &shown);
 }

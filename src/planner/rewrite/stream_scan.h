@@ -14,6 +14,7 @@ typedef struct KnnStreamTable
 	Index position;
 	PathKey *key;
 	PathKey *inner_key; /* for KnnStream.inner, or NULL */
+	bool is_refused;	/* `key` does not keep its order */
 
 	/* If the order names other tables, the keys have parameters for their columns. */
 	List *parameters; /* NestLoopParams */
