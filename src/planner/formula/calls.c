@@ -97,26 +97,61 @@ add_operation(Translation *translation, KnnOperation operation, KnnNumberKind ki
 	return part;
 }
 
-/* x / (x + c), for a positive constant. */
-static bool
-add_saturation(Translation *translation, List *arguments, Part *part)
+/* Leaves out the casts that lose no more than a double's last digit. */
+static Node *
+without_widening(Node *number)
 {
-	OpExpr *sum = lsecond(arguments);
+	const FuncExpr *cast = (FuncExpr *) number;
+
+	if (IsA(cast, FuncExpr) &&
+		(cast->funcid == F_NUMERIC_INT2 || cast->funcid == F_NUMERIC_INT4 ||
+		 cast->funcid == F_NUMERIC_INT8 || cast->funcid == F_FLOAT8_INT2 ||
+		 cast->funcid == F_FLOAT8_INT4 || cast->funcid == F_FLOAT8_INT8 ||
+		 cast->funcid == F_FLOAT8_FLOAT4 || cast->funcid == F_FLOAT8_NUMERIC))
+		return without_widening(linitial(cast->args));
+	return number;
+}
+
+/* For "x OP constant", either way round and not in float4, returns x.  Else NULL. */
+static Node *
+beside_constant(Node *number, const char *name, Expr **constant)
+{
+	const OpExpr *operation = (OpExpr *) without_widening(number);
+	bool constant_first;
+
+	if (!IsA(operation, OpExpr) || operation->opno >= FirstGenbkiObjectId ||
+		list_length(operation->args) != 2 || kind_of(operation) == KNN_FLOAT4 ||
+		strcmp(get_opname(operation->opno), name) != 0)
+		return NULL;
+	constant_first = IsA(linitial(operation->args), Const);
+	*constant = list_nth(operation->args, constant_first ? 0 : 1);
+	return IsA(*constant, Const)
+			   ? without_widening(list_nth(operation->args, constant_first ? 1 : 0))
+			   : NULL;
+}
+
+/* x / (x + c) for a positive constant, perhaps with a constant factor in the dividend. */
+static bool
+add_saturation(Translation *translation, KnnNumberKind kind, List *arguments, Part *part)
+{
+	Expr *addend;
+	Expr *factor = NULL;
+	Node *x = beside_constant(lsecond(arguments), "+", &addend);
 	double half;
 
-	if (!IsA(sum, OpExpr) || get_opcode(sum->opno) != F_FLOAT8PL)
+	if (x == NULL || !knn_constant_number((Node *) addend, &half) || !(half > 0) || isinf(half) ||
+		!(equal(x, without_widening(linitial(arguments))) ||
+		  equal(x, beside_constant(linitial(arguments), "*", &factor))))
 		return false;
-	for (int side = 0; side < 2; side++)
+	*part = knn_translate(translation, (Expr *) x);
+	part->decimals = KNN_MANY_DECIMALS;
+	add_watched(translation, KNN_OP_SATURATE, kind, *part, *part)->range.low = half;
+	if (factor != NULL)
 	{
-		if (!equal(list_nth(sum->args, side), linitial(arguments)) ||
-			!knn_constant_number(list_nth(sum->args, 1 - side), &half) || !(half > 0) ||
-			isinf(half))
-			continue;
-		*part = knn_translate(translation, linitial(arguments));
-		add_watched(translation, KNN_OP_SATURATE, KNN_FLOAT8, *part, *part)->range.low = half;
-		return true;
+		knn_translate(translation, factor);
+		add_watched(translation, KNN_OP_MULTIPLY, kind, *part, *part);
 	}
-	return false;
+	return true;
 }
 
 /* The functions that are several steps. */
@@ -126,8 +161,9 @@ add_composite(Translation *translation, Oid function, List *arguments, Part *par
 	double number;
 	int scale;
 
-	if (function == F_FLOAT8DIV)
-		return add_saturation(translation, arguments, part);
+	if (function == F_FLOAT8DIV || function == F_NUMERIC_DIV)
+		return add_saturation(translation, function == F_FLOAT8DIV ? KNN_FLOAT8 : KNN_NUMERIC,
+							  arguments, part);
 	if (function == F_DEGREES || function == F_RADIANS)
 	{
 		number = function == F_DEGREES ? 180 / M_PI : M_PI / 180;
