@@ -137,6 +137,13 @@
 #define knn_group_clauses(root) ((root)->parse->groupClause)
 #endif
 
+/* An expression as it would be below the query's outer joins.  Needs rewrite/rewriteManip.h. */
+#if PG_VERSION_NUM >= 160000
+#define knn_below_outer_joins(root, node) remove_nulling_relids(node, (root)->outer_join_rels, NULL)
+#else
+#define knn_below_outer_joins(root, node) (node)
+#endif
+
 #if PG_VERSION_NUM >= 160000
 #define knn_create_subqueryscan_path(root, rel, subquery, pathkeys)                                \
 	create_subqueryscan_path(root, rel, subquery, false, pathkeys, NULL)

@@ -10,10 +10,12 @@
 #include "optimizer/appendinfo.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
 
+#include "compat.h"
 #include "planner/explain/call.h"
 #include "planner/match/spelling.h"
 
@@ -63,7 +65,8 @@ for_table(PlannerInfo *root, Index table, Node *expression)
 Node *
 knn_in_table_terms(const KnnInquiry *inquiry, Node *expression)
 {
-	return for_table(inquiry->root, inquiry->column->index->rel->relid, expression);
+	return for_table(inquiry->root, inquiry->column->index->rel->relid,
+					 knn_below_outer_joins(inquiry->root, expression));
 }
 
 List *

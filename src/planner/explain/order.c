@@ -12,6 +12,7 @@
 #include "planner/explain/order.h"
 #include "planner/explain/refusal.h"
 #include "planner/formula/score.h"
+#include "planner/match/ranking.h"
 #include "planner/match/stream.h"
 
 typedef enum Role
@@ -32,6 +33,16 @@ static const KnnObstacle no_obstacle = {
 	KNN_OBSTACLE_UNKNOWN,
 	"The index has the order, but the rest of the statement needs all the rows. Take the nearest "
 	"rows in a subquery with a LIMIT."};
+
+static const KnnObstacle outer_join = {
+	KNN_OBSTACLE_STATEMENT,
+	"An outer join may make the distance NULL, and must be complete before those rows are known. "
+	"Write an inner join, or leave them out in WHERE with IS NOT NULL."};
+
+static const KnnObstacle several_windows = {
+	KNN_OBSTACLE_STATEMENT,
+	"A rank can stop a search only if its window is the query's only one. Give each window a "
+	"subquery of its own."};
 
 static bool
 leads(List *keys, const KnnSortKey *key)
@@ -65,9 +76,7 @@ static KnnObstacle
 judge_rank(const PlannerInfo *root, const KnnSortKey *key)
 {
 	if (list_length(root->parse->windowClause) > 1)
-		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
-							 "A rank can stop a search only if its window is the query's only one. "
-							 "Give each window a subquery of its own."};
+		return several_windows;
 	if (root->tuple_fraction <= 0 ||
 		(root->sort_pathkeys != NIL && !leads(root->sort_pathkeys, key)))
 		return (KnnObstacle){
@@ -77,17 +86,43 @@ judge_rank(const PlannerInfo *root, const KnnSortKey *key)
 	return no_obstacle;
 }
 
+static bool
+is_nullable(const KnnInquiry *inquiry, const KnnMeasure *measure)
+{
+	const RelOptInfo *rel = inquiry->column->index->rel;
+
+	return knn_has_nullable_table(
+		inquiry->root, bms_union(IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids,
+								 pull_varnos(inquiry->root, (Node *) measure->query)));
+}
+
+/* As count(*) OVER () does. */
+static bool
+has_window_of_all_rows(const PlannerInfo *root)
+{
+	KnnWindow window;
+
+	return root->parse->hasWindowFuncs && knn_find_window(root, &window) && !window.only_ranks &&
+		   window.clause->orderClause == NIL && window.clause->partitionClause == NIL &&
+		   !(window.clause->frameOptions & FRAMEOPTION_ROWS);
+}
+
 /* For a key that wants the nearest rows first. */
 static KnnObstacle
 judge_place(const KnnInquiry *inquiry, const KnnSortKey *key, Role role, const KnnMeasure *measure)
 {
 	const PlannerInfo *root = inquiry->root;
 
+	if (is_nullable(inquiry, measure))
+		return outer_join;
+	if (role == ROLE_BEST_OF_GROUP && list_length(root->parse->windowClause) > 1)
+		return several_windows;
 	if (role == ROLE_BEST_OF_GROUP && !leads(root->query_pathkeys, key))
-		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
-							 "The best rows of all the groups are wanted. For the nearest groups, "
-							 "sort by the distance in an outer query, with a LIMIT. For some rows "
-							 "of each, search in a LATERAL subquery."};
+		return (KnnObstacle){
+			KNN_OBSTACLE_STATEMENT,
+			"The best rows of all the groups are wanted. For the nearest groups, "
+			"sort by the same expression in an outer query, with a LIMIT. For some rows "
+			"of each, search in a LATERAL subquery."};
 	if (role == ROLE_LATER_KEY && !leads(root->sort_pathkeys, key) &&
 		!leads(root->query_pathkeys, key))
 		return (KnnObstacle){KNN_OBSTACLE_STATEMENT,
@@ -105,7 +140,7 @@ judge_place(const KnnInquiry *inquiry, const KnnSortKey *key, Role role, const K
 							 "key, make it a scalar subquery, or search in a LATERAL subquery."};
 	if (role == ROLE_STREAM)
 		return judge_stream(knn_stream_of(root));
-	if (!leads(root->query_pathkeys, key))
+	if (!leads(root->query_pathkeys, key) || has_window_of_all_rows(root))
 		return (KnnObstacle){
 			KNN_OBSTACLE_STATEMENT,
 			"A GROUP BY, a DISTINCT or a window needs all the rows before they are "
@@ -199,6 +234,11 @@ judge_expression(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *ex
 							 "An aggregate needs all of a group's rows. Find the groups in a "
 							 "subquery whose only aggregate is min() of the distance, or max() of "
 							 "a similarity, and join it to the table."};
+	if (contain_window_function((Node *) expression))
+		return (KnnObstacle){
+			KNN_OBSTACLE_STATEMENT,
+			"A window function of the distance needs all its rows. For the nearest "
+			"groups, write GROUP BY, and sort by min() of the distance."};
 	if (!knn_match_measure(inquiry->root, inquiry->column, expression, &measure))
 		return judge_formula(inquiry, key, role, expression);
 	if (descending == (measure.scale < 0))
@@ -234,6 +274,30 @@ judge_keys(KnnInquiry *inquiry, List *clauses, Role first, Role later)
 		judge_key(inquiry, lfirst(cell), foreach_current_index(cell) == 0 ? first : later);
 }
 
+/* For a subquery with groups.  The one that is being planned has no `subroot` yet. */
+static bool
+is_sorted_above_outer_join(PlannerInfo *root)
+{
+	PlannerInfo *parent = root->parent_root;
+	Relids tables;
+	int position = -1;
+
+	if (parent == NULL || parent->simple_rel_array == NULL || parent->parse->sortClause == NIL ||
+		root->parse->limitCount != NULL)
+		return false;
+	tables = pull_varnos(parent, get_sortgroupclause_expr(linitial(parent->parse->sortClause),
+														  parent->processed_tlist));
+	while ((position = bms_next_member(tables, position)) >= 0)
+	{
+		const RelOptInfo *rel = parent->simple_rel_array[position];
+
+		if (rel != NULL && rel->rtekind == RTE_SUBQUERY && rel->subroot == NULL &&
+			knn_has_nullable_table(parent, rel->relids))
+			return true;
+	}
+	return false;
+}
+
 void
 knn_judge_orders(KnnInquiry *inquiry)
 {
@@ -243,6 +307,12 @@ knn_judge_orders(KnnInquiry *inquiry)
 
 	if (stream != NULL && judge_key(inquiry, &stream->scan, ROLE_STREAM))
 		return;
+	if (is_sorted_above_outer_join(inquiry->root) &&
+		knn_judge_calls(inquiry, knn_in_table_terms(inquiry, (Node *) query->targetList)))
+	{
+		inquiry->obstacle = outer_join;
+		return;
+	}
 	judge_keys(inquiry, query->sortClause, ROLE_FIRST_KEY,
 			   query->hasDistinctOn ? ROLE_BEST_OF_GROUP : ROLE_LATER_KEY);
 	foreach (cell, query->windowClause)

@@ -102,6 +102,23 @@ knn_tables_in(Expr *expression)
 	return tables;
 }
 
+bool
+knn_has_nullable_table(const PlannerInfo *root, Relids tables)
+{
+	ListCell *cell;
+
+	foreach (cell, root->join_info_list)
+	{
+		const SpecialJoinInfo *join = lfirst(cell);
+
+		if (((join->jointype == JOIN_LEFT || join->jointype == JOIN_FULL) &&
+			 bms_overlap(tables, join->syn_righthand)) ||
+			(join->jointype == JOIN_FULL && bms_overlap(tables, join->syn_lefthand)))
+			return true;
+	}
+	return false;
+}
+
 typedef struct Replacing
 {
 	Node *part;

@@ -34,6 +34,9 @@ extern bool knn_is_sorted_by(const Path *path, const PathKey *key);
 /* The tables whose columns an expression has; NULL if it has a placeholder. */
 extern Relids knn_tables_in(Expr *expression);
 
+/* Whether an outer join may give NULLs for one of the tables. */
+extern bool knn_has_nullable_table(const PlannerInfo *root, Relids tables);
+
 /* A copy of the expression, with `replacement` wherever it has `part`. */
 extern Expr *knn_replace_part(void *expression, void *part, void *replacement);
 

@@ -115,7 +115,8 @@ take_enclosing_order(PlannerInfo *root, KnnStream *stream, List **conditions)
 		return false;
 	rel = parent->simple_rel_array[position];
 	if (rel == NULL || rel->rtekind != RTE_SUBQUERY || rel->subroot != NULL ||
-		rel->lateral_relids != NULL || parent->simple_rte_array[position]->security_barrier)
+		rel->lateral_relids != NULL || parent->simple_rte_array[position]->security_barrier ||
+		parent->simple_rte_array[position]->inh || knn_has_nullable_table(parent, rel->relids))
 		return false;
 	*stream = (KnnStream){
 		.scan = knn_sort_key_with(&outer->scan, translate(root, position, outer->scan.expression)),
