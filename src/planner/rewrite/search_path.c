@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
@@ -18,13 +17,12 @@
 
 #include "compat.h"
 #include "planner/cost/demand.h"
-#include "planner/match/stream.h"
 #include "planner/match/volatile.h"
 #include "planner/nodes/plan_keys.h"
 #include "planner/nodes/search_node.h"
 #include "planner/nodes/wrapper.h"
 #include "planner/rewrite/bitmap_tree.h"
-#include "planner/rewrite/rerank_path.h"
+#include "planner/rewrite/path_spine.h"
 #include "planner/rewrite/search_path.h"
 
 /*
@@ -36,20 +34,11 @@
 /* Of the rows, what the planner takes a LIMIT for that it does not know. */
 #define UNKNOWN_LIMIT_SHARE 0.1
 
-/* The ordered searches on a path's spine (see nodes/spine.h). */
-typedef struct Searches
-{
-	bool any;
-	bool native;
-	bool approximate;
-	bool splits_groups; /* a row that is found late might repeat a group of GROUP BY */
-} Searches;
-
 /* What a path's custom_private leads to. */
 typedef struct Wrapping
 {
 	int flags;
-	Searches searches;
+	KnnSearches searches;
 	const LimitPath *limit; /* or NULL */
 	int sort_from;
 } Wrapping;
@@ -185,124 +174,15 @@ knn_wrap_scans(RelOptInfo *rel)
 	wrap_scans_in(rel->partial_pathlist);
 }
 
-static Path **
-search_of_seed(CustomPath *seed)
-{
-	const ProjectionPath *projection = linitial_node(ProjectionPath, seed->custom_paths);
-
-	return &castNode(NestPath, projection->subpath)->jpath.innerjoinpath;
-}
-
-/* Whether it is a search node that has a LIMIT of its own. */
-static bool
-has_own_limit(const CustomPath *path)
+bool
+knn_has_own_limit(const CustomPath *path)
 {
 	return path->methods == &path_methods &&
 		   ((const Wrapping *) linitial(path->custom_private))->limit != NULL;
 }
 
-/* Where a path that keeps its input's order has that input, or NULL. */
-static Path **
-ordered_input(Path *path)
-{
-	switch (nodeTag(path))
-	{
-		case T_ProjectionPath:
-			return &((ProjectionPath *) path)->subpath;
-		case T_ProjectSetPath:
-			return &((ProjectSetPath *) path)->subpath;
-		case T_IncrementalSortPath:
-			return &((IncrementalSortPath *) path)->spath.subpath;
-		case T_WindowAggPath:
-			return &((WindowAggPath *) path)->subpath;
-		case T_UpperUniquePath:
-			return &((UpperUniquePath *) path)->subpath;
-		case T_GroupPath:
-			return &((GroupPath *) path)->subpath;
-		case T_AggPath:
-			return ((AggPath *) path)->aggstrategy == AGG_SORTED ? &((AggPath *) path)->subpath
-																 : NULL;
-		case T_NestPath:
-			return &((NestPath *) path)->jpath.outerjoinpath;
-		case T_SubqueryScanPath:
-			return &((SubqueryScanPath *) path)->subpath;
-		case T_CustomPath:
-			if (strncmp(((CustomPath *) path)->methods->CustomName, "knn ", 4) != 0 ||
-				has_own_limit((CustomPath *) path))
-				return NULL;
-			if (strcmp(((CustomPath *) path)->methods->CustomName, "knn seed") == 0)
-				return search_of_seed((CustomPath *) path);
-			return (Path **) &linitial(((CustomPath *) path)->custom_paths);
-		default:
-			return NULL;
-	}
-}
-
-static bool
-keeps_groups_whole(const PlannerInfo *root)
-{
-	const KnnStream *stream = root != NULL ? knn_stream_of(root) : NULL;
-
-	return stream != NULL && (stream->grouping.kind == KNN_STAGE_FIRST_ROWS || stream->by_key);
-}
-
-static bool
-is_reranking(const Path *path)
-{
-	return IsA(path, CustomPath) && ((CustomPath *) path)->methods == &knn_rerank_path_methods;
-}
-
-static void
-find_searches(const PlannerInfo *root, Path *path, Searches *searches)
-{
-	const KnnDistance *distance = NULL;
-	List *members = NIL;
-	Path **input;
-	ListCell *cell;
-
-	for (; !is_reranking(path) && (input = ordered_input(path)) != NULL; path = *input)
-		if (IsA(path, SubqueryScanPath))
-			root = path->parent->subroot;
-		else if (IsA(path, AggPath) || IsA(path, GroupPath))
-			searches->splits_groups |= !keeps_groups_whole(root);
-	if (is_reranking(path))
-		members = ((CustomPath *) path)->custom_paths;
-	else if (IsA(path, MergeAppendPath))
-		members = ((MergeAppendPath *) path)->subpaths;
-	else if (IsA(path, AppendPath))
-		members = ((AppendPath *) path)->subpaths;
-	else if (IsA(path, IndexPath) && ((IndexPath *) path)->indexorderbys != NIL)
-		distance = knn_distance_of(((IndexPath *) path)->indexinfo,
-								   linitial_int(((IndexPath *) path)->indexorderbycols));
-	foreach (cell, members)
-	{
-		check_stack_depth();
-		find_searches(root, lfirst(cell), searches);
-	}
-	if (distance == NULL)
-		return;
-	searches->any = true;
-	searches->native |= distance->native;
-	searches->approximate |= knn_may_miss(((IndexPath *) path)->indexinfo, distance);
-}
-
-static Searches
-searches_of(const PlannerInfo *root, Path *path)
-{
-	Searches searches = {0};
-
-	find_searches(root, path, &searches);
-	return searches;
-}
-
-bool
-knn_rests_on_search(Path *path)
-{
-	return searches_of(NULL, path).any;
-}
-
 static int
-flags_for_searches(PlannerInfo *root, const Searches *searches)
+flags_for_searches(PlannerInfo *root, const KnnSearches *searches)
 {
 	if (!searches->approximate)
 		return 0;
@@ -424,7 +304,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 			wrapping.flags |= KNN_SEARCH_SKIPS_LOCKED;
 		place = &((LockRowsPath *) *place)->subpath;
 	}
-	wrapping.searches = searches_of(root, *place);
+	wrapping.searches = knn_searches_of(root, *place);
 	if (!wrapping.searches.any)
 		return;
 
@@ -445,7 +325,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 		if (!keeps_first_rows(*place))
 			wrapping.limit = NULL;
 		wrapping.flags |= KNN_SEARCH_LOOKS_AHEAD;
-		if ((place = ordered_input(*place)) == NULL)
+		if ((place = knn_ordered_input(*place)) == NULL)
 			return;
 	}
 
@@ -474,7 +354,7 @@ wrap_final_path(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final, Path **
 Path *
 knn_wrap_window_input(PlannerInfo *root, Path *input, Node *offset, Node *count, bool reads_on)
 {
-	Wrapping wrapping = {.searches = searches_of(root, input)};
+	Wrapping wrapping = {.searches = knn_searches_of(root, input)};
 	LimitPath *limit = makeNode(LimitPath);
 	CustomPath *path;
 
@@ -507,7 +387,7 @@ add_paths_for_few_rows(PlannerInfo *root, RelOptInfo *input, RelOptInfo *final,
 	foreach (cell, input->pathlist)
 	{
 		Path *path = lfirst(cell);
-		Searches searches = searches_of(root, path);
+		KnnSearches searches = knn_searches_of(root, path);
 		int64 offset = limit->offset_est < 0 ? KNN_USUAL_LIMIT : limit->offset_est;
 		int64 count = limit->count_est < 0 ? KNN_USUAL_LIMIT : limit->count_est;
 		double rows = path->rows;

@@ -21,7 +21,7 @@ extern void knn_wrap_final_paths(PlannerInfo *root, RelOptInfo *input, RelOptInf
 extern Path *knn_wrap_window_input(PlannerInfo *root, Path *input, Node *offset, Node *count,
 								   bool reads_on);
 
-/* Whether a path's order comes from an ordered search. */
-extern bool knn_rests_on_search(Path *path);
+/* Whether it is a search node that has a LIMIT of its own. */
+extern bool knn_has_own_limit(const CustomPath *path);
 
 #endif

@@ -17,6 +17,7 @@
 
 #include "compat.h"
 #include "planner/rewrite/groups_path.h"
+#include "planner/rewrite/path_spine.h"
 #include "planner/rewrite/search_path.h"
 #include "planner/rewrite/stream_path.h"
 #include "planner/rewrite/stream_scan.h"
