@@ -20,6 +20,9 @@
 #define ROUND_VISITS 24
 #define ROUND_SHARE 0.125
 
+/* Few rows outlive these, so later levels are read only when they do. */
+#define LEVELS_AHEAD 2
+
 /* A walk that must visit more of the clusters than this is no quicker than a pass. */
 #define LARGEST_SHARE 0.4
 
@@ -88,7 +91,7 @@ run_round(Round *round, ScanVisitor *visitor)
 	{
 		if (unlikely(knn_reader_waits_for_disk(&search->reader)) && !expected)
 			for (int j = i; j < round->count; j++)
-				scan_visitor_expect(visitor, &round->visits[j], SCAN_MAX_LEVELS);
+				scan_visitor_expect(visitor, &round->visits[j], LEVELS_AHEAD);
 		expected = knn_reader_waits_for_disk(&search->reader);
 		round->yields[i] = (ScanYield){INFINITY, 0};
 		scan_visitor_add(visitor, &round->visits[i]);

@@ -2,9 +2,9 @@
  * writer.c
  *	  Lays clusters out in segments.
  *
- * A cluster's levels and rows go out together, so that one read from disk has them.  Only a first
- * level that is shorter than a page goes with those of the cell's other clusters instead: a search
- * that rules out most rows there then reads whole pages of it.
+ * A walk reads a few clusters, and from disk wants each in one place.  A pass reads the first
+ *levels of most clusters, and wants whole pages of those.  So some levels may go out apart: one
+ *after the other for the whole cell, before the rest of each cluster.
  */
 #include "postgres.h"
 
@@ -18,6 +18,9 @@
 
 #define CHUNK_ENTRIES 256
 
+/* Of byte codes.  A smaller index is taken to stay in memory. */
+#define LARGE_INDEX_BYTES (UINT64CONST(128) << 20)
+
 /* A quarter of what line numbers can reach. */
 #define MAX_SEGMENT_BYTES (UINT64CONST(64) << 30)
 
@@ -25,6 +28,7 @@ struct ScanWriter
 {
 	ScanJob *job;
 	const ScanBasis *basis;
+	int levels_apart;
 	MemoryContext cell_context;
 	uint64 rows_done;
 
@@ -48,6 +52,19 @@ typedef struct Members
 	int count;
 } Members;
 
+static int
+count_levels_apart(const ScanJob *job, const ScanBasis *basis)
+{
+	ScanMeta meta;
+	uint64 rows;
+
+	if (scan_options(job->index).target_recall < 1)
+		return 0;
+	scan_meta_read(job->index, &meta);
+	rows = Max(scan_meta_live_rows(&meta), meta.head.claims[job->kind].rows);
+	return rows * scan_code_bytes(job->dims) > LARGE_INDEX_BYTES ? 1 : basis->head.levels;
+}
+
 ScanWriter *
 scan_writer_begin(ScanJob *job, const ScanBasis *basis)
 {
@@ -55,6 +72,7 @@ scan_writer_begin(ScanJob *job, const ScanBasis *basis)
 
 	writer->job = job;
 	writer->basis = basis;
+	writer->levels_apart = basis != NULL ? count_levels_apart(job, basis) : 0;
 	writer->entry_bytes = scan_entry_bytes(job->layout);
 	writer->chunk = palloc(writer->entry_bytes * CHUNK_ENTRIES);
 	writer->spans.capacity = 1;
@@ -334,35 +352,27 @@ write_levels(ScanWriter *writer, Members members, ScanCluster *cluster, int firs
 	}
 }
 
-static bool
-first_level_is_short(const ScanWriter *writer, const ScanCell *cell)
-{
-	return writer->basis != NULL && scan_group_count(cell->count / cell->cluster_count) *
-											knn_group_bytes(scan_level_width(writer->basis, 0)) <
-										KNN_PAYLOAD_BYTES;
-}
-
 static void
 write_cell(ScanWriter *writer, const ScanCell *cell, KnnKeyRange keys)
 {
 	ScanEntry *entries = palloc0(sizeof(ScanEntry) * cell->cluster_count);
 	ScanTwig *twigs = palloc(sizeof(ScanTwig) * cell->cluster_count);
 	int levels = writer->basis != NULL ? writer->basis->head.levels : 0;
-	int apart = first_level_is_short(writer, cell) ? 1 : 0;
 	int twig_count = 0;
 
 	for (int c = 0; c < cell->cluster_count; c++)
 		describe_cluster(writer, members_of(cell, c), &entries[c]);
 	if (writer->job->layout->count > 0)
 		write_columns(writer, cell, entries);
-	for (int c = 0; c < cell->cluster_count; c++)
-		write_levels(writer, members_of(cell, c), &entries[c].cluster, 0, apart);
+	for (int level = 0; level < writer->levels_apart; level++)
+		for (int c = 0; c < cell->cluster_count; c++)
+			write_levels(writer, members_of(cell, c), &entries[c].cluster, level, level + 1);
 	for (int c = 0; c < cell->cluster_count; c++)
 	{
 		ScanCluster *cluster = &entries[c].cluster;
 		ScanTwig twig = twig_of(writer->job, members_of(cell, c), keys);
 
-		write_levels(writer, members_of(cell, c), cluster, apart, levels);
+		write_levels(writer, members_of(cell, c), cluster, writer->levels_apart, levels);
 		cluster->rows_line = start_line(writer);
 		write_rows(writer, members_of(cell, c), twig.centre);
 		add_entry(writer, &entries[c], &twig);
