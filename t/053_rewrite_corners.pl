@@ -118,11 +118,15 @@ plan_steps(
 	(   map { check("$_ LIMIT 10", 'knn groups') }
 		  "SELECT o.doc FROM docs o LEFT JOIN chunks USING (doc) WHERE v IS NOT NULL GROUP BY o.doc ORDER BY min$d",
 		"SELECT doc FROM docs LEFT JOIN $least g USING (doc) WHERE d IS NOT NULL ORDER BY d"),
-	says("SELECT count(*) OVER () FROM chunks ORDER BY $d", 'window.* all the rows'),
+	says("SELECT FROM chunks ORDER BY $d / 1000 + $l", 'several distances'),
 	says("SELECT DISTINCT doc, min$d OVER (PARTITION BY doc) FROM chunks ORDER BY 2", 'window.* GROUP BY'),
 	says("SELECT FROM ($least UNION ALL $least) u ORDER BY d", 'planned by itself'),
 	says(
 		"SELECT * FROM (SELECT $d AS d, rank() OVER (PARTITION BY doc ORDER BY $d) AS n, rank() OVER (ORDER BY id) AS m
-		FROM chunks) r WHERE n = 1 ORDER BY d", 'only one'));
+		FROM chunks) r WHERE n = 1 ORDER BY d", 'only one'),
+
+	# PostgreSQL 15 takes this window to give its first row at once, and would read the whole index.
+	'SET enable_indexscan = off',
+	says("SELECT count(*) OVER () FROM chunks ORDER BY $d", 'window.* all the rows'));
 
 done_testing();

@@ -189,6 +189,7 @@ judge_formula(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expre
 	const char *reason =
 		knn_refusal_of(inquiry->root, columns, without_joined_queries(inquiry, score, expression),
 					   knn_sort_key_descends(key), key->nulls_first);
+	KnnObstacle obstacle;
 	ListCell *cell;
 
 	if (reason != NULL && has_other_distance(inquiry, expression))
@@ -201,7 +202,12 @@ judge_formula(KnnInquiry *inquiry, const KnnSortKey *key, Role role, Expr *expre
 	foreach (cell, score->sources)
 		inquiry->partners = lappend_oid(
 			inquiry->partners, ((KnnSource *) lfirst(cell))->measure.column->index->indexoid);
-	return judge_place(inquiry, key, role, measure);
+	obstacle = judge_place(inquiry, key, role, measure);
+	if (obstacle.reason == no_obstacle.reason && list_length(score->sources) > 1)
+		obstacle.reason =
+			"The sort key has several distances, and this one rules out fewer rows than "
+			"another. Take the nearest rows by each in a subquery, and rank those.";
+	return obstacle;
 }
 
 static bool
