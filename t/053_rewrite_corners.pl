@@ -23,6 +23,11 @@ $node->safe_psql(
 	CREATE INDEX cosine ON chunks USING knn_scan (v knn_cosine_ops);
 	CREATE INDEX ON chunks USING knn_scan (v);
 	CREATE INDEX by_doc ON chunks (doc);
+	CREATE TABLE parts (LIKE chunks) PARTITION BY HASH (id);
+	CREATE TABLE parts_0 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+	CREATE TABLE parts_1 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+	INSERT INTO parts SELECT * FROM chunks WHERE id < 500;
+	CREATE INDEX ON parts USING knn_scan (v knn_cosine_ops);
 	CREATE TABLE names AS SELECT unnest('{abc,ABC,abd,ABD,xyz,Abc}'::citext[]) AS name, 1 AS shelf;
 	CREATE INDEX ON names USING knn_vptree ((name::text));
 	ANALYZE;});
@@ -47,9 +52,14 @@ my $others = 'SELECT c.id FROM chunks c, chunks s WHERE s.id = 7 AND c.id NOT IN
 
 plan_steps(
 	$node, 'no error for a row that is dropped',
+	(   map { check("$_ LIMIT 10", 'knn rerank') } "$others 1 / (c.v <-> s.v) DESC",
+		"SELECT id FROM chunks JOIN docs USING (doc) WHERE kind <> 2 ORDER BY (1000 * $d)::int, id"),
+	(   map { (planned($_, 'knn rerank'), [ "$_ fails", "fails(\$q\$$_\$q\$, '^220(12|03)')" ]) }
+		  "SELECT c.id FROM chunks c, chunks s WHERE s.id = 7 ORDER BY 1 / (c.v <-> s.v) DESC LIMIT 1",
+		"SELECT id FROM chunks JOIN docs USING (doc) WHERE kind <> 1 ORDER BY (1000 * $d)::int LIMIT 1"),
 	same(
-		"$others 1 / (c.v <-> s.v) DESC",
-		"SELECT id FROM chunks JOIN docs USING (doc) WHERE kind <> 2 ORDER BY (1000 * $d)::int, id",
+		"$others -ln(c.v <-> s.v) DESC",
+		"SELECT id FROM parts JOIN docs USING (doc) WHERE kind <> 2 ORDER BY (1000 * $d)::int, id",
 		"SELECT doc FROM chunks GROUP BY doc ORDER BY (1000 * min$d)::int, doc",
 		"SELECT id FROM chunks GROUP BY id HAVING min(id) <> 11 ORDER BY (1000 * $d)::int, id",
 		"SELECT id FROM (SELECT DISTINCT ON (doc) id, $d AS d FROM chunks ORDER BY doc, d) b ORDER BY (1000 * d)::int, id"),

@@ -65,29 +65,45 @@ knn_ranking_advances(const KnnRanking *ranking)
 	return false;
 }
 
+bool
+knn_is_joined_later(const PlannerInfo *root, const RelOptInfo *rel)
+{
+	return !bms_is_subset(root->all_baserels,
+						  IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids);
+}
+
 static bool
-may_drop_rows_of(const PlannerInfo *root, const RelOptInfo *rel)
+is_grouped_later(const PlannerInfo *root)
 {
 	const KnnStream *stream = knn_stream_of(root);
 
-	if (!bms_is_subset(root->all_baserels,
-					   IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids))
-		return true;
 	return stream != NULL &&
 		   (stream->inner != NULL || (stream->grouping.kind == KNN_STAGE_WHOLE_GROUPS &&
 									  (root->hasHavingQual || stream->reader != 0)));
 }
 
-/* 0 is tried apart from the distances above it, so that 1 / nullif(d, 0) is seen to be safe. */
+/*
+ * The node can leave a certain error to the join above it, unless a merge or a grouping computes
+ * the key too.  0 and NaN are the distances at which that is usual, as in 1 / d.
+ */
 bool
 knn_ranking_fails_early(const PlannerInfo *root, const RelOptInfo *rel, const KnnRanking *ranking)
 {
 	const KnnFormula *formula = &ranking->formula;
+	const KnnRange pieces[] = {knn_range(-INFINITY, 0), knn_range(LEAST_DISTANCE, INFINITY),
+							   KNN_ONLY_NAN, KNN_ONLY_NULL};
+	bool several = (formula->searched & (formula->searched - 1)) != 0;
+	bool can_defer = !is_grouped_later(root) && !IS_OTHER_REL(rel);
 
-	return may_drop_rows_of(root, rel) &&
-		   (knn_formula_evaluate(formula, knn_range(-INFINITY, 0)).fails ||
-			knn_formula_evaluate(formula, (KnnRange){LEAST_DISTANCE, INFINITY, true, true, false})
-				.fails);
+	if (!is_grouped_later(root) && !knn_is_joined_later(root, rel))
+		return false;
+	if (several)
+		return knn_formula_evaluate(formula, KNN_ANY_VALUE).fails;
+	for (int i = 0; i < (int) lengthof(pieces); i++)
+		if (knn_formula_evaluate(formula, pieces[i]).fails &&
+			!(can_defer && knn_formula_must_fail(formula, pieces[i])))
+			return true;
+	return false;
 }
 
 static int

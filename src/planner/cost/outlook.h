@@ -15,6 +15,8 @@ extern KnnRanking knn_ranking_of(PlannerInfo *root, KnnScore *score, Expr *key, 
 /* Whether reading on in the searches ever rules a key out. */
 extern bool knn_ranking_advances(const KnnRanking *ranking);
 
+extern bool knn_is_joined_later(const PlannerInfo *root, const RelOptInfo *rel);
+
 /*
  * Whether the key may be an error for one of the relation's rows that a join or a grouping drops
  * before a sequential plan would compute it.

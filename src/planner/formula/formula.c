@@ -70,6 +70,14 @@ knn_formula_evaluate(const KnnFormula *formula, KnnRange distances)
 }
 
 bool
+knn_formula_must_fail(const KnnFormula *formula, KnnRange distances)
+{
+	KnnRange result = knn_formula_evaluate(formula, distances);
+
+	return result.fails && !knn_has_numbers(result) && !result.nan && !result.null;
+}
+
+bool
 knn_formula_may_pass(const KnnFormula *formula, KnnRange distances)
 {
 	KnnRange result = knn_formula_evaluate(formula, distances);

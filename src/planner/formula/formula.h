@@ -30,6 +30,9 @@ extern KnnRange knn_formula_evaluate(const KnnFormula *formula, KnnRange distanc
 extern KnnRange knn_formula_step(const KnnFormula *formula, const KnnStep *step,
 								 const KnnRange *operands, KnnRange distances);
 
+/* Whether it is an error for every such row. */
+extern bool knn_formula_must_fail(const KnnFormula *formula, KnnRange distances);
+
 /* Whether a condition may be true for such rows, or fail. */
 extern bool knn_formula_may_pass(const KnnFormula *formula, KnnRange distances);
 

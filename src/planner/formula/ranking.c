@@ -92,6 +92,16 @@ knn_best_place_from(const KnnRanking *ranking, KnnPlace frontier)
 }
 
 bool
+knn_place_must_fail(const KnnRanking *ranking, KnnPlace place)
+{
+	return knn_formula_must_fail(
+		&ranking->formula, place.tier == KNN_TIER_NUMBER ? knn_range(place.number, place.number)
+						   : place.tier == KNN_TIER_FIRST_NAN || place.tier == KNN_TIER_LAST_NAN
+							   ? KNN_ONLY_NAN
+							   : KNN_ONLY_NULL);
+}
+
+bool
 knn_place_is_safe(const KnnRanking *ranking, KnnPlace key, KnnPlace best)
 {
 	if (key.tier != KNN_TIER_NUMBER || best.tier != KNN_TIER_NUMBER)

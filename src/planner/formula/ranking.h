@@ -54,6 +54,9 @@ extern KnnPlace knn_best_place(const KnnRanking *ranking, KnnRange distances);
 /* The same for a row that no search has before a place. */
 extern KnnPlace knn_best_place_from(const KnnRanking *ranking, KnnPlace frontier);
 
+/* Whether the key is an error for every row at a place in the one search. */
+extern bool knn_place_must_fail(const KnnRanking *ranking, KnnPlace place);
+
 /* Whether no row at `best` or later sorts before one at `key`. */
 extern bool knn_place_is_safe(const KnnRanking *ranking, KnnPlace key, KnnPlace best);
 

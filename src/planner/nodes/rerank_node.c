@@ -48,6 +48,7 @@ typedef struct RerankState
 	KnnRanking ranking;
 	ExprState *key;
 	List *inputs;
+	bool defers_errors;
 	Oid sort_operator;
 	SortSupportData comparison;
 	int child_count;
@@ -285,7 +286,10 @@ read_child(RerankState *state, Child *child, Waiting *row)
 	if (!state->has_inputs)
 		read_inputs(state);
 	owned = state->child_count == 1 || owns_row(state, child);
-	if (owned)
+	if (state->defers_errors && state->best.tier == KNN_TIER_ERROR &&
+		knn_place_must_fail(&state->ranking, child->frontier))
+		*row = (Waiting){.place = {KNN_TIER_ERROR, 0}, .isnull = true};
+	else if (owned)
 	{
 		row->key = ExecEvalExpr(state->key, expressions, &row->isnull);
 		row->place = knn_place_in_sort(
@@ -351,7 +355,8 @@ advance(RerankState *state)
 			state->best = (KnnPlace){KNN_TIER_END, 0};
 		else if (state->has_inputs)
 			state->best = knn_best_place_from(&state->ranking, child->frontier);
-		if (found && state->waiting == 0 && state->sort == NULL && is_safe(state, &row))
+		if (found && (row.place.tier == KNN_TIER_ERROR ||
+					  (state->waiting == 0 && state->sort == NULL && is_safe(state, &row))))
 			return true;
 		if (found)
 			hold(state, &row);
@@ -449,6 +454,7 @@ begin(CustomScanState *node, EState *executor, int flags)
 		.nans_lead = number_of(plan, KNN_RERANK_NANS_LEAD),
 		.nulls_lead = number_of(plan, KNN_RERANK_NULLS_LEAD),
 	};
+	state->defers_errors = number_of(plan, KNN_RERANK_DEFERS_ERRORS);
 	state->sort_operator = (Oid) number_of(plan, KNN_RERANK_OPERATOR);
 	state->comparison.ssup_cxt = CurrentMemoryContext;
 	state->comparison.ssup_nulls_first = state->ranking.nulls_first;

@@ -27,7 +27,8 @@ typedef enum KnnRerankNumber
 	KNN_RERANK_NULLS_FIRST,
 	KNN_RERANK_NANS_LEAD,
 	KNN_RERANK_NULLS_LEAD,
-	KNN_RERANK_PERCENT_READ, /* from each child, of the rows that the node gives */
+	KNN_RERANK_PERCENT_READ,  /* from each child, of the rows that the node gives */
+	KNN_RERANK_DEFERS_ERRORS, /* a row whose key must fail is given at once, for a join to drop */
 	KNN_RERANK_NUMBER_COUNT
 } KnnRerankNumber;
 

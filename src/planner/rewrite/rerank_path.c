@@ -251,6 +251,8 @@ make_numbers(const Reranking *reranking)
 		[KNN_RERANK_NULLS_LEAD] = ranking->nulls_lead,
 		[KNN_RERANK_PERCENT_READ] =
 			(int) (100 * Max(fewest, Min(reranking->read / reranking->wanted, MOST_READS))),
+		[KNN_RERANK_DEFERS_ERRORS] = list_length(reranking->sources) == 1 &&
+									 knn_is_joined_later(reranking->root, reranking->rel),
 	};
 	List *list = NIL;
 
