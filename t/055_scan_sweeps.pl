@@ -1,4 +1,4 @@
-# A long exact search of knn_scan, shared with parallel workers, against a sequential scan.
+# A long exact search of knn_scan, shared with workers, against a sequential scan.
 use strict;
 use warnings;
 
@@ -37,6 +37,7 @@ sub workers
 	];
 }
 
+my $WORKERS = q{pg_stat_activity WHERE backend_type = 'knn search worker'};
 my $FILTER = q{tenant <> 'x' AND tags && ARRAY[1, 2, 3] AND size > 'small' AND amount IS NOT NULL AND amount <> 7};
 my $TENANTS = q{tenant IN (repeat('name', 9) || 1::text, repeat('name', 9) || 2::text)};
 
@@ -46,28 +47,48 @@ run_steps(
 	'SET enable_seqscan = off',
 	workers('a short search has no workers', '= 0'),
 	'SET parallel_setup_cost = 0',
-	workers('a long one has', '>= 2'),
 	[ 'the rows are exact', "searches('items')" ],
-	workers('with filter columns', '>= 1', $NEAREST =~ s/ORDER/WHERE $FILTER ORDER/r),
 	[ 'those rows too', "searches('items', filter => \$\$$FILTER\$\$)" ],
 	[ 'and some tenants', "searches('items', filter => \$\$$TENANTS\$\$)" ],
 	[ 'and a bitmap', "searches('items', filter => 'id < 3000')" ],
 
 	# So short a sweep could be over before a worker has started.
 	'SET parallel_leader_participation = off',
+	workers('a long search has workers', '>= 1'),
+	workers('also under a filter', '>= 1', $NEAREST =~ s/ORDER/WHERE $FILTER ORDER/r),
 	[ 'the rows of workers alone', "searches('items')" ],
 	[ 'with filter columns', "searches('items', filter => \$\$$FILTER AND $TENANTS\$\$)" ],
 	[ 'and with a bitmap', "searches('items', filter => 'id < 3000')" ],
 	"CREATE TABLE copied AS $NEAREST; INSERT INTO copied $NEAREST",
 	[ 'in a statement that writes', 'expect(count(*) = 20 AND count(DISTINCT id) = 10, count(*)) FROM copied' ],
+	'BEGIN; REINDEX INDEX items_index',
+	workers("none can read the transaction's own index", '= 0'),
+	'ROLLBACK',
+	workers('and they serve the next', '>= 1'),
+	"SELECT count(pg_terminate_backend(pid, 60000)) AS ended FROM $WORKERS \\gset\n",
+	[ 'workers that were ended are replaced', "CASE WHEN :ended > 0 THEN searches('items') END" ],
 	'SET max_parallel_workers = 0',
 	workers('no worker is free', '= 0'),
 	[ 'and the leader does all', "searches('items')" ],
 	'RESET max_parallel_workers; SET max_parallel_workers_per_gather = 0',
 	workers('none is allowed', '= 0'));
 
-# A label that is added under a cursor must not make workers number the directory's entries otherwise.
+# One connection's workers use up max_parallel_workers, until they have been idle for a while.
 my $reader = $node->background_psql('postgres');
+my $SHARED = 'SET enable_seqscan = off; SET parallel_setup_cost = 0; SET parallel_leader_participation = off;
+	SET max_parallel_workers = 1';
+
+wait_until($node, "count(*) = 0 FROM $WORKERS");
+$reader->query_safe($SHARED);
+$reader->query_until(qr/begun/, "\\echo begun\nDO \$\$ BEGIN
+	WHILE to_regclass('enough') IS NULL LOOP PERFORM FROM ($NEAREST) s; COMMIT; END LOOP; END \$\$;\n");
+wait_until($node, "count(*) = 1 FROM $WORKERS");
+run_steps($node, { name => 'another connection', operator => '<->', recall => 1 },
+	$SHARED, workers('gets no worker', '= 0'), 'CREATE TABLE enough ()');
+$reader->query_safe('RESET ALL');
+wait_until($node, "count(*) = 0 FROM $WORKERS");
+
+# A label that is added under a cursor changes the keys that a condition stands for.
 my $ALL = q{SELECT id, 0::float8 FROM items WHERE size >= 'small' AND v <-> (SELECT v FROM items_probes) < 1e9};
 
 $node->safe_psql(
@@ -104,7 +125,7 @@ SKIP:
 	run_steps(
 		$node,
 		{ name => 'without $libdir in the path', operator => '<->', recall => 1 },
-		'SET enable_seqscan = off; SET parallel_setup_cost = 0',
+		$SHARED,
 		workers('a search has workers', '>= 1'),
 		'ALTER TABLE items SET (parallel_workers = 1); REINDEX INDEX items_index');
 }

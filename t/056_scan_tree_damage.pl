@@ -135,7 +135,7 @@ run_steps(
 	'CREATE UNLOGGED TABLE source AS TABLE pool; CREATE INDEX source_index ON source USING knn_scan (v)',
 	'SET enable_seqscan = off; SET knn.target_recall = 0.8',
 	[ 'it is walked', "expect(n -> 'Ways' = '[\"walk\"]', n) FROM search_node(explained('" . nearest('source') . "')) n" ],
-	'RESET knn.target_recall; SET parallel_setup_cost = 0',
+	'RESET knn.target_recall; SET parallel_setup_cost = 0; SET parallel_leader_participation = off',
 	[ 'and swept', "expect(n ? 'Search Workers', n) FROM search_node(explained('" . nearest('source') . "')) n" ]);
 damage_copies($node, [ map { editing($_->[1]) } @CASES ], 'source', @tables);
 

@@ -57,7 +57,7 @@ for my $node ($primary, $standby)
 		$node, $pair,
 		'SET enable_seqscan = off; SET knn.target_recall = 0.8',
 		[ 'the ' . $node->name . ' walks', "expect(n -> 'Ways' = '[\"walk\"]', n) $NODE" ],
-		'RESET knn.target_recall; SET parallel_setup_cost = 0',
+		'RESET knn.target_recall; SET parallel_setup_cost = 0; SET parallel_leader_participation = off',
 		[ 'and sweeps', "expect(n ? 'Search Workers', n) $NODE" ]);
 }
 

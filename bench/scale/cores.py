@@ -10,7 +10,6 @@ from bench.kept_trial import SCAN, KeptTrial, timed
 from bench.memory import sampled
 from bench.results import variant
 from bench.server import Server
-from bench.sql_search import connection_of
 from bench.studies.findings import Findings
 from bench.timing import Contender
 from bench.truth import K
@@ -61,8 +60,10 @@ def measure_searches(trial: KeptTrial, findings: Findings) -> None:
 
 def lack_of_workers(server: Server, contender: Contender) -> str:
     """A flaw, unless a worker is seen during its first queries."""
-    leader = connection_of(contender).info.backend_pid
-    workers = f"SELECT count(*) FROM pg_stat_activity WHERE leader_pid = {leader}"
+    workers = (
+        "SELECT count(*) FROM pg_stat_activity"
+        " WHERE backend_type = 'knn search worker' AND state = 'active'"
+    )
     with sampled(lambda: server.value(workers), WORKER_POLL_SECONDS) as counts:
         for call in contender.searcher.calls[:WATCHED_QUERIES]:
             if not any(counts):

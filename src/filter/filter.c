@@ -150,8 +150,6 @@ knn_filter_create(const KnnLayout *layout, const ScanKeyData *keys, int count)
 		{
 			filter = palloc0(sizeof(KnnFilter));
 			filter->layout = layout;
-			filter->keys = keys;
-			filter->key_count = count;
 			filter->tests = palloc0(sizeof(KnnColumnTest) * layout->count);
 		}
 		if (key->sk_strategy >= KNN_STRATEGY_LESS ||

@@ -31,8 +31,6 @@ typedef struct KnnFilter
 	int range_count;
 
 	struct KnnColumnTest *tests;
-	const ScanKeyData *keys; /* all of the scan's */
-	int key_count;
 } KnnFilter;
 
 typedef enum KnnVerdict

@@ -87,17 +87,6 @@ reach_entry(ScanDirectory *directory)
 	return true;
 }
 
-uint32
-scan_directory_skip(ScanDirectory *directory, uint64 most)
-{
-	uint32 count = reach_entry(directory) ? Min(most, directory->left_in_chunk) : 0;
-
-	directory->offset += scan_entry_bytes(directory->layout) * count;
-	directory->left_in_chunk -= count;
-	directory->left -= count;
-	return count;
-}
-
 const ScanEntry *
 scan_directory_next(ScanDirectory *directory)
 {

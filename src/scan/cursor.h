@@ -38,9 +38,6 @@ extern void scan_directory_narrow(ScanDirectory *directory, const KnnKeyRange *r
 /* A view of the next entry and its summary, which has been checked; or NULL. */
 extern const ScanEntry *scan_directory_next(ScanDirectory *directory);
 
-/* Passes over some entries, and returns how many; 0 only at the end or on failure. */
-extern uint32 scan_directory_skip(ScanDirectory *directory, uint64 most);
-
 static inline bool
 scan_cluster_is_sound(const ScanDirectory *directory, const ScanCluster *cluster)
 {

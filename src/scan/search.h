@@ -16,7 +16,7 @@ typedef struct ScanSearch
 	KnnBatch *batch;
 	KnnReader reader;
 	float caution;	/* see ScanAim */
-	bool abandoned; /* a worker has met a reused page */
+	bool abandoned; /* a worker has failed, so the pass must start again */
 
 	/* Of the segments that have rows of that kind. */
 	ScanDirectory *directories;
@@ -32,7 +32,7 @@ typedef struct ScanSearch
 extern bool scan_search_begin(ScanSearch *search, Relation index, const KnnPoint *query,
 							  KnnValueKind kind, KnnBatch *batch);
 
-/* The same for a parallel worker, with its leader's metapage. */
+/* The same for a sweep's worker, with its leader's metapage. */
 extern void scan_search_join(ScanSearch *search, Relation index, const KnnPoint *query,
 							 KnnBatch *batch, const ScanMeta *meta);
 

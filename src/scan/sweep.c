@@ -11,18 +11,15 @@
 #include "scan/sweep.h"
 #include "stats.h"
 
-/*
- * In the units of parallel_setup_cost.  A page in memory counts for little, since a new process
- * spends about as long mapping it as reading it.
- */
-#define CACHED_PAGE_COST 0.02
-#define MISSED_PAGE_COST 1.0
+/* In the units of parallel_setup_cost. */
+#define CACHED_PAGE_COST 0.1
+#define MISSED_PAGE_COST 4.0
 
 /* Cells differ, so the rest is foretold only from this share of that cost. */
-#define EVIDENCE 0.1
+#define EVIDENCE 0.05
 
-ScanSweep *
-scan_sweep_create(ScanSearch *search)
+static ScanSweep *
+create_sweep(ScanSearch *search)
 {
 	ScanSweep *sweep = palloc0(sizeof(ScanSweep));
 	uint64 entries = 0;
@@ -32,7 +29,7 @@ scan_sweep_create(ScanSearch *search)
 	sweep->search = search;
 	sweep->visitor = scan_visitor_create(&search->reader, search->query, search->batch);
 	sweep->directory = search->directories;
-	sweep->units = (entries + SCAN_UNIT_CLUSTERS - 1) / SCAN_UNIT_CLUSTERS;
+	sweep->units_left = (entries + SCAN_UNIT_CLUSTERS - 1) / SCAN_UNIT_CLUSTERS;
 	return sweep;
 }
 
@@ -48,51 +45,60 @@ has_entries(ScanSweep *sweep)
 	return sweep->directory < end && !search->reader.lost;
 }
 
-void
-scan_sweep_unit(ScanSweep *sweep, uint64 unit)
+bool
+scan_sweep_plan(ScanSweep *sweep)
 {
 	ScanSearch *search = sweep->search;
-	uint64 skipped = (unit - sweep->next_unit) * SCAN_UNIT_CLUSTERS;
-	int count = 0;
 
-	while (skipped > 0 && has_entries(sweep))
-		skipped -= scan_directory_skip(sweep->directory, skipped);
-	sweep->next_unit = unit + 1;
+	if (!has_entries(sweep))
+		return false;
+	sweep->units_left--;
+	sweep->count = 0;
 	for (int i = 0; i < SCAN_UNIT_CLUSTERS && has_entries(sweep); i++)
 	{
 		const ScanAim *aim = scan_search_aim(search, sweep->directory->segment);
 		const ScanEntry *entry = scan_directory_next(sweep->directory);
-		ScanVisit *visit = &sweep->visits[count];
+		ScanVisit *visit = &sweep->visits[sweep->count];
 
 		if (entry == NULL || !scan_plan_visit(search, sweep->directory, entry, visit))
 			continue;
 		scan_aim_visit(visit, aim, entry);
-		count++;
+		sweep->directories[sweep->count++] = sweep->directory - search->directories;
 	}
-	scan_visitor_take_all(sweep->visitor, sweep->visits, count);
 	knn_reader_unlock(&search->reader);
+	return !search->reader.lost;
+}
+
+void
+scan_sweep_visit(ScanSweep *sweep)
+{
+	scan_visitor_take_all(sweep->visitor, sweep->visits, sweep->count);
+	knn_reader_unlock(&sweep->search->reader);
 }
 
 void
 scan_sweep(ScanSearch *search)
 {
-	ScanSweep *sweep = scan_sweep_create(search);
+	ScanSweep *sweep = create_sweep(search);
 	int64 pages = knn_counters.pages_read;
 	int64 misses = knn_misses();
 	bool may_share = max_parallel_workers_per_gather > 0;
 
-	for (uint64 unit = 0; unit < sweep->units && !search->reader.lost; unit++)
+	knn_reader_unlock(&search->reader);
+	for (uint64 units = 0;; units++)
 	{
 		double spent = CACHED_PAGE_COST * (double) (knn_counters.pages_read - pages) +
 					   MISSED_PAGE_COST * (double) (knn_misses() - misses);
 
-		if (may_share && spent >= EVIDENCE * parallel_setup_cost &&
-			spent * (double) (sweep->units - unit) >= parallel_setup_cost * (double) unit)
+		if (may_share && sweep->units_left > 1 && spent >= EVIDENCE * parallel_setup_cost &&
+			spent * (double) sweep->units_left >= parallel_setup_cost * (double) units)
 		{
 			if (scan_sweep_with_workers(sweep))
 				return;
 			may_share = false;
 		}
-		scan_sweep_unit(sweep, unit);
+		if (!scan_sweep_plan(sweep))
+			return;
+		scan_sweep_visit(sweep);
 	}
 }

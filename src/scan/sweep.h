@@ -2,7 +2,7 @@
  * sweep.h
  *	  The exact pass over a large index, once the batch has a limit: all clusters in storage order.
  *
- * The directories' entries are cut into units, which several processes can share out.
+ * The directories' entries are cut into units, which can be handed to workers.
  */
 #ifndef KNN_SCAN_SWEEP_H
 #define KNN_SCAN_SWEEP_H
@@ -16,21 +16,24 @@ typedef struct ScanSweep
 	ScanSearch *search;
 	ScanVisitor *visitor;
 	ScanDirectory *directory;
-	uint64 next_unit; /* where the directories stand */
-	uint64 units;
+	uint64 units_left;
+
+	/* The current unit. */
 	ScanVisit visits[SCAN_UNIT_CLUSTERS];
+	uint16 directories[SCAN_UNIT_CLUSTERS]; /* of each, as positions among the search's */
+	int count;
 } ScanSweep;
 
-/* Over the entries that the directories have left. */
-extern ScanSweep *scan_sweep_create(ScanSearch *search);
+/* Plans the next unit's visits.  False at the end, or if the reader fails. */
+extern bool scan_sweep_plan(ScanSweep *sweep);
 
-/* Units are taken in ascending order.  No page is left locked. */
-extern void scan_sweep_unit(ScanSweep *sweep, uint64 unit);
+/* Makes them.  Neither function leaves a page locked. */
+extern void scan_sweep_visit(ScanSweep *sweep);
 
-/* Takes all units, with parallel workers if it turns out long. */
+/* Takes all that the directories have left, with workers if it turns out long. */
 extern void scan_sweep(ScanSearch *search);
 
-/* Takes those that are left, unless no worker may be used.  In sweep_workers.c. */
+/* Takes the units that are left, unless it can have no worker.  In sweep_leader.c. */
 extern bool scan_sweep_with_workers(ScanSweep *sweep);
 
 #endif

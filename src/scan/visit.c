@@ -298,12 +298,18 @@ take_step(ScanVisitor *visitor, Flight *flight)
 		flight->visit = NULL;
 }
 
+bool
+scan_visitor_rules_out(ScanVisitor *visitor, const ScanVisit *visit)
+{
+	return visit->aim != NULL && visit->box_bound > current_limit(visitor, visit);
+}
+
 void
 scan_visitor_expect(ScanVisitor *visitor, const ScanVisit *visit, int levels)
 {
 	ScanSurvivors all;
 
-	if (visit->aim != NULL && visit->box_bound > current_limit(visitor, visit))
+	if (scan_visitor_rules_out(visitor, visit))
 		return;
 	scan_set_all_rows(all.alive, visit->cluster.rows);
 	if (visit->tests != 0)
@@ -320,7 +326,7 @@ scan_visitor_add(ScanVisitor *visitor, ScanVisit *visit)
 {
 	Flight *flight;
 
-	if (visit->aim != NULL && visit->box_bound > current_limit(visitor, visit))
+	if (scan_visitor_rules_out(visitor, visit))
 		return;
 	do
 	{

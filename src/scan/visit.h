@@ -33,6 +33,9 @@ typedef void (*ScanWitness)(void *context, const ScanVisit *visit, ItemPointerDa
 							KnnBounds bounds);
 extern void scan_visitor_watch(ScanVisitor *visitor, ScanWitness witness, void *context);
 
+/* By the cluster's box. */
+extern bool scan_visitor_rules_out(ScanVisitor *visitor, const ScanVisit *visit);
+
 /* Has a later visit's tests, or else so many of its levels, read ahead from disk. */
 extern void scan_visitor_expect(ScanVisitor *visitor, const ScanVisit *visit, int levels);
 
