@@ -226,7 +226,8 @@ if [[ $newest${clients[*]} ]]; then
 fi
 if [[ $newest ]]; then
 	regress=() isolation=() tap=()
-	select_tests regress isolation t/015_build.pl t/03[12]_*rights.pl t/051_sharding.pl t/070_random_sql.pl t/080_upgrade.pl
+	select_tests regress isolation t/015_build.pl t/03[12]_*rights.pl t/051_sharding.pl \
+		t/05[45]_scan_*.pl t/070_random_sql.pl t/080_upgrade.pl
 	OUT=$OUT/newest run_quick_suites
 	need_packages perl libipc-run-perl
 	say "TAP tests"
