@@ -139,7 +139,9 @@ sub sorted_results
 	for my $case (
 		[ 'true', 10, 200, 2390 ],
 		[ 'id % 40 = 0', 10, 59, 80 ],
-		[ 'round((v <-> PROBE)::numeric, 6) <= 2.4', 5, 400 ])
+
+		# No rewrite sees through the text, so this stays a filter, and is no radius.
+		[ '(v <-> PROBE)::text::float8 <= 2.4', 5, 400 ])
 	{
 		my ($filter, @limits) = @$case;
 		my $rows = "FROM $table WHERE $filter ORDER BY v <-> PROBE";
