@@ -16,7 +16,7 @@ const double scan_calibrated_misses[SCAN_CALIBRATED] = {0.15, 0.05, 0.01};
 
 /* At the usual share of misses, and what each e-th of that adds. */
 #define USUAL_MISSES 0.05
-#define USUAL_SLACK 1.15
+#define USUAL_SLACK 1.12
 #define SLACK_STEP 0.06
 
 /* The powers by which the width follows the rows wanted, the table, and one tenant's share of it.

@@ -21,7 +21,7 @@
 #define ROUND_SHARE 0.125
 
 /* Few rows outlive these, so later levels are read only when they do. */
-#define LEVELS_AHEAD 2
+#define LEVELS_AHEAD 3
 
 /* A walk that must visit more of the clusters than this is no quicker than a pass. */
 #define LARGEST_SHARE 0.4

@@ -17,6 +17,7 @@
 #include "scan/writer.h"
 
 #define CHUNK_ENTRIES 256
+#define USUAL_GROUPS 16 /* of a cluster */
 
 /* Of byte codes.  A smaller index is taken to stay in memory. */
 #define LARGE_INDEX_BYTES (UINT64CONST(128) << 20)
@@ -58,11 +59,14 @@ count_levels_apart(const ScanJob *job, const ScanBasis *basis)
 	ScanMeta meta;
 	uint64 rows;
 
-	if (scan_options(job->index).target_recall < 1)
-		return 0;
 	scan_meta_read(job->index, &meta);
 	rows = Max(scan_meta_live_rows(&meta), meta.head.claims[job->kind].rows);
-	return rows * scan_code_bytes(job->dims) > LARGE_INDEX_BYTES ? 1 : basis->head.levels;
+	if (scan_options(job->index).target_recall == 1 &&
+		rows * scan_code_bytes(job->dims) <= LARGE_INDEX_BYTES)
+		return basis->head.levels;
+
+	/* By itself, a short level would be mostly the unwanted rest of its page. */
+	return USUAL_GROUPS * knn_group_bytes(scan_level_width(basis, 0)) < KNN_PAYLOAD_BYTES ? 1 : 0;
 }
 
 ScanWriter *
