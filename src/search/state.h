@@ -34,10 +34,10 @@ struct KnnSearch
 	int stages_left; /* the current one is stages[stages_left - 1] */
 	KnnBatch batch;
 	bool has_batch;
+	bool has_erratics;
 	bool ranked;	/* its rows come through the ranker */
 	int64 position; /* otherwise */
 	int64 taken;	/* of this stage's rows */
-	bool has_erratics;
 	KnnHeapAhead heap_ahead;
 
 	bool walking;	   /* the batches come from a walk */
@@ -47,10 +47,10 @@ struct KnnSearch
 
 	KnnWay way;
 	int passing_kinds; /* a bit for each KnnValueKind of which some row may still pass */
+	bool replaying;	   /* this run gives the rows that the last one skipped */
 
 	KnnTidSet *done; /* returned, invisible, or found late by measuring */
 	KnnTidSet *late; /* the last of those */
-	bool replaying;	 /* this run gives the rows that the last one skipped */
 };
 
 static inline KnnValueKind
